@@ -43,6 +43,10 @@ class LocalWorkers(Workers):
         named = {f"{job!r}-{number:07}": job for number, job in enumerate(jobs)}
         awaited, early = list(reversed(named)), dict[str, T]()
 
+        def start_in_order(_graph: object, state: dict[str, list[str]]) -> None:
+            """Dask would start with the last job, and every result would wait for the first."""
+            state["ready"][:] = awaited
+
         def hand_over(
             key: str, result: T, _graph: object, state: dict[str, dict[str, None]], _id: int
         ) -> None:
@@ -53,7 +57,7 @@ class LocalWorkers(Workers):
                 receive(early.pop(awaited.pop()))
 
         graph = {key: (job,) for key, job in named.items()}
-        callbacks = [(None, None, None, hand_over, None)]
+        callbacks = [(None, start_in_order, None, hand_over, None)]
         with self._pool(list(named.values())) as pool, causes_raised():
             get_async(pool.submit, self.count + 1, graph, list(graph), callbacks=callbacks)
 
