@@ -32,7 +32,7 @@ def run_study(
     """
     from qis.stages.run import Request, run
 
-    day, later = (str(own) if own else None for own in (date, revised_from))
+    day, later = (str(given) if given else None for given in (date, revised_from))
     return run(study, Request(day, _listed(scenarios or []), scheduler, report, later))
 
 
@@ -129,7 +129,9 @@ def weigh(
 
 
 def _listed(names: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]) -> list[str]:
-    return [os.fspath(own) for own in ([names] if isinstance(names, str | os.PathLike) else names)]
+    return [
+        os.fspath(name) for name in ([names] if isinstance(names, str | os.PathLike) else names)
+    ]
 
 
 def _run(

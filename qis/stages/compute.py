@@ -44,7 +44,7 @@ def compute(
         before, folders = stamps(study.supervisors_files()), []
         later = revised_from or study.settings.revised_from
         series = Series.of(study, study.store.inbox(), date, str(later) if later else None)
-        require_closed(*(study.results_folder(series.dates[-1], own.name) for own in scenarios))
+        require_closed(*(study.results_folder(series.dates[-1], s.name) for s in scenarios))
         for scenario in scenarios:
             tables, manifest = results_of(study, series, scenario, workers)
             read = {entry["file"]: entry["sha256"] for entry in manifest["study_files"]}
@@ -63,10 +63,10 @@ def results_of(
     step = Step(f"Computing {scenario.name}", sum(p.inputs["bank_id"].nunique() for p in periods))
     results = {period.day: _per_bank(period, scenario, workers, step) for period in periods}
     period, trend = periods[-1], banks_trend({day: r[0] for day, r in results.items()})
-    (banks, made), latest = results[period.day], added[period.day]
-    unsuited = _unsuited(scenario, period.day, made)
-    more = findings_frame([*series.findings, *latest.findings, *unsuited, *_also_shipped()])
-    findings, acted = period.with_findings(pd.concat([made, more]))
+    (banks, calculated), latest = results[period.day], added[period.day]
+    unsuited = _scenario_unsuited(scenario, period.day, calculated)
+    remaining = findings_frame([*series.findings, *latest.findings, *unsuited, *_name_clashes()])
+    findings, applied = period.with_findings(pd.concat([calculated, remaining]))
     tables = {
         "banks": banks,
         "banks_trend": trend,
@@ -85,13 +85,13 @@ def results_of(
         tables["swiss_requirements"] = requirement_rows(banks)
     if period.reconciliations:
         tables["reconciliation"] = pd.concat(period.reconciliations, ignore_index=True)
-    corrections = [*(c for earlier in periods[:-1] for c in earlier.applied), *acted]
+    corrections = [*(c for earlier in periods[:-1] for c in earlier.applied), *applied]
     return tables, manifest_of(
         study, series, periods, added, scenario, corrections, tables, workers
     )
 
 
-def _unsuited(scenario: Scenario, day: str, findings: pd.DataFrame) -> Iterator[Finding]:
+def _scenario_unsuited(scenario: Scenario, day: str, findings: pd.DataFrame) -> Iterator[Finding]:
     """Filings under CRR3 already hold much of what the other scenarios take to be the reform."""
     filers = findings.loc[findings["rule"] == "one_framework", "bank_id"].nunique()
     if filers and not scenario.operational.filed_rwa_stands.holds:
@@ -100,7 +100,7 @@ def _unsuited(scenario: Scenario, day: str, findings: pd.DataFrame) -> Iterator[
             yield finding("filings_under_crr3", count=filers, year=year, scenario=scenario.name)
 
 
-def _also_shipped() -> Iterator[Finding]:
+def _name_clashes() -> Iterator[Finding]:
     shipped = {
         "item": [name for name in items() if name.startswith("qis.")],
         "check": [name for name in rules() if name.startswith("qis.")],

@@ -31,11 +31,11 @@ def write_feedback(
     slot = "/".join(former.parts[-3:])
     before = cast(dict[str, Written], cache.get(slot) or {})
     written = {
-        letter.file: own
+        letter.file: kept
         for letter in letters
-        if (own := before.get(letter.file))
-        and own.letter == letter.digest
-        and own.workbook == sha256_of(former / letter.file)
+        if (kept := before.get(letter.file))
+        and kept.letter == letter.digest
+        and kept.workbook == sha256_of(former / letter.file)
     }
     for name in written:
         linked(former / name, folder / name)
@@ -43,8 +43,8 @@ def write_feedback(
         with destination(folder, workers) as shared:
             shares = workers.shares(new, _LETTERS_PER_JOB)
             jobs = [
-                Job(write_workbooks, (own, shared), len(own), _SECONDS_PER_LETTER * len(own))
-                for own in shares
+                Job(write_workbooks, (share, shared), len(share), _SECONDS_PER_LETTER * len(share))
+                for share in shares
             ]
             receive = partial(_receive, folder, written)
             workers.run_into(receive, jobs, Step("Writing feedback", len(new)))

@@ -59,8 +59,8 @@ def ingest(study: Study, workers: Workers) -> Ingested:
         hashes = study.digests({n: path for n, path in paths.items() if not refused[n]}, workers)
         # A file is read again when the readers have changed, so that a mended reader takes effect.
         maps = [(file.name, _hash(file.data)) for file in study.map_files]
-        own_items = [(name, own.stated) for name, own in defined("items").items()]
-        context = repr([code_digest("intake"), *maps, *own_items])
+        study_items = [(name, item.stated) for name, item in defined("items").items()]
+        context = repr([code_digest("intake"), *maps, *study_items])
         arrivals = [
             _arrival(
                 n, hashes.get(n), refused[n] or DiskFile.at(n, path), study.conventions(n), context
@@ -79,28 +79,34 @@ def ingest(study: Study, workers: Workers) -> Ingested:
 
 def _store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> None:
     """Each job reads some files into a batch. The store takes the batches once all are there."""
-    paths = {own.file: Path(own.data) for own in new if isinstance(own.data, DiskFile)}
-    sizes = {name: own[0] for name, own in stamps(paths).items() if own}
+    paths = {
+        arrival.file: Path(arrival.data) for arrival in new if isinstance(arrival.data, DiskFile)
+    }
+    sizes = {name: stamp[0] for name, stamp in stamps(paths).items() if stamp}
     access = access_to(paths, workers, study.objects)
-    batches = {new_batch(): own for own in _shares(new, sizes, workers)}
+    batches = {new_batch(): share for share in _shares(new, sizes, workers)}
     with study.store.incoming() as draft, destination(draft, workers) as shared:
 
-        def job(batch: str, some: list[Arrival]) -> Job[Files]:
-            some = [own._replace(data=access.files.get(own.file, own.data)) for own in some]
-            some = some if access.is_shared else list(map(_loaded, some))
+        def job(batch: str, share: list[Arrival]) -> Job[Files]:
+            share = [
+                arrival._replace(data=access.files.get(arrival.file, arrival.data))
+                for arrival in share
+            ]
+            share = share if access.is_shared else list(map(_loaded, share))
             seconds = sum(
-                _SECONDS_PER_FILE + _SECONDS_PER_BYTE * sizes.get(a.file, 0) for a in some
+                _SECONDS_PER_FILE + _SECONDS_PER_BYTE * sizes.get(arrival.file, 0)
+                for arrival in share
             )
-            reads = [own.data for own in some if isinstance(own.data, SharedFile)]
+            reads = [arrival.data for arrival in share if isinstance(arrival.data, SharedFile)]
             return Job(
-                read_submissions, (some, study.maps, batch, shared), len(some), seconds, reads
+                read_submissions, (share, study.maps, batch, shared), len(share), seconds, reads
             )
 
         jobs = starmap(job, batches.items())
         workers.run_into(
             partial(write_files, draft), list(jobs) if access.is_shared else jobs, step
         )
-        rows = [(*own[:3], batch) for batch, some in batches.items() for own in some]
+        rows = [(*arrival[:3], batch) for batch, share in batches.items() for arrival in share]
         study.store.add(
             pd.DataFrame(rows, columns=[*Arrival._fields[:3], "batch"], dtype="str"), draft
         )
@@ -110,11 +116,11 @@ def _shares(
     arrivals: list[Arrival], sizes: Mapping[str, int], workers: Workers
 ) -> Iterator[list[Arrival]]:
     for share in workers.shares(arrivals, _FILES_PER_JOB):
-        so_far = accumulate(sizes.get(own.file, 0) for own in share)
+        so_far = accumulate(sizes.get(arrival.file, 0) for arrival in share)
         for _, run in groupby(
             zip(share, so_far, strict=True), lambda pair: pair[1] // _BYTES_PER_JOB
         ):
-            yield [own for own, _ in run]
+            yield [arrival for arrival, _ in run]
 
 
 def refusal(name: str, path: Path, maps: Maps) -> Finding | None:

@@ -36,9 +36,9 @@ def manifest_of(
 ) -> dict[str, Any]:
     now, severities = datetime.now(UTC), tables["findings"]["severity"]
     period, used = periods[-1], {file for p in periods for file in p.inputs["file"].unique()}
-    own = study.settings_files() | {n: p for e in added.values() for n, p in e.files.items()}
+    read = study.settings_files() | {n: p for e in added.values() for n, p in e.files.items()}
     ignored = [str(f.file) for f in series.findings if f.rule == "misnamed_file"]
-    own |= {name: study.path_of(name) for name in ignored}
+    read |= {name: study.path_of(name) for name in ignored}
     return {
         "format_version": FORMAT_VERSION,
         "run": f"{now:%Y%m%dT%H%M%S.%f}Z",
@@ -66,9 +66,9 @@ def manifest_of(
         "scenario_file": scenario.file and _from_study(scenario.file, study),
         "definitions": dict(in_force().files),
         "corrections": [correction.record() for correction in dict.fromkeys(corrections)],
-        "rulebooks": {basis: own for e in added.values() for basis, own in e.rulebooks.items()},
+        "rulebooks": {role: tree for e in added.values() for role, tree in e.rulebooks.items()},
         "analyses": {},  # qis sweep and qis calibrate add theirs
-        "study_files": [{"file": n, "sha256": h} for n, h in study.digests(own, workers).items()],
+        "study_files": [{"file": n, "sha256": h} for n, h in study.digests(read, workers).items()],
         "inputs": _inputs(series.files, used),
     }
 

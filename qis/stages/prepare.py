@@ -31,7 +31,7 @@ def prepared(
     for topic in topics:
         for day in series.dates_read:
             topic.before_checks(day, series.banks_on(day))
-    periods = series.periods({day: own.supplied for day, own in added.items()})
+    periods = series.periods({day: contribution.supplied for day, contribution in added.items()})
     if series.revised_from:
         periods = [observed(periods[0], periods[1], scenario)]
     for topic in topics:

@@ -55,7 +55,7 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         outcome = study.cache.reused(
             f"release/{place}",
             [fingerprint(banks), rules, results.definitions, list(earlier)],
-            lambda: controlled(banks, rules, [Published(*own) for own in earlier.values()]),
+            lambda: controlled(banks, rules, [Published(*record) for record in earlier.values()]),
         )
         step.advance()
         tables = dict(outcome.tables)
@@ -85,7 +85,7 @@ def _left_out(results: Results, published: Container[str]) -> dict[str, pd.DataF
 
 
 def _write_account(folder: Path, account: pd.DataFrame, manifest: dict[str, Any]) -> None:
-    cover = Cover.of({key: own for key, own in manifest.items() if key != "disclosure"})
+    cover = Cover.of({key: value for key, value in manifest.items() if key != "disclosure"})
     with whole_folder(folder) as draft:
         write_frame("hidden_figures", account, draft / "hidden_figures.parquet", {})
         (draft / _ACCOUNT).write_bytes(tables_workbook({"hidden_figures": account}, cover))
@@ -96,7 +96,7 @@ def _few_apart(study: Study, results: Results, target: Path, min_banks: int) -> 
     try:
         replaced = Results(target).manifest
         runs = map(Results, study.earlier_runs(results.folder).glob("[!.]*"))
-        before = next(own for own in runs if own.manifest["run"] == replaced["run"]).table("banks")
+        before = next(run for run in runs if run.manifest["run"] == replaced["run"]).table("banks")
     except (QisError, StopIteration):
         return []
     apart = banks_apart(before, results.table("banks"))
@@ -107,7 +107,7 @@ def _require_anonymous(manifest: dict[str, Any], results: Results) -> None:
     """The title, a scenario's texts and a study's tables go into the release as worded."""
     scenario = manifest["scenario"]
     sources = [parameter["source"] for _, parameter in walk(scenario["parameters"])]
-    own = [
+    of_tables = [
         (
             table.title,
             table.meaning,
@@ -116,7 +116,7 @@ def _require_anonymous(manifest: dict[str, Any], results: Results) -> None:
         )
         for table in own_tables().tables.values()
     ]
-    texts = [manifest["title"], scenario["name"], scenario["description"], *sources, *own]
+    texts = [manifest["title"], scenario["name"], scenario["description"], *sources, *of_tables]
     words = json.dumps(texts, ensure_ascii=False)
     banks = results.table("banks_trend")
     files = [PurePosixPath(entry["file"]).name for entry in results.manifest["inputs"]]

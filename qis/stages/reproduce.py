@@ -37,12 +37,12 @@ def reproduce(
 ) -> Reproduction:
     if out and out.exists() and (out.is_file() or any(out.iterdir())):
         raise UsageError(f"{out} is not empty. Name a new folder.")
-    original = _named(study, run) if run else study.results(date, scenario)
-    return _again(study, original, out)
+    original = _run_by_id(study, run) if run else study.results(date, scenario)
+    return _recomputed(study, original, out)
 
 
 @with_its_definitions
-def _again(study: Study, original: Results, out: Path | None) -> Reproduction:
+def _recomputed(study: Study, original: Results, out: Path | None) -> Reproduction:
     was = original.manifest
     with as_it_was(study, original) as (past, series):
         tables, manifest = results_of(past, series, recorded_scenario(was), LocalWorkers())
@@ -55,7 +55,7 @@ def _again(study: Study, original: Results, out: Path | None) -> Reproduction:
         """A later qis may have added columns, items and findings, and reworded what it says."""
         old = original.arrow(name)
         if not same_code:
-            old = old.drop_columns([own for own in _WORDED if own in old.column_names])
+            old = old.drop_columns([column for column in _WORDED if column in old.column_names])
         if name not in tables:
             return False
         frame = tables[name]
@@ -66,9 +66,11 @@ def _again(study: Study, original: Results, out: Path | None) -> Reproduction:
         new = new.select(old.column_names)
         return bool(old.equals(new)) or (not same_code and _agree(old, new))
 
-    added = [] if same_code else list(_OF_FINDINGS)
-    added += [name for own in was["analyses"].values() for name in own["tables"]]
-    differing = sorted(users_name(n) for n in original.names if n not in added and not same(n))
+    not_compared = [] if same_code else list(_OF_FINDINGS)
+    not_compared += [name for analysis in was["analyses"].values() for name in analysis["tables"]]
+    differing = sorted(
+        users_name(n) for n in original.names if n not in not_compared and not same(n)
+    )
     return Reproduction(original, differing, same_code)
 
 
@@ -102,7 +104,7 @@ def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, Series]]
         )
 
 
-def _named(study: Study, run: str) -> Results:
+def _run_by_id(study: Study, run: str) -> Results:
     places = ((study.folder, "results/*/[!.]*"), (study.store.folder, "runs/*/*/[!.]*"))
     found = (path for root, pattern in places for path in root.glob(f"{pattern}/{MANIFEST}"))
     runs = {results.manifest["run"]: results for results in (Results(p.parent) for p in found)}

@@ -52,7 +52,7 @@ def scenario_names(location: Location, request: Request) -> list[str]:
 def compute_stage(location: Location, request: Request, name: str) -> list[Path]:
     """For one of the request's scenarios."""
     with for_running(location) as study, workers_at(study.cluster(request.scheduler)) as workers:
-        scenarios = [own for own in study.scenarios(request.scenarios) if own.name == name]
+        scenarios = [s for s in study.scenarios(request.scenarios) if s.name == name]
         return compute(
             study, request.date, scenarios, workers, request.report, request.revised_from
         )

@@ -25,7 +25,7 @@ _IDENTITY = ("name", "country")
 _NOT_FIGURES = ("version", "unit", "currency")
 
 
-class _Sent(NamedTuple):
+class _LastSubmission(NamedTuple):
     shown: Last = Last()
     sound: dict[str, float] = {}
 
@@ -37,7 +37,7 @@ def write_templates(target: Path, location: Location | None, for_each_bank: bool
     else:
         with for_running(location) as study:
             if for_each_bank:
-                files = {target / name: data for name, data in _of_banks(study)}
+                files = {target / name: data for name, data in _bank_templates(study)}
             else:
                 files = {target: blank_template(_context(study), _is_swiss(study))}
     if for_each_bank and target.is_file():
@@ -53,7 +53,7 @@ def write_templates(target: Path, location: Location | None, for_each_bank: bool
     return len(files)
 
 
-def _of_banks(study: Study) -> Iterator[tuple[str, bytes]]:
+def _bank_templates(study: Study) -> Iterator[tuple[str, bytes]]:
     """By file name, for the banks of the register."""
     register = study.supervision.register
     if not register.banks:
@@ -62,9 +62,14 @@ def _of_banks(study: Study) -> Iterator[tuple[str, bytes]]:
     known = register.rows[register.rows["item"].isin(_IDENTITY)]
     step = Step("Writing templates", len(register.banks))
     for bank, file in file_names(sorted(register.banks)).items():
-        own, (last, sound) = known[known["bank_id"] == bank], sent.get(bank, _Sent())
+        registered, (last, sound) = (
+            known[known["bank_id"] == bank],
+            sent.get(bank, _LastSubmission()),
+        )
         identity = {item: last.values.get(item) for item in _IDENTITY}
-        identity |= dict(zip(own["item"], own["text"], strict=True)) | {"bank_id": bank}
+        identity |= dict(zip(registered["item"], registered["text"], strict=True)) | {
+            "bank_id": bank
+        }
         yield file, blank_template(context._replace(last=sound), swiss, identity, last)
         step.advance()
 
@@ -80,7 +85,7 @@ def _is_swiss(study: Study) -> bool:
     return any(scenario.swiss.applies.holds for scenario in study.scenarios())
 
 
-def _last_sent(study: Study) -> dict[str, _Sent]:
+def _last_sent(study: Study) -> dict[str, _LastSubmission]:
     """What each bank itself sent last. A file that may be another bank's is left out."""
     ingest(study, LocalWorkers())
     facts, read = (
@@ -89,13 +94,13 @@ def _last_sent(study: Study) -> dict[str, _Sent]:
     latest: dict[str, tuple[str, pd.DataFrame]] = {}
     for period in periods(facts, read, study.supervision, until="9999"):
         in_doubt = period.findings.query("rule == 'another_bank'")["bank_id"]
-        own = period.inputs.query("source == 'bank' and status != 'removed'")
-        own = own[~own["bank_id"].isin(in_doubt)]
-        latest |= {str(bank): (period.day, rows) for bank, rows in own.groupby("bank_id")}
+        sent = period.inputs.query("source == 'bank' and status != 'removed'")
+        sent = sent[~sent["bank_id"].isin(in_doubt)]
+        latest |= {str(bank): (period.day, rows) for bank, rows in sent.groupby("bank_id")}
     return {bank: _sent(day, rows) for bank, (day, rows) in latest.items()}
 
 
-def _sent(day: str, rows: pd.DataFrame) -> _Sent:
+def _sent(day: str, rows: pd.DataFrame) -> _LastSubmission:
     """All amounts are shown in the unit and the currency that most of them had."""
     values = rows["text"].astype(object).fillna(rows["stated"]).set_axis(rows["item"])
     values = values.drop(list(_NOT_FIGURES), errors="ignore")
@@ -105,4 +110,4 @@ def _sent(day: str, rows: pd.DataFrame) -> _Sent:
         values[amounts.index] = rescaled.where(amounts["currency"] == currency)
         values["unit"], values["currency"] = unit, currency
     sound = rows[rows["status"] == "used"].set_index("item")["value"].dropna()
-    return _Sent(Last(day, values.dropna().to_dict()), sound.to_dict())
+    return _LastSubmission(Last(day, values.dropna().to_dict()), sound.to_dict())

@@ -37,7 +37,7 @@ _ASSET_CLASSES = {
     "fund": "funds",
 }
 _REPLACED = ("rwa.credit_*", "irb.provision_deficit.*", "credit_sa.*", "credit_irb.*", "ead.*")
-_SHOWS_OWN = ("rwa.credit_*", "filed.overview.credit*")
+_REPORTED_CREDIT_RWA = ("rwa.credit_*", "filed.overview.credit*")
 
 
 class Books(Topic):
@@ -80,7 +80,7 @@ def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _W
             for n, e in opened.items()
             if isinstance(e, QisError)
         }
-        sound = all_opened({name: own for name, own in opened.items() if name not in causes})
+        sound = all_opened({name: source for name, source in opened.items() if name not in causes})
         if not (sources := in_one_currency(sound, study.settings.currency, rates)):
             return _Weighed(causes, [], None, [])
         for lacking in (c for c in terms.limit_currencies if c not in rates):
@@ -95,9 +95,15 @@ def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _W
             study.store.folder / ".shuffle",
             lambda weighed: rejected.extend(batch.rejected for batch in weighed.batches),
         )
-        return _Weighed(causes, [loss for own in sources for loss in own.losses], book, rejected)
+        return _Weighed(
+            causes, [loss for source in sources for loss in source.losses], book, rejected
+        )
 
-    inputs = [study.reading_of(files, workers), terms.rates, [own.record for own in rulebooks]]
+    inputs = [
+        study.reading_of(files, workers),
+        terms.rates,
+        [rulebook.record for rulebook in rulebooks],
+    ]
     return study.cache.reused(f"books/{day}/{scenario.name}", inputs, weigh)
 
 
@@ -120,12 +126,10 @@ def _add_books(
     ]
     if book is None:
         return
-    totals = pd.concat([own.assign(basis=b) for b, own in zip(BASES, book.totals, strict=False)])
+    by_basis = list(zip(BASES, book.totals, strict=False))
+    totals = pd.concat([sums.assign(basis=basis) for basis, sums in by_basis])
     banks = pd.concat(
-        [
-            bank_totals(own, book.rejected).assign(basis=b)
-            for b, own in zip(BASES, book.totals, strict=False)
-        ]
+        [bank_totals(sums, book.rejected).assign(basis=basis) for basis, sums in by_basis]
     )
     added.rulebooks |= {basis: scenario.rulebook(basis).record for basis in BASES}
     added.findings += _stand_ins(scenario)
@@ -135,10 +139,10 @@ def _add_books(
     added.tables["book_rejected"] = pa.concat_tables(rejected).to_pandas()
     in_doubt = {bank for named in owners.values() for bank in named or banks["bank_id"]}
     for loss in losses:
-        own = book.banks.get(str(loss.finding.file)) or set(banks["bank_id"])
-        in_doubt |= loss.among(own) | loss.texts.intersection(senders)
+        in_file = book.banks.get(str(loss.finding.file)) or set(banks["bank_id"])
+        in_doubt |= loss.among(in_file) | loss.texts.intersection(senders)
     added.supplied += _by_category(
-        _doubted(_supplied(book, totals, banks, day, scenario), in_doubt)
+        _marked_in_doubt(_supplied(book, totals, banks, day, scenario), in_doubt)
     )
 
 
@@ -154,25 +158,25 @@ def _by_category(whole: Supplied) -> Iterator[Supplied]:
     """A bank's own securitisation or CCP figure gives way only to a book that has such rows."""
     rest = whole.rows
     for prefix in (f"rwa.{category}." for category in CATEGORIES[1:]):
-        is_own = rest["item"].str.startswith(prefix)
-        own, rest, pattern = rest[is_own], rest[~is_own], f"{prefix}*"
+        in_category = rest["item"].str.startswith(prefix)
+        rows, rest, pattern = rest[in_category], rest[~in_category], f"{prefix}*"
         yields_to = (*whole.yields_to, pattern) if whole.yields_to else ()
         yield Supplied(
-            own, whole.source, replaces=[pattern], yields_to=yields_to, reconciled=[pattern]
+            rows, whole.source, replaces=[pattern], yields_to=yields_to, reconciled=[pattern]
         )
     yield replace(whole, rows=rest)
 
 
 def _named_in(file: str, banks: list[str]) -> list[str]:
-    own = file.split("/", 2)[-1]  # below the date's folder
+    path = file.split("/", 2)[-1]  # below the date's folder
     return [
         b
         for b in banks
-        if re.search(rf"(?<![^\W_]){re.escape(b)}(?![^\W_])", own) and not b.isdigit()
+        if re.search(rf"(?<![^\W_]){re.escape(b)}(?![^\W_])", path) and not b.isdigit()
     ]
 
 
-def _doubted(supplied: Supplied, banks: set[str]) -> Supplied:
+def _marked_in_doubt(supplied: Supplied, banks: set[str]) -> Supplied:
     doubtful = supplied.rows["bank_id"].isin(banks)
     told = [
         finding("book_in_doubt", bank_id=b) for b in supplied.rows.loc[doubtful, "bank_id"].unique()
@@ -191,14 +195,19 @@ def _supplied(
         {True: names["current"], False: names["revised"]}
     )
     accepted = book.totals[0].groupby("bank_id")["drawn"].sum()
-    bad = book.rejected.dropna(subset="bank_id").set_index("bank_id")
-    share = bad["amount"] / (bad["amount"] + accepted.reindex(bad.index, fill_value=0))
-    rows_share = bad["n_without_amount"] / book.totals[0].groupby("bank_id")[
-        "n_exposures"
-    ].sum().reindex(bad.index)
-    incomplete = bad[~(share.fillna(0) + rows_share <= float(scenario.books.rejected_share.values))]
-    only_bad = incomplete.index.difference(rows["bank_id"].unique())
-    rows = pd.concat([rows, pd.DataFrame({"bank_id": only_bad, "item": "rwa.credit_sa.current"})])
+    rejected = book.rejected.dropna(subset="bank_id").set_index("bank_id")
+    share = rejected["amount"] / (
+        rejected["amount"] + accepted.reindex(rejected.index, fill_value=0)
+    )
+    n_accepted = book.totals[0].groupby("bank_id")["n_exposures"].sum()
+    rows_share = rejected["n_without_amount"] / n_accepted.reindex(rejected.index)
+    incomplete = rejected[
+        ~(share.fillna(0) + rows_share <= float(scenario.books.rejected_share.values))
+    ]
+    all_rejected = incomplete.index.difference(rows["bank_id"].unique())
+    rows = pd.concat(
+        [rows, pd.DataFrame({"bank_id": all_rejected, "item": "rwa.credit_sa.current"})]
+    )
     when_used = [finding("book_used", bank_id=bank, **names) for bank in rows["bank_id"].unique()]
     when_used += [
         finding("book_incomplete", bank_id=b, count=r.n_rows, amount=r.amount)
@@ -214,22 +223,22 @@ def _supplied(
         when_used=when_used,
         replaces=_REPLACED,
         reconciled=("rwa.*", "irb.*"),
-        yields_to=() if scenario.books.win.holds else _SHOWS_OWN,
+        yields_to=() if scenario.books.win.holds else _REPORTED_CREDIT_RWA,
     )
 
 
 def _differences(book: Book, scenario: Scenario) -> Iterator[pd.DataFrame]:
     """The items that compare two weighings of a bank's whole book."""
     current, revised, *years = (
-        own.groupby("bank_id")[["rwa", "rwa_standardised"]].sum() for own in book.totals
+        totals.groupby("bank_id")[["rwa", "rwa_standardised"]].sum() for totals in book.totals
     )
     by_item: dict[str, pd.Series] = {}
     if scenario.output_floor.on_both_bases.holds:
         by_item["book.standardised_change"] = (revised - current)["rwa_standardised"]
-    for year, own in zip(_relief_years(scenario), years, strict=True):
-        by_item[f"book.relief_rwa.{year}"] = (revised - own)["rwa"]
-        by_item[f"book.relief_standardised.{year}"] = (revised - own)["rwa_standardised"]
-    return (own.rename("value").reset_index().assign(item=item) for item, own in by_item.items())
+    for year, in_year in zip(_relief_years(scenario), years, strict=True):
+        by_item[f"book.relief_rwa.{year}"] = (revised - in_year)["rwa"]
+        by_item[f"book.relief_standardised.{year}"] = (revised - in_year)["rwa_standardised"]
+    return (sums.rename("value").reset_index().assign(item=item) for item, sums in by_item.items())
 
 
 def _items(totals: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:

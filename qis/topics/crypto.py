@@ -73,9 +73,9 @@ def _with_crypto(period: Period, added: Contribution, study: Study, scenario: Sc
         added.findings += [
             finding("crypto_above_exposure", **row) for row in too_large.to_dict("records")
         ]
-        strangers = set(outcome.rows["bank_id"]) - set(banks.unique())
+        unknown_banks = set(outcome.rows["bank_id"]) - set(banks.unique())
         added.findings += [*outcome.findings, *tables.study_findings(outcome.rows)]
-        added.findings += [finding("crypto_bank_unknown", bank_id=bank) for bank in strangers]
+        added.findings += [finding("crypto_bank_unknown", bank_id=bank) for bank in unknown_banks]
         added.tables |= outcome.tables
         added.files |= folder.files
         added.rulebooks |= {role: scenario.rulebook(role).record for role in ("crypto", "revised")}
