@@ -95,7 +95,7 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
 
 
 def _in_code(name: str, users_names: dict[str, str]) -> str:
-    return next((own for own, users in users_names.items() if users == name), name)
+    return next((internal for internal, users in users_names.items() if users == name), name)
 
 
 def _component(figure: str) -> str | None:
@@ -129,7 +129,7 @@ def _sum(
             explainer = explainers.get(bank) or explainers.setdefault(
                 bank, _explainer(results, bank)
             )
-            for name in (own for own in banks.names_in(formula) if own in explainer.figures):
+            for name in (n for n in banks.names_in(formula) if n in explainer.figures):
                 _require_same(explainer, name, banks.frame[name].iloc[position])
                 line.children[-1].children.append(explainer.line(name))
     if rest:

@@ -45,7 +45,7 @@ def in_run(study: Study, results: Results, name: str, bank: str | None) -> list[
             raise QisError(f"The run read no book for {day}.")
         access = access_to(files, LocalWorkers())
         opened = open_files(access, past.conventions, past.maps.of_tables).values()
-        sources = [own for own in opened if not isinstance(own, QisError)]
+        sources = [source for source in opened if not isinstance(source, QisError)]
         terms = terms_of(past, day, recorded_scenario(results.manifest))
         return _traced(sources, access, terms, name, bank)
 

@@ -36,9 +36,9 @@ def listings(references: list[str], scenarios: bool) -> list[Listing]:
     """Some names are both a rulebook's and a scenario's. The first kind that all have counts."""
     folders = [_folders_of(reference) for reference in references]
     for folder in ["scenarios"] if scenarios else FOLDERS:
-        if all(folder in own for own in folders):
+        if all(folder in candidates for candidates in folders):
             return [listing(reference, folder) for reference in references]
-    kinds = (f"{r} is a {FOLDERS[own[0]]}" for r, own in zip(references, folders, strict=True))
+    kinds = (f"{r} is a {FOLDERS[found[0]]}" for r, found in zip(references, folders, strict=True))
     raise UsageError(
         f"{' and '.join(kinds)}. Name two rulebooks, or with --scenario two scenarios."
     )
@@ -50,10 +50,10 @@ def listing(reference: str, folder: str) -> Listing:
         entries = {
             name: Entry(
                 "",
-                [_shown(own["value"], own["unit"])],
-                _source(own["source"], own.get("checked", True)),
+                [_shown(parameter["value"], parameter["unit"])],
+                _source(parameter["source"], parameter.get("checked", True)),
             )
-            for name, own in walk(scenario.parameters)
+            for name, parameter in walk(scenario.parameters)
         }
         return Listing(scenario.name, scenario.description, folder, entries)
     rulebook = load_rulebook(reference, folder=folder)
@@ -77,7 +77,7 @@ def _folders_of(reference: str) -> list[str]:
     if found := [folder for folder in FOLDERS if name in shipped(folder)]:
         return found
     if not Path(name).is_file():
-        known = [own for folder in FOLDERS for own in shipped(folder)]
+        known = [n for folder in FOLDERS for n in shipped(folder)]
         raise UsageError(
             f"'{reference}' is no rulebook, scenario or file. {did_you_mean(name, known)}"
         )
@@ -122,18 +122,18 @@ def _band_names(case: Case) -> list[list[str]]:
 
 def _table(values: object, bands: list[list[str]], unit: str, prefix: str = "") -> Iterator[str]:
     if isinstance(values, dict):
-        for label, own in values.items():
-            yield from _table(own, bands, unit, f"{prefix}{label}, ")
+        for label, inner in values.items():
+            yield from _table(inner, bands, unit, f"{prefix}{label}, ")
     elif isinstance(values, list):
-        for band, own in zip(bands[0], values, strict=False):
-            yield from _table(own, bands[1:], unit, f"{prefix}{band}, ")
+        for band, inner in zip(bands[0], values, strict=False):
+            yield from _table(inner, bands[1:], unit, f"{prefix}{band}, ")
     else:
         yield f"  {prefix.removesuffix(', ')}: {_shown(values, unit)}"
 
 
 def _shown(value: object, unit: str) -> str:
     if isinstance(value, list):
-        return ", ".join(_shown(own, unit) for own in value) or "none"
+        return ", ".join(_shown(element, unit) for element in value) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, int | float):

@@ -29,9 +29,9 @@ class Proposal(NamedTuple):
 
 def concerned(rule: str, item: object) -> list[str]:
     """The items that a finding is about."""
-    declared, own = rules().get(rule), [item] if item in items() else []
-    more = Check(rule, declared).affected if declared and declared.items else []
-    return list(dict.fromkeys([*map(str, own), *more]))
+    declared, named = rules().get(rule), [item] if item in items() else []
+    affected = Check(rule, declared).affected if declared and declared.items else []
+    return list(dict.fromkeys([*map(str, named), *affected]))
 
 
 def proposed_units(trial: Trial, outcome: Outcome) -> dict[str, Proposal]:
@@ -48,7 +48,7 @@ def proposed_units(trial: Trial, outcome: Outcome) -> dict[str, Proposal]:
         str(bank): _proposal(row["stated"] * row["rate"], row["unit"], last.get(bank), peers)
         for bank, row in tier1[tier1.index.isin(wrong)].iterrows()
     }
-    return {bank: own for bank, own in proposals.items() if own}
+    return {bank: proposal for bank, proposal in proposals.items() if proposal}
 
 
 def _proposal(stated: float, unit: float, last: float | None, peers: pd.Series) -> Proposal | None:
@@ -60,7 +60,7 @@ def _proposal(stated: float, unit: float, last: float | None, peers: pd.Series) 
         evidence = f"most banks' {show(low, 'amount')} to {show(high, 'amount')}"
     else:
         return None
-    fitting = [own for own in _UNITS if own != unit and low <= stated * own <= high]
+    fitting = [other for other in _UNITS if other != unit and low <= stated * other <= high]
     if len(fitting) != 1:
         return None
     tier1 = stated * fitting[0]
@@ -100,7 +100,9 @@ def _stakes(outcome: Outcome, proposals: dict[str, Proposal]) -> pd.Series:
     apart = (100 * banks["impact_total"] / banks["mrc_current"] - outcome.headline).abs()
     usual = apart[sample.index].mean()
     stated = outcome.inputs[outcome.inputs["item"] == TIER1].set_index("bank_id")["value"].abs()
-    proposed = pd.Series({bank: own.tier1 for bank, own in proposals.items()}, dtype=float)
+    proposed = pd.Series(
+        {bank: proposal.tier1 for bank, proposal in proposals.items()}, dtype=float
+    )
     tier1 = proposed.combine_first(stated).clip(upper=sample["capital_tier1"].max())
     per_tier1 = (sample["mrc_current"] / sample["capital_tier1"]).median()
     mrc = banks["mrc_current"].fillna(tier1 * per_tier1).fillna(sample["mrc_current"].median())
@@ -114,8 +116,12 @@ def _behind_headline(trial: Trial, outcome: Outcome) -> set[str]:
     inputs = Inputs(outcome.inputs, euro_of(trial.results))
     figures = headline_of(inputs, trial.scenario).figures
     reached = reach([figures["impact_total"], figures["in_sample"]], len(inputs.banks))
-    read = {own.name for own, banks in reached.items() if isinstance(own, Input) and banks.any()}
-    remarked = {own.remark[0].rule for own in reached if own.remark}
+    read = {
+        figure.name
+        for figure, banks in reached.items()
+        if isinstance(figure, Input) and banks.any()
+    }
+    remarked = {figure.remark[0].rule for figure in reached if figure.remark}
     return read | remarked | {"unit", "currency"}
 
 

@@ -78,8 +78,8 @@ class Trial:
     def under(self, corrections: Sequence[Correction]) -> Outcome:
         """With these in place of the run's."""
         sides = [c.record() for c in corrections], self.results.manifest["corrections"]
-        now, then = ({tuple(sorted(own.items())) for own in side} for side in sides)
-        banks = {dict(own)["bank_id"] for own in now ^ then}
+        now, then = ({tuple(sorted(record.items())) for record in side} for side in sides)
+        banks = {dict(record)["bank_id"] for record in now ^ then}
         return self.changed(self.as_run, banks, corrections)
 
     def changed(
@@ -94,23 +94,23 @@ class Trial:
         return base.with_banks(Outcome(figures, in_order(once), period.inputs), sent)
 
     def _period(self, banks: set[str], corrections: Sequence[Correction]) -> Period:
-        every, day = self.series, self.results.manifest["reference_date"]
+        whole, day = self.series, self.results.manifest["reference_date"]
         inputs = self.as_run.inputs[self.as_run.inputs["bank_id"].isin(banks)]
-        facts = every.facts[every.facts["bank_id"].isin(banks)]
+        facts = whole.facts[whole.facts["bank_id"].isin(banks)]
         with_book = inputs.loc[inputs["source"].isin(_BEFORE_CHECKS), "bank_id"]
         counted = pd.MultiIndex.from_frame(inputs[["bank_id", "item"]])
         gave_way = ~pd.MultiIndex.from_frame(facts[["bank_id", "item"]]).isin(counted)
         gave_way &= facts["bank_id"].isin(with_book) & (facts["reference_date"] == day)
-        own = tuple(correction for correction in corrections if correction.bank_id in banks)
+        of_banks = tuple(correction for correction in corrections if correction.bank_id in banks)
         series = replace(
-            every,
+            whole,
             facts=facts[~gave_way],
-            read=every.read[every.read["bank_id"].isin(banks)],
-            supervision=replace(every.supervision, corrections=own),
+            read=whole.read[whole.read["bank_id"].isin(banks)],
+            supervision=replace(whole.supervision, corrections=of_banks),
         )
         periods = {p.day: p for p in series.periods({day: _supplied(inputs, _BEFORE_CHECKS)})}
         period = periods[day]
-        if later := periods.get(every.revised_from or ""):
+        if later := periods.get(whole.revised_from or ""):
             period = observed(period, later, self.scenario)
         for supplied in _supplied(inputs, _AFTER_CHECKS):
             period = period.with_supplied(supplied)

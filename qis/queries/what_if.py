@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ def axes_of(parameters: Mapping[str, Iterable[float | bool | str]]) -> list[str]
     """As the command line has them."""
     if not parameters:
         raise UsageError("Name a parameter and its values, as {'output_floor.level': [0.6, 0.7]}.")
-    listed = {n: [own] if np.isscalar(own) else own for n, own in parameters.items()}
+    listed = {n: [given] if np.isscalar(given) else given for n, given in parameters.items()}
     return [f"{name}={','.join(map(str, values))}" for name, values in listed.items()]
 
 
@@ -96,8 +96,8 @@ def calibrate(study: Study, results: Results, target: Target, report: bool) -> p
         points = pd.DataFrame({name: at})
         jobs = list(_jobs(study, results, scenario, points, workers))
         table = pd.concat(workers.run(jobs, Step("Calibrating", 0))).sort_values("point")
-        own = table[table["bank_group"] == target.group]
-        return np.asarray(own.reindex(columns=[target.figure]).to_numpy(np.float64).ravel())
+        of_group = table[table["bank_group"] == target.group]
+        return np.asarray(of_group.reindex(columns=[target.figure]).to_numpy(np.float64).ravel())
 
     if np.isnan(figures := curve(values)).any():
         raise QisError(f"{target.group} has no {target.figure} for some or all of these values.")
@@ -145,21 +145,23 @@ def _jobs(
 ) -> Iterator[Job[pd.DataFrame]]:
     outer = [name for name in points if name.startswith(_BEFORE_THE_ENGINE)]
     length = max(1, _CELLS_PER_JOB // results.manifest["banks"]["sent"])
-    for settings, own in _by_setting(points, outer):
+    for settings, inner in _by_setting(points, outer):
         chosen = varied(scenario, settings)
         inputs = (
             _inputs_under(study, results, chosen, workers) if outer else results.table("inputs")
         )
         table = inputs[["bank_id", "item", "value", "text", "status"]]
-        for part in (own.iloc[start : start + length] for start in range(0, len(own), length)):
+        for part in (inner.iloc[start : start + length] for start in range(0, len(inner), length)):
             yield Job(swept, (table, euro_of(results), chosen, part), len(part))
 
 
 def _by_setting(
     points: pd.DataFrame, names: list[str]
 ) -> Iterator[tuple[Mapping[str, Setting], pd.DataFrame]]:
-    groups: Any = points.groupby(names, sort=False) if names else [((), points)]
-    return ((dict(zip(names, key, strict=True)), own.drop(columns=names)) for key, own in groups)
+    groups: Iterable[tuple[tuple[Setting, ...], pd.DataFrame]] = (
+        points.groupby(names, sort=False) if names else [((), points)]
+    )
+    return ((dict(zip(names, key, strict=True)), rows.drop(columns=names)) for key, rows in groups)
 
 
 def _inputs_under(

@@ -28,17 +28,17 @@ def bank_page(state: Round, form: Form) -> Page:
     bank, banks = form.get("id", ""), state.trial.as_run.banks.set_index("bank_id")
     if bank not in banks.index:
         raise QisError(f"The last run has nothing of the bank '{bank}'.")
-    own, trend = banks.loc[bank], state.results.table("banks_trend")
+    row, trend = banks.loc[bank], state.results.table("banks_trend")
     history = trend[trend["bank_id"] == bank].set_index("reference_date")
-    peers = banks[banks["in_sample"].fillna(False) & (banks["group"] == own["group"]).fillna(False)]
+    peers = banks[banks["in_sample"].fillna(False) & (banks["group"] == row["group"]).fillna(False)]
     numbers = banks.select_dtypes("float").columns
     shown = [name for name in (*_MAIN, *own_figures().formulas) if name in numbers]
     values = {
-        "own": records(banks.loc[[bank]].reset_index())[0],
-        "waterfall": _waterfall(own, state.results.manifest["currency"]),
+        "bank": records(banks.loc[[bank]].reset_index())[0],
+        "waterfall": _waterfall(row, state.results.manifest["currency"]),
         "dates": list(history.index),
         "figures": [_figure(name, history, peers.drop(bank, errors="ignore")) for name in shown],
-        "others": [_figure(n, history) for n in numbers.difference(shown) if pd.notna(own[n])],
+        "others": [_figure(n, history) for n in numbers.difference(shown) if pd.notna(row[n])],
         "files": files_of(state, bank),
         "findings": records(state.queue[state.queue["bank_id"] == bank]),
     }
@@ -69,13 +69,13 @@ def _figure(name: str, history: pd.DataFrame, peers: pd.DataFrame | None = None)
     }
 
 
-def _waterfall(own: pd.Series, currency: str) -> Markup | None:
-    start, end = own["mrc_current"] / 1e6, own["mrc_revised"] / 1e6
+def _waterfall(bank: pd.Series, currency: str) -> Markup | None:
+    start, end = bank["mrc_current"] / 1e6, bank["mrc_revised"] / 1e6
     if pd.isna(start + end) or not start:
         return None
     codes = [
         code for code in dimensions()["component"].values if code not in ("risk_based", "total")
     ]
-    parts = pd.Series({code: own.get(f"impact_{code}", 0) / 1e6 for code in codes}).fillna(0)
+    parts = pd.Series({code: bank.get(f"impact_{code}", 0) / 1e6 for code in codes}).fillna(0)
     draw = partial(charts.waterfall, start=start, end=end, parts=parts[parts != 0])
     return Markup(inline(Chart("waterfall", "", currency, "banks", draw, height=2.6)))

@@ -38,7 +38,7 @@ def save(state: Round, form: Form) -> str:
 
 
 def decision_list(state: Round, form: Form) -> Page:
-    rows = [{"own": own, "id": _id(own)} for own in reversed(state.corrections)]
+    rows = [{"correction": c, "id": _id(c)} for c in reversed(state.corrections)]
     return Page(
         "decisions", "Decisions", {"listed": excerpt(pd.DataFrame(rows), "decisions", form)}
     )
@@ -47,7 +47,7 @@ def decision_list(state: Round, form: Form) -> Page:
 def undo(state: Round, form: Form) -> str:
     """What was typed by hand is never taken out here."""
     asked = set(form.getlist("id"))
-    undone = [own for own in state.corrections if own.decided and _id(own) in asked]
+    undone = [c for c in state.corrections if c.decided and _id(c) in asked]
     if not undone or len(undone) < len(asked):
         raise QisError("Tick decisions that are still in the list, and were made on this page.")
     _write(state, state.file.edited(undone=undone))
@@ -72,13 +72,13 @@ def _drafted(
         raise QisError("Give a reason. It is kept with the decision.")
     subjects = chosen(state, form.getlist("id"))
     subjects += [{"bank_id": bank} for bank in form.getlist("bank")]
-    if not subjects or not all(own["bank_id"] for own in subjects):
+    if not subjects or not all(subject["bank_id"] for subject in subjects):
         raise QisError("Tick one or more findings, each of a bank.")
     signature = {"decided_by": _user(), "decided_at": f"{datetime.now().astimezone():%F %T %z}"}
     rows = {tuple(row.items()): {**row, **signature} for row in _decisions(state, form, subjects)}
     file = state.file.edited(list(rows.values()))
-    corrections, there = file.read(), set(map(_id, state.corrections))
-    if not (new := [own for own in corrections if _id(own) not in there]):
+    corrections, saved = file.read(), set(map(_id, state.corrections))
+    if not (new := [c for c in corrections if _id(c) not in saved]):
         raise QisError("That has been decided already.")
     return file, corrections, new
 
@@ -103,13 +103,13 @@ def _decisions(state: Round, form: Form, subjects: list[Record]) -> Iterator[Dec
             files = sent.loc[sent["bank_id"] == bank, "file"].value_counts().index
             row["file"] = found["file"] if found.get("file") in files else next(iter(files), None)
         row |= {"bank_id": bank, "reference_date": state.day, "action": action}
-        yield {name: str(own or "") for name, own in row.items()} | {"reason": form["reason"]}
+        yield {name: str(text or "") for name, text in row.items()} | {"reason": form["reason"]}
 
 
 def _standing(outcome: Outcome, banks: list[str]) -> pd.DataFrame:
-    own = outcome.banks.set_index("bank_id").reindex(banks)
-    impact = 100 * own["impact_total"] / own["mrc_current"]
-    return own[["in_sample", "mrc_current"]].assign(impact_pct=impact)
+    rows = outcome.banks.set_index("bank_id").reindex(banks)
+    impact = 100 * rows["impact_total"] / rows["mrc_current"]
+    return rows[["in_sample", "mrc_current"]].assign(impact_pct=impact)
 
 
 def _user() -> str:

@@ -35,7 +35,7 @@ def finding_page(state: Round, form: Form) -> Page:
     (found,) = chosen(state, [form.get("id", "")])
     bank, rule = str(found["bank_id"] or ""), rules().get(str(found["rule"]))
     compared = compared_figures(state, bank, concerned(str(found["rule"]), found["item"]))
-    placed = [own for own in compared if own["item"] != "currency" and own["cell"]]
+    placed = [row for row in compared if row["item"] != "currency" and row["cell"]]
     place = found if found["cell"] or not placed else placed[0]
     values = {
         "finding": found,
@@ -50,9 +50,9 @@ def finding_page(state: Round, form: Form) -> Page:
 
 def files_of(state: Round, bank: str) -> list[Record]:
     facts = state.trial.series.facts
-    own = facts[facts["bank_id"] == bank]
-    files = own.groupby(["reference_date", "file"]).size().rename("figures").reset_index()
-    versions = own[own["item"] == "version"].groupby("file")["value"].last()
+    of_bank = facts[facts["bank_id"] == bank]
+    files = of_bank.groupby(["reference_date", "file"]).size().rename("figures").reset_index()
+    versions = of_bank[of_bank["item"] == "version"].groupby("file")["value"].last()
     used = state.outcome.inputs.loc[state.outcome.inputs["bank_id"] == bank, "file"]
     return records(
         files.assign(version=files["file"].map(versions), counts=files["file"].isin(used))
@@ -62,8 +62,8 @@ def files_of(state: Round, bank: str) -> list[Record]:
 def compared_figures(state: Round, bank: str, names: list[str]) -> list[Record]:
     """As sent, now and last time, and as used. Amounts meet their peers as multiples of Tier 1."""
     inputs, facts = state.outcome.inputs, state.trial.series.facts
-    own = inputs[inputs["bank_id"] == bank].set_index("item")
-    shown = [name for name in dict.fromkeys([*_ALWAYS, *names]) if name in own.index][:_FIGURES]
+    of_bank = inputs[inputs["bank_id"] == bank].set_index("item")
+    shown = [name for name in dict.fromkeys([*_ALWAYS, *names]) if name in of_bank.index][:_FIGURES]
     earlier = facts[(facts["bank_id"] == bank) & (facts["reference_date"] < state.day)]
     last = earlier[earlier["reference_date"] == earlier["reference_date"].max()]
     last = last.drop_duplicates("item", keep="last").set_index("item")
@@ -76,9 +76,9 @@ def compared_figures(state: Round, bank: str, names: list[str]) -> list[Record]:
         size=rows["value"].mask(is_relative, rows["value"] / rows["bank_id"].map(tier1))
     )
     peers = rows[(rows["status"] == "used") & (rows["bank_id"] != bank)].groupby("item")["size"]
-    table = own.loc[shown].assign(
+    table = of_bank.loc[shown].assign(
         label=[items()[name].label for name in shown],
-        sent=own["text"].astype(object).fillna(own["stated"]).reindex(shown),
+        sent=of_bank["text"].astype(object).fillna(of_bank["stated"]).reindex(shown),
         last=last["text"].astype(object).fillna(last["value"]).reindex(shown),
         size=rows[rows["bank_id"] == bank].set_index("item")["size"].reindex(shown),
         **{f"q{n}": peers.quantile(n / 4).reindex(shown) for n in (1, 2, 3)},

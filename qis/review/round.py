@@ -71,8 +71,8 @@ class Round:
         except QisError:
             return None
         before, after = (
-            Run(own.as_run.banks, own.as_run.inputs, euro_of(own.results), own.scenario)
-            for own in (earlier, self.trial)
+            Run(trial.as_run.banks, trial.as_run.inputs, euro_of(trial.results), trial.scenario)
+            for trial in (earlier, self.trial)
         )
         moved = banks_moved(before, after)
         changes = moved[["impact_change", "mrc_current_change"]].any(axis="columns")

@@ -64,8 +64,8 @@ class Workbench:
 
     def _app(self) -> FastAPI:
         app = FastAPI(openapi_url=None, redirect_slashes=False)
-        own: dict[str, Handler] = {"rerun": self._start}
-        for method, handlers in (("GET", _GET), ("POST", _POST | own)):
+        rerun: dict[str, Handler] = {"rerun": self._start}
+        for method, handlers in (("GET", _GET), ("POST", _POST | rerun)):
             for path, handler in handlers.items():
                 app.add_route(f"/{path}", self._endpoint(handler), [method])
         for name in _ASSETS:

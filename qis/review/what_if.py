@@ -81,10 +81,10 @@ def _sliders(state: Round) -> list[Slider]:
 
 def _moved(state: Round, form: Form) -> dict[str, float]:
     axes = []
-    for own in (own for own in _sliders(state) if own.name in form):
-        words = {"0": "false", "1": "true"} if own.unit == "switch" else {}
-        axes.append(f"{own.name}={words.get(form[own.name], form[own.name])}")
-    now = {own.name: own.value for own in _sliders(state)}
+    for slider in (slider for slider in _sliders(state) if slider.name in form):
+        words = {"0": "false", "1": "true"} if slider.unit == "switch" else {}
+        axes.append(f"{slider.name}={words.get(form[slider.name], form[slider.name])}")
+    now = {slider.name: slider.value for slider in _sliders(state)}
     asked = {name: values[0] for name, values in grid_of(state.trial.scenario, axes).items()}
     return {n: v for n, v in asked.items() if not isinstance(v, str) and v != now[n]}
 

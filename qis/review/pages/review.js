@@ -4,7 +4,7 @@ const all = (selector, within = document) => [...within.querySelectorAll(selecto
 for (const button of all("[data-back]")) button.onclick = () => history.back();
 
 for (const box of all("[data-all]")) {
-  box.onchange = () => all("[name=id]", box.form).forEach((own) => (own.checked = box.checked));
+  box.onchange = () => all("[name=id]", box.form).forEach((tick) => (tick.checked = box.checked));
 }
 
 // Only the fields that the action takes.
