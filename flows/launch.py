@@ -18,8 +18,8 @@ def run_flow(study: str, request: Request, private: bool) -> list[str]:
     with ExitStack() as stack:
         if not is_remote(study):  # held from now on, so that nothing comes between the stages
             validate(stack.enter_context(for_running(study)), request)
-        own = private or not configured_server()
-        stack.enter_context(connected(private_server() if own else None))
+        starts_server = private or not configured_server()
+        stack.enter_context(connected(private_server() if starts_server else None))
         from .study import study_flow
 
         date, scenarios, scheduler, report, later = request
@@ -32,12 +32,12 @@ def run_flow(study: str, request: Request, private: bool) -> list[str]:
 
 
 @contextmanager
-def connected(own: AbstractContextManager[Server] | None) -> Iterator[None]:
+def connected(server: AbstractContextManager[Server] | None) -> Iterator[None]:
     """To a server that is started here, or else to the configured one."""
     step = Step("Starting Prefect", 1)
     with ExitStack() as stack:
-        if own:
-            point_at(*stack.enter_context(own))
+        if server:
+            point_at(*stack.enter_context(server))
         _require_answer()
         _keep_terminal_quiet()
         step.advance()

@@ -43,14 +43,14 @@ def serve(study: str, request: Request, triggers: Triggers, port: int, say: Say)
     opened = for_reading(location)
     if not is_remote(location):
         opened.scenarios(scenarios)
-    own = configured_server() is None
-    with connected(lasting_server(port) if own else None):
+    starts_server = configured_server() is None
+    with connected(lasting_server(port) if starts_server else None):
         from prefect.runner import Runner
 
         runner = Runner("qis", query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
         parameters = request._asdict() | {"study": location, "scenarios": scenarios}
         deployment = _deployed(runner, parameters | {"settle": triggers.settle}, triggers)
-        password = f", with the password in {password_file()}" * own
+        password = f", with the password in {password_file()}" * starts_server
         address = str(configured_server()).removesuffix("/api")
         say(f"Serving {study}. Prefect is at {address}{password}.")
         if triggers.watch:

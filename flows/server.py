@@ -50,13 +50,13 @@ def lasting_server(port: int) -> AbstractContextManager[Server]:
         path.write_text(f"{_new_password()}\n")
     interface = {
         "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(own_home() / "ui"),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(_server_home() / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     }
     return _server(port, path.read_text().strip(), interface)
 
 
-def own_home() -> Path:
+def _server_home() -> Path:
     """A server migrates whatever database it is given, so ours never sees the user's."""
     return prefect_home().resolve() / "qis"
 
@@ -71,7 +71,7 @@ def _new_password() -> str:
 
 @contextmanager
 def _server(port: int, auth: str, settings: dict[str, str]) -> Iterator[Server]:
-    home = private_folder(own_home())
+    home = private_folder(_server_home())
     # The user's settings may name a database too. They come from the environment, from Prefect's
     # home and from the working directory.
     environment = {

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Callable
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import typer
@@ -36,7 +37,7 @@ class _ByTask(TyperGroup):
     def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         for task, commands in _BY_TASK.items():
             with formatter.section(task):
-                summaries = ((_name(own), str(own.__doc__).partition("\n")[0]) for own in commands)
+                summaries = ((_name(c), str(c.__doc__).partition("\n")[0]) for c in commands)
                 formatter.write_dl([(f"{name:9}", summary) for name, summary in summaries])
 
 
@@ -48,7 +49,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,  # they would print local variables, and so banks' figures
 )
-for command in (own for commands in _BY_TASK.values() for own in commands):
+for command in chain.from_iterable(_BY_TASK.values()):
     app.command(_name(command))(command)
 
 

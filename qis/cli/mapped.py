@@ -12,14 +12,14 @@ def show_facts(facts: pd.DataFrame) -> None:
     firsts, counts = facts.drop_duplicates("item"), facts["item"].value_counts()
     rows = [
         [
-            own["item"],
-            own["bank_id"],
-            own["reference_date"],
-            _place(own),
-            _value(own),
-            f"{counts[own['item']]:,}",
+            fact["item"],
+            fact["bank_id"],
+            fact["reference_date"],
+            _place(fact),
+            _value(fact),
+            f"{counts[fact['item']]:,}",
         ]
-        for own in firsts.to_dict("records")
+        for fact in firsts.to_dict("records")
     ]
     headings = ["Item", "First bank", "Date", "Cell", "As read", "Count"]
     show_table("What the map reads", headings, rows, text=4)
@@ -38,7 +38,7 @@ def show_rows(file: str, rows: pd.DataFrame) -> None:
 
 
 def _place(fact: dict[str, object]) -> str:
-    return "!".join(own for own in (fact["sheet"], fact["cell"]) if isinstance(own, str))
+    return "!".join(part for part in (fact["sheet"], fact["cell"]) if isinstance(part, str))
 
 
 def _value(fact: dict[str, object]) -> str:

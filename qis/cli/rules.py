@@ -29,7 +29,9 @@ def rules(
     from qis.queries.rules import FOLDERS, catalogue, differing, listings
 
     if not names:
-        every = ([own.name, FOLDERS[own.folder], own.description] for own in catalogue())
+        every = (
+            [listing.name, FOLDERS[listing.folder], listing.description] for listing in catalogue()
+        )
         show_table("Rulebooks and scenarios", ["Name", "Kind", "Content"], every, text=3)
         return
     if len(names) > 2:
@@ -38,7 +40,7 @@ def rules(
     shown = [n for n in (differing(first, *others) if others else first.entries) if only in n]
     if others:
         pairs = (
-            [_folded(n), *(_in_a_cell(own.entries.get(n)) for own in (first, *others))]
+            [_folded(n), *(_in_a_cell(side.entries.get(n)) for side in (first, *others))]
             for n in shown
         )
         title = f"{first.name} against {others[0].name}: {counted(len(shown), 'difference')}"

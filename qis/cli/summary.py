@@ -130,7 +130,7 @@ def _show_line(line: Line, first: str, further: str, depth: int) -> None:
 def show_findings(findings: pd.DataFrame) -> None:
     for row in findings.to_dict("records"):
         stated = named(row["bank_id"], row.get("name")), row["reference_date"]
-        subject = [own for own in stated if isinstance(own, str)]
+        subject = [part for part in stated if isinstance(part, str)]
         where = ", ".join(filter(None, [*subject, place_of(row)]))
         say(plain(row["severity"], STYLES[row["severity"]]), f" [{row['rule']}] {where}".rstrip())
         say("    ", row["message"])

@@ -10,7 +10,7 @@ from qis.errors import QisError
 LeaveReport = Annotated[
     bool, typer.Option("--no-report", help="Write the table and chart, and leave the report.")
 ]
-_POINTS_SHOWN, _OWN_SHOWN = 25, 3
+_POINTS_SHOWN, _STUDY_COLUMNS_SHOWN = 25, 3
 
 
 def sweep(
@@ -49,17 +49,17 @@ def sweep(
     names = list(table.loc[:, :"bank_group"].columns[1:-1])
     figures = ["output_floor_pct", "leverage_pct", "total_pct"]
     with results.definitions.in_force():
-        own = [name for name in swept_columns() if name in whole][:_OWN_SHOWN]
+        study_columns = [name for name in swept_columns() if name in whole][:_STUDY_COLUMNS_SHOWN]
     texts = (
         whole[names]
         .map(lambda value: value if isinstance(value, str) else f"{value:.12g}")
         .join(whole[figures].map("{:+z.2f}".format).replace("+nan", "n/a"))
-        .join(whole[own].map(show, style="number"))
+        .join(whole[study_columns].map(show, style="number"))
     )
     title = f"{title_of(results)}: impact on all banks at {counted(len(whole), 'point')}, in %"
     show_table(
         title,
-        [*names, "Floor", "Leverage", "Total", *own],
+        [*names, "Floor", "Leverage", "Total", *study_columns],
         texts.head(_POINTS_SHOWN).to_numpy().tolist(),
         len(names),
     )

@@ -169,8 +169,8 @@ def _standardised(figures: Figures, multiple: float) -> Figures:
     parts = {n: ratios.get(n, 1) * figures[f"credit_irb.{n}.revised"] for n in _IRB_CLASSES}
     whole = multiple * figures["rwa.credit_irb.revised"]
     by_class = {
-        f"credit_irb.{n}.standardised": whole * own / sum(parts.values())
-        for n, own in parts.items()
+        f"credit_irb.{n}.standardised": whole * part / sum(parts.values())
+        for n, part in parts.items()
     }
     return by_class | {"rwa.credit_irb.standardised": whole}
 

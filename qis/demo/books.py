@@ -35,10 +35,10 @@ def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table
     shares, usual = (np.array(column) for column in zip(*_MIX.values(), strict=True))
     code = random.choice(len(_MIX), size, p=shares / shares.sum())
 
-    def among(*classes: str) -> np.ndarray:
+    def in_class(*classes: str) -> np.ndarray:
         return np.isin(code, [list(_MIX).index(name) for name in classes])
 
-    def some(share: float) -> np.ndarray:
+    def with_chance(share: float) -> np.ndarray:
         return random.random(size) < share
 
     def labels(names: list[str], where: np.ndarray, picked: np.ndarray | None = None) -> pa.Array:
@@ -50,18 +50,18 @@ def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table
 
     every, drawn = np.ones(size, np.bool_), usual[code] * random.lognormal(-0.3, 0.8, size)
     mortgage, firm = (
-        among("residential_mortgage", "commercial_mortgage"),
-        among("corporate", "commercial_mortgage"),
+        in_class("residential_mortgage", "commercial_mortgage"),
+        in_class("corporate", "commercial_mortgage"),
     )
     retail, bank = (
-        among("residential_mortgage", "retail", "retail_revolving"),
-        among("bank", "covered_bond"),
+        in_class("residential_mortgage", "retail", "retail_revolving"),
+        in_class("bank", "covered_bond"),
     )
-    public = among("sovereign", "public_sector", "development_bank")
+    public = in_class("sovereign", "public_sector", "development_bank")
     irb, undrawn, defaulted = (
-        some(irb_share) & ~among("other", "equity"),
-        some(0.25) & ~mortgage,
-        some(0.012) & ~public,
+        with_chance(irb_share) & ~in_class("other", "equity"),
+        with_chance(0.25) & ~mortgage,
+        with_chance(0.012) & ~public,
     )
     revenue = random.lognormal(17, 1.8, size)
     return pa.table(
@@ -70,12 +70,14 @@ def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table
             "exposure_id": pa.array(np.char.add(f"S{seed}-", np.arange(size).astype(str))),
             "exposure_class": labels(list(_MIX), every, code),
             "drawn": drawn.round(2),
-            "approach": labels(["sa", "firb", "airb"], every, irb * (1 + (retail | some(0.6)))),
+            "approach": labels(
+                ["sa", "firb", "airb"], every, irb * (1 + (retail | with_chance(0.6)))
+            ),
             "undrawn": numbers(drawn * random.random(size), undrawn, 2),
             "commitment": labels(["cancellable", "short", "long", "trade", "performance"], undrawn),
             "rating": labels(
                 _RATINGS,
-                public | (bank & some(0.8)) | (firm & some(0.1)),
+                public | (bank & with_chance(0.8)) | (firm & with_chance(0.1)),
                 random.binomial(8, np.where(public, 0.12, 0.38)),
             ),
             "scra_grade": labels(["A", "B", "C"], bank, random.binomial(2, 0.1, size)),
@@ -83,7 +85,7 @@ def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table
                 ["individual", "sme", "corporate"], retail | firm, firm * (1 + (revenue > 5e7))
             ),
             "property_value": numbers(drawn / random.uniform(0.25, 1.02, size), mortgage, 0),
-            "income_producing": mortgage & some(0.12),
+            "income_producing": mortgage & with_chance(0.12),
             "debt_service_ratio": numbers(random.uniform(0.1, 0.5, size), mortgage, 3),
             "revenue": numbers(revenue, firm, 0),
             "pd": numbers(

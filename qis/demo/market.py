@@ -71,9 +71,9 @@ def loan_market(lenders: Sequence[Bank]) -> dict[str, pd.DataFrame]:
     banks, rows = [], []
     for position, bank in enumerate(lenders):
         sent, group = in_euros(bank, len(DATES) - 1), "Large" if bank.large else "Small"
-        own = {"bank_id": bank.bank_id, "group": group, "systemic": bank.gsii_buffer > 0}
+        lender = {"bank_id": bank.bank_id, "group": group, "systemic": bank.gsii_buffer > 0}
         listed = {"beta": 1.1, "leverage": 18} if bank.large else {}
-        banks.append(own | {"total_assets": round(bank.exposure)} | listed)
+        banks.append(lender | {"total_assets": round(bank.exposure)} | listed)
         for name in _CLASSES:
             rwa = sum(sent.get(f"credit_{a}.{name}.current", 0) for a in ("sa", "irb"))
             weight = None if position % 4 == 3 else round(rwa / sent[f"ead.{name}"], 3)

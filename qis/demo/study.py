@@ -62,7 +62,7 @@ def make_demo(folder: Path, workers: Workers, count: int = 160) -> bool:
     parts += [
         _as_files(f"crypto/{DATES[-1]}", cryptoassets([b for b in population if b.large][:_LISTED]))
     ]
-    parts += [_as_files(LOANS, loan_market(population[:_LISTED])), _own_files(population)]
+    parts += [_as_files(LOANS, loan_market(population[:_LISTED])), _supervisors_files(population)]
     for part in parts:
         write_files(folder, part)
     return True
@@ -93,7 +93,7 @@ def _as_files(folder: str, frames: dict[str, pd.DataFrame]) -> dict[str, bytes]:
     }
 
 
-def _own_files(population: list[Bank]) -> dict[str, bytes]:
+def _supervisors_files(population: list[Bank]) -> dict[str, bytes]:
     """study.toml comes last: it marks the demo as complete."""
     register = [("bank_id", *profile(population[0]))]
     register += [(bank.bank_id, *profile(bank).values()) for bank in population]
@@ -108,10 +108,10 @@ def _csv(rows: Sequence[Sequence[object]]) -> str:
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
-def _workbooks(some: Sequence[Bank], silent: Bank) -> dict[str, bytes]:
+def _workbooks(share: Sequence[Bank], silent: Bank) -> dict[str, bytes]:
     """On the last date, the `silent` bank leaves its credit risk to its book of exposures."""
     files = {}
-    for bank, (year, day) in ((bank, dated) for bank in some for dated in enumerate(DATES)):
+    for bank, (year, day) in ((bank, dated) for bank in share for dated in enumerate(DATES)):
         occasion, stem = (bank.number, year), f"inbox/{day}/{bank.bank_id}"
         if occasion in _JOINS_LATE:
             continue

@@ -53,10 +53,10 @@ def _check(
     arrivals, tables, on_tables = [], {}, []
     for name, path in files.items():
         conventions = _conventions(name, study, options)
-        if others := [own for own in maps_for(name, maps.of_tables) if own.table != SUBMISSIONS]:
-            same = [own for own in others if own.table == others[0].table]
-            tables[name], said = mapped_rows(name, path, same, conventions)
-            on_tables += said
+        if others := [m for m in maps_for(name, maps.of_tables) if m.table != SUBMISSIONS]:
+            same = [m for m in others if m.table == others[0].table]
+            tables[name], on_rows = mapped_rows(name, path, same, conventions)
+            on_tables += on_rows
         else:
             arrivals.append(load(name, path, conventions, maps))
     parsed = parse(arrivals, maps)
@@ -64,11 +64,11 @@ def _check(
     scenario = study.scenarios()[0] if study else load_scenario("basel3")
     found = [read[~read["reference_date"].isin(facts["reference_date"])], findings_frame(on_tables)]
     groups = [(study.supervision, facts)] if study else _by_currency(facts)
-    for supervision, own in groups:
-        of_these = read[read["bank_id"].isin(own["bank_id"])]
-        for period in periods(own, of_these, supervision, until="9999"):
+    for supervision, rows in groups:
+        of_these = read[read["bank_id"].isin(rows["bank_id"])]
+        for period in periods(rows, of_these, supervision, until="9999"):
             found.append(_verdict(period, scenario, supervision))
-            found.append(findings_frame(stray_items(own, period.day)))
+            found.append(findings_frame(stray_items(rows, period.day)))
     findings = in_order(pd.concat(found, ignore_index=True))
     hidden = [n for n, rule in rules().items() if rule.internal and not study and n not in _ON_MAPS]
     return Verdict(findings[~findings["rule"].isin([*hidden, "nothing_sent"])], facts, tables)
@@ -84,8 +84,10 @@ def _by_currency(facts: pd.DataFrame) -> list[tuple[Supervision, pd.DataFrame]]:
     stated = (
         facts[facts["item"] == "currency"].groupby(["bank_id", "reference_date"])["text"].last()
     )
-    own = stated.reindex(pd.MultiIndex.from_frame(facts[["bank_id", "reference_date"]]))
-    return [(Supervision(c), rows) for c, rows in facts.groupby(own.fillna("EUR").to_numpy())]
+    currencies = stated.reindex(pd.MultiIndex.from_frame(facts[["bank_id", "reference_date"]]))
+    return [
+        (Supervision(c), rows) for c, rows in facts.groupby(currencies.fillna("EUR").to_numpy())
+    ]
 
 
 def _verdict(period: Period, scenario: Scenario, supervision: Supervision) -> pd.DataFrame:

@@ -41,7 +41,7 @@ def _files_for(path: Path, day: str) -> dict[str, Path]:
     """Without the subfolders that are named for other dates."""
     files = table_files(path)
     days = {n: day_of(f"./{p.relative_to(path).as_posix()}") for n, p in files.items()}
-    others = sorted({own for own in days.values() if own})
+    others = sorted({dated for dated in days.values() if dated})
     if others and day not in others:
         raise QisError(f"{path} has no folder for {day}, only for {', '.join(others)}.")
-    return {name: files[name] for name, own in days.items() if own in (None, day)}
+    return {name: files[name] for name, dated in days.items() if dated in (None, day)}

@@ -57,14 +57,14 @@ class _Market:
             return [], []
         current, *revised = self.terms.rulebooks
         shares = drivers.with_income_share(self.disclosed.drivers, income_share)
-        own = self.disclosed._replace(drivers=shares)
-        both = [buckets.weighed_buckets(own, current, r, self.terms.rates) for r in revised]
+        disclosed = self.disclosed._replace(drivers=shares)
+        both = [buckets.weighed_buckets(disclosed, current, r, self.terms.rates) for r in revised]
         return [rows for rows, _ in both], [found for _, findings in both for found in findings]
 
     def portfolios(self, weighed: list[pd.DataFrame], rules: LoanMarket) -> pd.DataFrame:
         routes, floors = [self.books] if self.books else [], self.terms.floors
         if self.disclosed is not None:
-            revised = (buckets.revised_totals(own, floors) for own in weighed)
+            revised = (buckets.revised_totals(rows, floors) for rows in weighed)
             routes.append([buckets.current_totals(self.disclosed.rows), *revised])
         current, *totals = map(pd.concat, zip(*routes, strict=True))
         names = (rulebook.name for rulebook in self.terms.rulebooks[1:])
@@ -97,7 +97,7 @@ def loan_market(
     shares = [folder.sound(kind, required=False) for kind in ("prices", "listings")]
     frames = with_findings(frames, [*market.findings, *on_buckets, *on_prices, *folder.findings()])
     labels = {"current": market.terms.rulebooks[0].name, "slope": repr(asked.slope.estimate)}
-    fitted = " ".join(own.message for own in market.findings if own.rule == "fitted_inputs")
+    fitted = " ".join(found.message for found in market.findings if found.rule == "fitted_inputs")
     flags = {"synthetic": asked.synthetic, "fitted": bool(fitted)}
     write_tables(out, frames, labels | {name: str(flag).lower() for name, flag in flags.items()})
     slope = f"a slope of beta on leverage of {asked.slope.estimate:.4g}"
@@ -168,14 +168,14 @@ def _less_books(totals: pd.DataFrame, market: _Market) -> pd.DataFrame:
 
 
 def _distributions(folder: Folder, market: _Market, revised: Sequence[Rulebook]) -> pd.DataFrame:
-    own, groups, interbank = (
+    stated, groups, interbank = (
         _of_known_groups(folder, kind, market, revised)
         for kind in ("drivers", "groups", "interbank")
     )
     borrowing = pd.concat([market.lenders["group"], interbank["borrower_group"]])
     _require_known("groups", groups["group"], borrowing, "lenders or interbank")
     return drivers.combined(
-        drivers.stated(own),
+        drivers.stated(stated),
         drivers.ratios_of_banks(interbank, folder.whole("borrowers", required=False)),
         drivers.grades_of_banks(interbank, groups),
         drivers.sme_split(groups),

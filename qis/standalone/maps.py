@@ -26,11 +26,13 @@ def given_maps(
     study: Sequence[File] = (),
 ) -> Maps:
     """Those of the command line, in place of the study's maps of tables."""
-    own = [File(printable(path.as_posix()), path.read_bytes()) for path in paths]
-    kept = [file for file in study if not (own and file.name.lower().endswith(".toml"))]
-    maps = load_maps([*kept, *own], conventions)
-    if own:
-        maps.of_tables = [_aimed(table_map, files, maps.of_tables) for table_map in maps.of_tables]
+    given = [File(printable(path.as_posix()), path.read_bytes()) for path in paths]
+    kept = [file for file in study if not (given and file.name.lower().endswith(".toml"))]
+    maps = load_maps([*kept, *given], conventions)
+    if given:
+        maps.of_tables = [
+            _assigned_to_files(table_map, files, maps.of_tables) for table_map in maps.of_tables
+        ]
     else:
         maps.of_tables = [_by_name_alone(table_map, files) for table_map in maps.of_tables]
     return maps
@@ -39,32 +41,40 @@ def given_maps(
 def require_for(kinds: Sequence[str], maps: Maps, paths: Sequence[Path]) -> list[TableMap]:
     if len(maps.of_tables) < len(paths):
         raise UsageError("This command takes maps of tables, which are TOML files.")
-    for own in (own for own in maps.of_tables if own.table not in kinds):
+    for misfit in (m for m in maps.of_tables if m.table not in kinds):
         raise UsageError(
-            f"{own.name} is a map of {own.table}. Set table to one of: {', '.join(kinds)}."
+            f"{misfit.name} is a map of {misfit.table}. Set table to one of: {', '.join(kinds)}."
         )
     return maps.of_tables
 
 
-def _by_name_alone(own: TableMap, files: Collection[str]) -> TableMap:
+def _by_name_alone(table_map: TableMap, files: Collection[str]) -> TableMap:
     """A file that is checked need not be in its folder yet, if its name alone tells."""
-    names = (pattern.rpartition("/")[2] for pattern in own.files)
+    names = (pattern.rpartition("/")[2] for pattern in table_map.files)
     telling = tuple(name for name in names if not name.startswith("*"))
-    return own if any(map(own.covers, files)) else own.model_copy(update={"files": telling})
+    return (
+        table_map
+        if any(map(table_map.covers, files))
+        else table_map.model_copy(update={"files": telling})
+    )
 
 
-def _aimed(own: TableMap, files: Collection[str], every: Sequence[TableMap]) -> TableMap:
+def _assigned_to_files(
+    table_map: TableMap, files: Collection[str], all_maps: Sequence[TableMap]
+) -> TableMap:
     """At the files that its pattern fits; else at those that are named for its table; else at all
     that are for no other map or table."""
-    own = _by_name_alone(own, files)
-    if any(map(own.covers, files)):
-        return own
+    table_map = _by_name_alone(table_map, files)
+    if any(map(table_map.covers, files)):
+        return table_map
     stems = {file: file.rpartition("/")[2].casefold() for file in files}
-    free = [file for file in files if not maps_for(file, every)]
-    named = [file for file in free if stems[file].startswith(own.table)]
-    tables = () if len(files) == 1 or own.table == SUBMISSIONS else tuple(input_tables())
+    free = [file for file in files if not maps_for(file, all_maps)]
+    named = [file for file in free if stems[file].startswith(table_map.table)]
+    tables = () if len(files) == 1 or table_map.table == SUBMISSIONS else tuple(input_tables())
     chosen = named or [file for file in free if not stems[file].startswith(tables)]
-    return own.model_copy(update={"files": tuple(escape(file.lstrip("/")) for file in chosen)})
+    return table_map.model_copy(
+        update={"files": tuple(escape(file.lstrip("/")) for file in chosen)}
+    )
 
 
 def drafted(path: Path, sheet: str | None, table: str | None, conventions: Conventions) -> str:
@@ -85,5 +95,5 @@ def mapped_rows(
     with naming(file):
         read = read_file(file, path, conventions, lambda c: c.required_tables([layout], maps))
     rows = read_frame(read.result, layout)
-    names = list(dict.fromkeys(name for own in maps for name in own.columns))
+    names = list(dict.fromkeys(name for table_map in maps for name in table_map.columns))
     return rows[["row", *names]], [*read.all_findings, *fault_findings(rows, "They are not used.")]

@@ -65,5 +65,5 @@ def _with_contradictions(rows: pd.DataFrame) -> pd.DataFrame:
 def _leaps(rows: pd.DataFrame) -> Iterator[Finding]:
     leaps = rows[rows["ead_revised"] > _LEAP * rows["ead_current"].where(rows["ead_current"] > 0)]
     what = f"have an ead_revised above {_LEAP} times ead_current; check their scale"
-    for file, own in leaps.groupby("file")["row"]:
-        yield finding("doubtful_rows", file=file, count=len(own), row=own.min(), what=what)
+    for file, numbers in leaps.groupby("file")["row"]:
+        yield finding("doubtful_rows", file=file, count=len(numbers), row=numbers.min(), what=what)

@@ -34,15 +34,15 @@ class Lease:
             ended.set()
             keeper.join()
             with suppress(QisError):
-                self._bucket.remove(LOCK, self._own_version())
+                self._bucket.remove(LOCK, self._held_version())
 
     def renew(self) -> None:
         """Raises if another run has held the study since this lease began."""
         with self._renewing:
             try:
-                self._claim(self._own_version())
+                self._claim(self._held_version())
             except Conflict:
-                self._own_version()  # it is ours if only the answer was lost
+                self._held_version()  # it is ours if only the answer was lost
 
     def _acquire(self) -> None:
         lease, version = self._read()
@@ -52,7 +52,7 @@ class Lease:
         raise busy(self._bucket.url)
 
     def _revoke_earlier_uploads(self) -> None:
-        if staged := [own for own in self._bucket.staged() if own.key.startswith(WRITTEN)]:
+        if staged := [upload for upload in self._bucket.staged() if upload.key.startswith(WRITTEN)]:
             self.renew()  # or else they might be those of a later run
             for upload in staged:
                 self._bucket.abort(upload)
@@ -67,7 +67,7 @@ class Lease:
         lease = {"holder": self._holder, "token": self._token, "until": until}
         self._bucket.write(LOCK, json.dumps(lease).encode(), replacing)
 
-    def _own_version(self) -> Version:
+    def _held_version(self) -> Version:
         lease, version = self._read()
         if version is None or lease.get("token") != self._token:
             raise TransientError(

@@ -34,13 +34,13 @@ class Ledger:
 
     def finals(self) -> dict[str, Final]:
         """In the order in which they were made."""
-        return {own.name: _read(own) for own in sorted(self.folder.glob("final/[!.]*"))}
+        return {path.name: _read(path) for path in sorted(self.folder.glob("final/[!.]*"))}
 
     def record(self, final: Final, release: Path) -> None:
         """The same figures of the same run are recorded once."""
         sums = final.sums.assign(rows=final.sums["rows"].map(list)).to_json()
         digest = hashlib.sha256(f"{Results(release).manifest['run']}{sums}".encode()).hexdigest()
-        names = [own.name for own in self.folder.glob("final/[!.]*")]
+        names = [path.name for path in self.folder.glob("final/[!.]*")]
         if any(name.endswith(digest[:12]) for name in names):
             return
         with whole_folder(self.folder / "final" / f"{len(names) + 1:04}-{digest[:12]}") as draft:

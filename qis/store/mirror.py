@@ -89,7 +89,7 @@ class Mirror:
         try:
             lease.renew()
             for phase in sorted(set(map(_phase, uploads))):
-                _each(self._complete, [own for own in uploads if _phase(own) == phase])
+                _each(self._complete, [upload for upload in uploads if _phase(upload) == phase])
         except QisError:
             with suppress(QisError):
                 _each(self._bucket.abort, uploads)
@@ -103,10 +103,14 @@ class Mirror:
             self._bucket.remove(key, self.versions.pop(key))
 
     def _listed(self, prefixes: Sequence[str]) -> dict[str, str]:
-        found = {key: own for p in prefixes for key, own in self._bucket.listing(p).items()}
-        found = {k: own for k, own in found.items() if not k.startswith(_LOCAL) and k[-1:] != "/"}
+        found = {key: version for p in prefixes for key, version in self._bucket.listing(p).items()}
+        found = {
+            k: version for k, version in found.items() if not k.startswith(_LOCAL) and k[-1:] != "/"
+        }
         self.versions |= found
-        present = {key: own for key, own in found.items() if own.size or not _is_emptied(key)}
+        present = {
+            key: version for key, version in found.items() if version.size or not _is_emptied(key)
+        }
         return keys_by_name(present, self._bucket.url)
 
     def _is_withdrawn(self, name: str) -> bool:
@@ -127,7 +131,7 @@ class Mirror:
     def _stand_in_for_unfinished_results(self) -> None:
         """After an upload that broke off, the last good results are those kept in the store."""
         folders = {_results_of(name) for name in self.keys if name.startswith("results/")}
-        for folder in (own for own in folders if own + _MANIFEST not in self.keys):
+        for folder in (f for f in folders if f + _MANIFEST not in self.keys):
             kept = self._listed([f"{_RUNS}{folder.removeprefix('results/')}/"])
             if runs := [name.removesuffix(_MANIFEST) for name in kept if name.endswith(_MANIFEST)]:
                 last = f"{max(runs)}/"
@@ -153,7 +157,7 @@ class Mirror:
         return [key, *self.versions[key], status.st_size, status.st_mtime_ns]
 
     def _remember(self, names: Collection[str]) -> None:
-        self._known = {name: own for name, own in self._known.items() if name in self.keys}
+        self._known = {name: state for name, state in self._known.items() if name in self.keys}
         self._known |= {name: self._state(name) for name in names}
         with whole_file(self._record) as draft:
             draft.write_text(json.dumps(self._known))

@@ -57,7 +57,7 @@ class Results:
 
     def table(self, name: str) -> pd.DataFrame:
         with self.definitions.in_force():
-            back = {users: own for own, users in users_columns(name).items()}
+            back = {users: internal for internal, users in users_columns(name).items()}
         return as_frame(self.arrow(name)).rename(columns=back)
 
 
@@ -66,7 +66,7 @@ def with_its_definitions(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def in_force(*given: P.args, **named: P.kwargs) -> T:
-        with [own for own in given if isinstance(own, Results)][-1].definitions.in_force():
+        with [arg for arg in given if isinstance(arg, Results)][-1].definitions.in_force():
             return function(*given, **named)
 
     return in_force

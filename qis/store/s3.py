@@ -105,8 +105,8 @@ class S3Bucket(Bucket):
             try:
                 yield
             except OSError as error:  # s3fs's, with botocore's as its cause
-                told = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
-                raise self._conflict(key) if told in _CONFLICTS else error from None
+                code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+                raise self._conflict(key) if code in _CONFLICTS else error from None
 
 
 def _condition(replacing: Version | None) -> dict[str, str]:

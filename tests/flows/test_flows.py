@@ -126,7 +126,7 @@ def test_the_documented_deployment_on_a_work_pool(tmp_path, prefect_home):
     lines = [
         service("prefect", "work-pool"),
         [*service("prefect", "deploy"), "--no-prompt"],
-        [*service("prefect", "deployment"), *(f"--param={own}" for own in parameters)],
+        [*service("prefect", "deployment"), *(f"--param={pair}" for pair in parameters)],
         [*service("prefect", "worker"), "--run-once"],
     ]
     environment = os.environ | {"PREFECT_HOME": str(prefect_home)}

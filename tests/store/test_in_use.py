@@ -22,7 +22,7 @@ def held(monkeypatch):
 
     def like_windows(real):
         def rename(source, target):
-            if any(own.is_relative_to(path) for own in files for path in (source, target)):
+            if any(file.is_relative_to(path) for file in files for path in (source, target)):
                 raise PermissionError(13, "Access is denied", str(source))
             return real(source, target)
 
@@ -90,8 +90,10 @@ def test_output_in_a_code_page_keeps_its_minus_signs(tmp_path):
     write_files(tmp_path, {"inbox/a.csv": item_table({"Łódź": lower})})
     qis.run_study(tmp_path, report=False)
     whole, narrow = (
-        command("explain", tmp_path, "impact.total", env={"PYTHONIOENCODING": own}, encoding=own)
-        for own in ("utf-8", "cp1252")
+        command(
+            "explain", tmp_path, "impact.total", env={"PYTHONIOENCODING": codec}, encoding=codec
+        )
+        for codec in ("utf-8", "cp1252")
     )
     assert "−" in whole and narrow.count("?") == whole.count("?")
     assert narrow.count("-") == sum(map(whole.count, "-−─"))
