@@ -52,13 +52,13 @@ def _record(cell: Cell, reason: Reason, banks: Joint, rules: Disclosure) -> tupl
     rule, secret = reason
     if secret is None:
         return *place, rule, tables()[cell.table].hidden_with, None, _REMEDIES[rule]
-    terms = [parts_of(own.formula) for own in (secret if isinstance(secret, Change) else [secret])]
+    terms = [parts_of(one.formula) for one in (secret if isinstance(secret, Change) else [secret])]
     rule = "earlier_release" if any(number for number, _ in terms) else rule
     what = " less ".join(f"{name}{f' in final release {n}' * bool(n)}" for n, name in terms)
-    return *place, rule, what, _behind(secret, banks, rules), _REMEDIES[rule]
+    return *place, rule, what, _largest_contributors(secret, banks, rules), _REMEDIES[rule]
 
 
-def _behind(secret: Secret, banks: Joint, rules: Disclosure) -> str:
+def _largest_contributors(secret: Secret, banks: Joint, rules: Disclosure) -> str:
     """Those with the largest shares."""
     sizes, members = np.abs(secret.contributions(banks)), np.flatnonzero(secret.mask)
     order = [n for n in np.argsort(-sizes, kind="stable") if sizes[n] or not sizes.any()]

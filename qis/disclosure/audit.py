@@ -24,7 +24,7 @@ _RESOLUTION = 1e-6  # a smaller move, in units of the market's total, may be the
 _SECONDS = 20  # for one solution, which takes a fraction of one
 
 
-class _Told(NamedTuple):
+class _Constraints(NamedTuple):
     fixed: sparse.csr_array  # rows that cannot move
     bounded: sparse.csr_array
     most: Values  # by which those can rise
@@ -56,13 +56,13 @@ class Audit:
         positive = np.array([_never_negative(one, banks) for one in block.sums])
         self._floored = np.flatnonzero(positive & (least < -self._to_zero - 1e-12))
         self._secrets, unit = _scaled(block.secret_rows, block)
-        self._margins = np.array([protection * _size(own, banks) for own in block.secrets])
+        self._margins = np.array([protection * _size(secret, banks) for secret in block.secrets])
         self._needed = np.where(self._margins > 0, np.maximum(self._margins / unit, _RESOLUTION), 0)
-        self._earlier, self._passed = self.among(earlier), set[tuple[Sum, ...]]()
+        self._earlier, self._passed = self.in_block(earlier), set[tuple[Sum, ...]]()
         # What earlier releases have told by themselves is past helping.
         self._needed[list(self._breached(())) if self._earlier else []] = 0
 
-    def among(self, sums: Iterable[Sum]) -> tuple[Sum, ...]:
+    def in_block(self, sums: Iterable[Sum]) -> tuple[Sum, ...]:
         return tuple(one for one in sums if one in self.sums)
 
     def small_beside_rounding(self) -> list[Secret]:
@@ -87,27 +87,29 @@ class Audit:
         return {released[n]: secret for n, secret in found.items()}
 
     def _is_breached(self, secret: int, released: tuple[Sum, ...], last: int) -> bool:
-        return self._too_narrow(secret, self._extremes(secret, self._told(released[: last + 1])))
+        constraints = self._constraints(released[: last + 1])
+        return self._too_narrow(secret, self._extremes(secret, constraints))
 
     def _breached(self, released: tuple[Sum, ...]) -> Iterator[int]:
-        told, needed, random = self._told(released), self._needed.copy(), np.random.default_rng(0)
+        constraints, needed = self._constraints(released), self._needed.copy()
+        random = np.random.default_rng(0)
         low, high = np.zeros(len(needed)), np.zeros(len(needed))
         while (open_ := high - low < needed).any():
-            moves = [self._furthest(open_ * random.normal(size=len(needed)), told)]
+            moves = [self._furthest(open_ * random.normal(size=len(needed)), constraints)]
             if not (open_ & (np.abs(moves[0]) >= needed)).any():
                 secret = int(random.choice(np.flatnonzero(open_)))
-                moves += self._extremes(secret, told)
+                moves += self._extremes(secret, constraints)
                 if self._too_narrow(secret, moves[1:]):
                     needed[secret] = 0
                     yield secret
             low, high = np.min([low, *moves], axis=0), np.max([high, *moves], axis=0)
 
-    def _told(self, released: tuple[Sum, ...]) -> _Told:
+    def _constraints(self, released: tuple[Sum, ...]) -> _Constraints:
         """Each released sum stays within its room, and none that cannot falls below zero."""
         shown = [self._position[one] for one in (*self._earlier, *released)]
         floored = np.setdiff1d(self._floored, [n for n in shown if not self._rooms[n].any()])
         loose = [n for n in shown if self._rooms[n].any()]
-        return _Told(
+        return _Constraints(
             self._rows[[n for n in shown if not self._rooms[n].any()]],
             sparse.vstack([self._rows[loose], -self._rows[loose], -self._rows[floored]], "csr"),
             np.concatenate([self._rooms[loose, 1], self._rooms[loose, 0], self._to_zero[floored]]),
@@ -116,16 +118,16 @@ class Audit:
     def _too_narrow(self, secret: int, extremes: list[Values]) -> bool:
         return bool(extremes[0][secret] - extremes[1][secret] < self._needed[secret])
 
-    def _extremes(self, secret: int, told: _Told) -> list[Values]:
+    def _extremes(self, secret: int, constraints: _Constraints) -> list[Values]:
         """The truth lies in the range, so its upper end alone may show that it is wide."""
         alone = np.eye(1, len(self._needed), secret)[0]
-        high = self._furthest(alone, told)
+        high = self._furthest(alone, constraints)
         is_wide = high[secret] >= self._needed[secret]
-        return [high, 0 * high if is_wide else self._furthest(-alone, told)]
+        return [high, 0 * high if is_wide else self._furthest(-alone, constraints)]
 
-    def _furthest(self, weights: Values, told: _Told) -> Values:
+    def _furthest(self, weights: Values, constraints: _Constraints) -> Values:
         """How far each secret has moved. Where the solver fails, nothing is proved."""
-        cost, (fixed, bounded, most) = -(self._secrets.T @ weights), told
+        cost, (fixed, bounded, most) = -(self._secrets.T @ weights), constraints
         problem = cost, bounded, most, fixed, np.zeros(fixed.shape[0]), self._bounds
         limits = {"maxiter": len(cost) + len(most) + fixed.shape[0] + 1000, "time_limit": _SECONDS}
         options = limits | {"presolve": False}  # which takes longer than solving

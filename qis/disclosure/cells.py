@@ -52,8 +52,8 @@ def cells_of(rows: Mapping[str, list[Row]], padding: int = 0) -> list[Cell]:
 
 
 def _cells(rows: Mapping[str, list[Row]], padding: bytes) -> Iterator[Cell]:
-    for table, own in rows.items():
-        for number, row in enumerate(own):
+    for table, table_rows in rows.items():
+        for number, row in enumerate(table_rows):
             members = row.members.tobytes() + padding
             for column, measure in row.measures.items() if row.members.any() else ():
                 sums = tuple(Sum(formula, members) for formula in measure.formulas)

@@ -44,7 +44,7 @@ class _Samples:
             formulas[row.members.tobytes()] |= {
                 f for m in row.measures.values() for f in m.formulas
             }
-        for sample in sorted(formulas, key=lambda own: -own.count(1)):
+        for sample in sorted(formulas, key=lambda members: -members.count(1)):
             if sample not in self.lost:
                 few = self._lone_group(as_mask(sample), table)
                 rest = as_mask(sample) & ~few
@@ -73,10 +73,10 @@ class _Samples:
 
     def _to_leave_out(self, sample: Mask, formulas: set[str], table: Table) -> Mask:
         shared = {
-            other: own
+            other: summed
             for other, unknowns in self.summed.items()
             if (
-                own := [
+                summed := [
                     f for f in sorted(formulas) if set() < self.expansion.of(f).keys() <= unknowns
                 ]
             )
@@ -87,22 +87,22 @@ class _Samples:
         alone = sample & ~np.any([as_mask(other) for other in shared], axis=0)
         at_risk = sorted(set[str]().union(*shared.values()))
         for part in self._parts(table):
-            if 0 < (alone & part).sum() <= most and self._revealing(alone & part, at_risk):
+            if 0 < (alone & part).sum() <= most and self._count_revealing(alone & part, at_risk):
                 kept &= ~(alone & part)
         wider = [other for other in shared if not (kept & ~as_mask(other)).any()]
         if nearest := min(wider, key=lambda other: other.count(1), default=None):
             lacking = as_mask(nearest) & ~kept
             for part in self._parts(table) if lacking.sum() <= most else ():
                 spare = int(_MOST_LEFT_OUT * sample.sum() - (sample & ~kept).sum())
-                kept &= ~self._company(lacking & part, kept & part, shared[nearest], spare)
+                kept &= ~self._further_banks(lacking & part, kept & part, shared[nearest], spare)
         is_usable = (sample & ~kept).sum() <= most and kept.sum() >= self.rules.min_banks
         return sample & ~kept if is_usable else np.zeros_like(sample)
 
-    def _company(self, lacking: Mask, others: Mask, formulas: list[str], spare: int) -> Mask:
+    def _further_banks(self, lacking: Mask, others: Mask, formulas: list[str], spare: int) -> Mask:
         """Where the other sample is the wider one, it stays as it is. Further banks of the same
         groups and of a like size are left out, until those left out reveal nothing together."""
         best, tried = np.zeros_like(lacking), lacking.copy()
-        fewest = self._revealing(lacking, formulas) if lacking.any() else 0
+        fewest = self._count_revealing(lacking, formulas) if lacking.any() else 0
         sizes = np.nan_to_num(np.abs([self.banks.values(f) for f in formulas])).T
         totals = sizes[lacking | others].sum(axis=0)
         sizes = (sizes / np.where(totals, totals, np.inf)).sum(axis=1)
@@ -111,16 +111,18 @@ class _Samples:
         limit = min(spare, 2 * self.rules.min_banks, len(nearest) - self.rules.min_banks)
         for position in nearest[: max(limit, 0) if fewest else 0]:
             tried[position] = True
-            if (count := self._revealing(tried, formulas)) < fewest:
+            if (count := self._count_revealing(tried, formulas)) < fewest:
                 best, fewest = tried & ~lacking, count
         return best
 
-    def _revealing(self, some: Mask, formulas: list[str]) -> int:
+    def _count_revealing(self, some: Mask, formulas: list[str]) -> int:
         return sum(is_revealing(self.banks.values(f)[some], self.rules) for f in formulas)
 
     def _parts(self, table: Table) -> Iterator[Mask]:
         """The banks that the table's groups do not tell apart."""
-        within = np.array([self.banks.meeting(own) for own in table.conditions.values()])
+        within = np.array(
+            [self.banks.meeting(condition) for condition in table.conditions.values()]
+        )
         part = np.unique(within, axis=1, return_inverse=True)[1].ravel()
         return (part == number for number in range(part.max() + 1))
 

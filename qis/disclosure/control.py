@@ -40,18 +40,22 @@ def controlled(
     """`frame` is `banks_trend`."""
     joint = Joint(banks := Banks(frame), earlier)
     chosen = chosen_tables(banks, rules)
-    own_rows = on_common_banks(chosen, banks, joint.expansion, rules)
-    cells = cells_of(own_rows, len(joint) - len(banks))
+    table_rows = on_common_banks(chosen, banks, joint.expansion, rules)
+    cells = cells_of(table_rows, len(joint) - len(banks))
     primary = {
-        n: own for n, cell in enumerate(cells) if (own := primary_reason(cell, joint, rules))
+        n: reason for n, cell in enumerate(cells) if (reason := primary_reason(cell, joint, rules))
     }
     candidates = {n: cell for n, cell in enumerate(cells) if n not in primary}
-    told = list(_told(earlier, joint))
+    earlier_sums = list(_sums_of(earlier, joint))
     groups = {one: cell.keys["bank_group"] for cell in cells for one in cell.sums}
-    blocks = list(System(groups | {one: group for one, group, _ in told}, joint, rules).blocks())
-    room = rooms(candidates.values(), joint, rules.rounding) | {one: own for one, _, own in told}
+    all_groups = groups | {one: group for one, group, _ in earlier_sums}
+    blocks = list(System(all_groups, joint, rules).blocks())
+    earlier_rooms = {one: room for one, _, room in earlier_sums}
+    room = rooms(candidates.values(), joint, rules.rounding) | earlier_rooms
     figures = list(dict.fromkeys(cell.sums for cell in candidates.values()))
-    reasons = withheld(figures, [one for one, *_ in told], blocks, joint, room, rules.protection)
+    reasons = withheld(
+        figures, [one for one, *_ in earlier_sums], blocks, joint, room, rules.protection
+    )
     hidden = primary | {n: reasons[c.sums] for n, c in candidates.items() if c.sums in reasons}
     hidden |= _hidden_with_others(cells, hidden)
     shown = {one for n, cell in enumerate(cells) if n not in hidden for one in cell.sums}
@@ -60,7 +64,10 @@ def controlled(
     summary["secrets_audited"] = sum(len(block.secrets) for block in blocks)
     gaps = [cells[number] for number in hidden]
     return Controlled(
-        {table.name: _masked(table, own_rows[table.name], banks, gaps, rules) for table in chosen},
+        {
+            table.name: _masked(table, table_rows[table.name], banks, gaps, rules)
+            for table in chosen
+        },
         summary,
         account(hidden, cells, joint, rules),
         pd.DataFrame(
@@ -74,7 +81,7 @@ def controlled(
     )
 
 
-def _told(earlier: Sequence[Published], joint: Joint) -> Iterator[tuple[Sum, str, Room]]:
+def _sums_of(earlier: Sequence[Published], joint: Joint) -> Iterator[tuple[Sum, str, Room]]:
     for number, release in enumerate(earlier, start=1):
         for formula, group, members, down, up in release.sums.itertuples(index=False):
             yield (
@@ -95,10 +102,10 @@ def _hidden_with_others(cells: list[Cell], hidden: Mapping[int, Reason]) -> dict
 
 
 def _masked(
-    table: Table, own: list[Row], banks: Banks, hidden: list[Cell], rules: Disclosure
+    table: Table, table_rows: list[Row], banks: Banks, hidden: list[Cell], rules: Disclosure
 ) -> pd.DataFrame:
     neighbours = max(rules.min_banks, _FEWEST_NEIGHBOURS)
-    frame = table_of(table, own, banks, partial(blurred_box, neighbours=neighbours))
+    frame = table_of(table, table_rows, banks, partial(blurred_box, neighbours=neighbours))
     statistics = [name for name, column in table.columns.items() if column.statistic]
     suppressed = frame[statistics].isna().any(axis="columns") & (frame["n_banks"] > 0)
     before, gaps = frame.notna(), defaultdict(list)

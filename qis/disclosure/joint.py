@@ -46,24 +46,27 @@ def parts_of(formula: str) -> tuple[int, str]:
 
 class Joint:
     def __init__(self, banks: Banks, earlier: Sequence[Published] = ()) -> None:
-        every = [(banks, in_force()), *((Banks(own.banks), own.definitions) for own in earlier)]
-        named = pd.concat([own.frame[[*_KEYS, "name"]].astype("str") for own, _ in every])
+        every = [
+            (banks, in_force()),
+            *((Banks(published.banks), published.definitions) for published in earlier),
+        ]
+        named = pd.concat([scope.frame[[*_KEYS, "name"]].astype("str") for scope, _ in every])
         self.frame = named.drop_duplicates(_KEYS, ignore_index=True)
         index = pd.MultiIndex.from_frame(self.frame[_KEYS])
         self._releases: list[_Release] = []
-        for own, definitions in every:
-            rows = index.get_indexer(pd.MultiIndex.from_frame(own.frame[_KEYS].astype("str")))
+        for scope, definitions in every:
+            rows = index.get_indexer(pd.MultiIndex.from_frame(scope.frame[_KEYS].astype("str")))
             with definitions.in_force():
-                self._releases.append(_Release(own, Expansion(own), rows, definitions))
+                self._releases.append(_Release(scope, Expansion(scope), rows, definitions))
         self.expansion = self._releases[0].expansion
         self.implied = [
             of_release(number, formula)
-            for number, own in enumerate(self._releases)
-            for formula in own.expansion.implied
+            for number, release in enumerate(self._releases)
+            for formula in release.expansion.implied
         ]
         self.unknowns: dict[str, Values] = {}
         self._values: dict[str, Values] = {}
-        self._identified: dict[str, dict[str, Mask]] = {}
+        self._unknowns_of: dict[str, dict[str, Mask]] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -73,9 +76,9 @@ class Joint:
 
     def values(self, formula: str) -> Values:
         if formula not in self._values:
-            number, own = parts_of(formula)
+            number, name = parts_of(formula)
             with (release := self._releases[number]).definitions.in_force():
-                self._values[formula] = self._spread(release, release.banks.values(own), np.nan)
+                self._values[formula] = self._spread(release, release.banks.values(name), np.nan)
         return self._values[formula]
 
     def factors(self, formula: str) -> list[str]:
@@ -86,13 +89,13 @@ class Joint:
         """The coefficient of each unknown."""
         summed: dict[str, Values] = {}
         for term, coefficient in self._terms(formula).items():
-            for unknown, where in self.identified(term).items():
+            for unknown, where in self.unknowns_of(term).items():
                 summed[unknown] = summed.get(unknown, 0) + np.nan_to_num(coefficient) * where
         return summed
 
-    def identified(self, term: str) -> dict[str, Mask]:
+    def unknowns_of(self, term: str) -> dict[str, Mask]:
         """For each bank, the unknown of another release with the same value, or else its own."""
-        if term not in self._identified:
+        if term not in self._unknowns_of:
             values, (number, name) = self.values(term), parts_of(term)
             found, open_ = {}, np.ones(len(self), bool)
             for other in self._alike(number, name, values) if number else ():
@@ -103,21 +106,23 @@ class Joint:
                     found[other], open_ = same, open_ & ~same
             if (open_ & ~np.isnan(values)).any() or not found:
                 found[term], self.unknowns[term] = open_, np.where(open_, values, np.nan)
-            self._identified[term] = found
-        return self._identified[term]
+            self._unknowns_of[term] = found
+        return self._unknowns_of[term]
 
     def _alike(self, number: int, name: str, values: Values) -> list[str]:
         """That of the same name first."""
         telling = np.flatnonzero(~np.isin(np.nan_to_num(values), (0, 1)))
-        others = [own for own in self.unknowns if parts_of(own)[0] != number]
-        same = [own for own in others if parts_of(own)[1] == name]
-        rest = (own for own in others if (self.unknowns[own][telling] == values[telling]).any())
+        others = [other for other in self.unknowns if parts_of(other)[0] != number]
+        same = [other for other in others if parts_of(other)[1] == name]
+        rest = (
+            other for other in others if (self.unknowns[other][telling] == values[telling]).any()
+        )
         return list(dict.fromkeys([*same, *rest]))
 
     def _terms(self, formula: str) -> dict[str, Values]:
-        number, own = parts_of(formula)
+        number, name = parts_of(formula)
         with (release := self._releases[number]).definitions.in_force():
-            linear: Linear = release.expansion.of(own)
+            linear: Linear = release.expansion.of(name)
         return {_named(number, u): self._spread(release, c, 0) for u, c in linear.items()}
 
     def _spread(self, release: _Release, values: Values, elsewhere: float) -> Values:

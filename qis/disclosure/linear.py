@@ -25,8 +25,8 @@ class Expansion:
     def __init__(self, banks: Banks) -> None:
         self._banks = banks
         self._public, implied, declared = declared_identities()
-        own = own_figures()
-        self._public = [*self._public, *own.parameters]
+        of_study = own_figures()
+        self._public = [*self._public, *of_study.parameters]
         self._one = np.ones(len(banks))
         self._symbols: list[str] = []
         self._expanded: dict[str, Linear] = {}
@@ -36,7 +36,7 @@ class Expansion:
             for pattern, stated in declared.items()
             for name, formulas in self._instances(pattern, stated)
             if name in banks.frame or not name.isidentifier()
-        } | {n: f for n, (f, _) in own.formulas.items() if own.columns[n].type != "flag"}
+        } | {n: f for n, (f, _) in of_study.formulas.items() if of_study.columns[n].type != "flag"}
 
     def of(self, formula: str) -> Linear:
         """Without its constant term. A formula that is zero throughout is an unknown of its own,

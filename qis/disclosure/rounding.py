@@ -32,8 +32,8 @@ def rooms(cells: Iterable[Cell], banks: Joint, rounding: Rounding) -> dict[Sum, 
     for cell in cells:
         kind = tables()[cell.table].columns[cell.column].type
         totals = [float(one.contributions(banks).sum()) for one in cell.sums]
-        own = _rooms(totals, _step(kind, rounding) / SCALES.get(kind, 1))
-        for one, (down, up) in zip(cell.sums, own, strict=True):
+        of_cell = _rooms(totals, _step(kind, rounding) / SCALES.get(kind, 1))
+        for one, (down, up) in zip(cell.sums, of_cell, strict=True):
             before = found.get(one, (down, up))
             found[one] = min(down, before[0]), min(up, before[1])
     return found

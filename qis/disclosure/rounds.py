@@ -12,7 +12,7 @@ from qis.disclosure.suppression import Figure, giving_away
 from qis.disclosure.system import Block
 
 _BREACHES = 3  # mended per round and block; one often mends many
-_ROUNDS_ON_ROUNDING, _PATIENCE = 3, 16
+_ROUNDS_ON_ROUNDING, _ROUNDS_BEFORE_DROPPING = 3, 16
 
 
 def withheld(
@@ -29,35 +29,37 @@ def withheld(
     A secret that is small beside the rounding is left to the audit, for as long as that agrees.
     """
     audits = [Audit(block, banks, rooms, protection, earlier) for block in blocks if block.secrets]
-    drowned = {secret for audit in audits for secret in audit.small_beside_rounding()}
+    below_rounding = {secret for audit in audits for secret in audit.small_beside_rounding()}
     culprits: dict[Sum, Secret] = {}
     dropped: dict[Sum, Secret] = {}
     for attempt in count(1):
         barred = culprits | dropped
         open_ = [figure for figure in figures if barred.keys().isdisjoint(figure)]
-        exposed = giving_away(open_, earlier, blocks, culprits.keys(), drowned)
+        exposed = giving_away(open_, earlier, blocks, culprits.keys(), below_rounding)
         shown = dict.fromkeys(one for figure in open_ if figure not in exposed for one in figure)
         passed = True
         for audit in audits:
-            own = audit.among(shown)
-            breached = list(islice(audit.breached(own), _BREACHES))
+            released = audit.in_block(shown)
+            breached = list(islice(audit.breached(released), _BREACHES))
             passed &= not breached
-            if not drowned.isdisjoint(breached):
+            if not below_rounding.isdisjoint(breached):
                 is_last = attempt >= _ROUNDS_ON_ROUNDING
-                drowned -= set(audit.secrets if is_last else audit.breached(own))
+                below_rounding -= set(audit.secrets if is_last else audit.breached(released))
                 continue
-            found = audit.culprits(breached, own)
+            found = audit.culprits(breached, released)
             culprits |= found
-            if found and attempt >= _PATIENCE:
-                first = min(found, key=own.index)
-                dropped |= dict.fromkeys(audit.sums - set(own[: own.index(first)]), found[first])
+            if found and attempt >= _ROUNDS_BEFORE_DROPPING:
+                first = min(found, key=released.index)
+                kept = released[: released.index(first)]
+                dropped |= dict.fromkeys(audit.sums - set(kept), found[first])
         if passed:
             break
     bounding = {f: barred[one] for f in figures for one in f if one in barred}
     bounding |= {f: barred[s] for f, s in exposed.items() if isinstance(s, Sum) and s in barred}
-    anyway = giving_away(figures, (), blocks, (), drowned) if earlier else exposed
+    # A figure that this release would hide by itself is not put down to an earlier one.
+    alone = giving_away(figures, (), blocks, (), below_rounding) if earlier else exposed
     reasons = {
-        figure: Reason("subtraction" if figure in anyway else "earlier_release", secret)
+        figure: Reason("subtraction" if figure in alone else "earlier_release", secret)
         for figure, secret in exposed.items()
     }
     return reasons | {figure: Reason("bounds", secret) for figure, secret in bounding.items()}

@@ -28,7 +28,9 @@ def secrets_of(
     handfuls = [members for members in sets if members.count(1) < rules.min_banks]
     masks = np.array([as_mask(members) for members in handfuls]).reshape(-1, len(banks))
     known = {f: ~masks[:, np.isnan(banks.values(f))].any(axis=1) for f in formulas}
-    secrets += [Sum(f, handfuls[n]) for f, own in known.items() for n in np.flatnonzero(own)]
+    secrets += [
+        Sum(f, handfuls[n]) for f, is_known in known.items() for n in np.flatnonzero(is_known)
+    ]
     alike = _by_group_and_date(groups, banks)
     changes = [change for same in alike for change in _between_releases(same)]
     changes += [change for same in alike for change in _nearly_the_same(same, banks, rules)]

@@ -43,7 +43,9 @@ class Change(NamedTuple):
         return self.one.mask | self.other.mask
 
     def contributions(self, banks: Joint) -> Values:
-        one, other = (np.where(own.mask, banks.values(own.formula), 0)[self.mask] for own in self)
+        one, other = (
+            np.where(term.mask, banks.values(term.formula), 0)[self.mask] for term in self
+        )
         return np.where(np.abs(one - other) <= 1e-10 * np.abs(one), 0, one - other)
 
 

@@ -20,15 +20,19 @@ class _Knowledge:
     """An orthonormal basis of all that follows from the sums released so far in one block."""
 
     def __init__(
-        self, block: Block, also_secret: Collection[Sum], spared: set[Secret], unknowns: Mask
+        self,
+        block: Block,
+        extra_secrets: Collection[Sum],
+        left_to_audit: set[Secret],
+        unknowns: Mask,
     ) -> None:
-        extra = [n for n, one in enumerate(block.sums) if one in also_secret]
+        extra = [n for n, one in enumerate(block.sums) if one in extra_secrets]
         self._rows = _unit_rows(block.rows[:, unknowns])
         secrets = _unit_rows(
             sparse.vstack([block.secret_rows, block.rows[extra]], "csr")[:, unknowns]
         )
         names = [*block.secrets, *(block.sums[n] for n in extra)]
-        kept = [n for n in np.flatnonzero(np.diff(secrets.indptr)) if names[n] not in spared]
+        kept = [n for n in np.flatnonzero(np.diff(secrets.indptr)) if names[n] not in left_to_audit]
         self._secrets, self._names = secrets[kept], [names[n] for n in kept]
         self._basis = np.zeros((min(self._rows.shape), self._rows.shape[1]))
         self.rank = 0
@@ -62,8 +66,8 @@ def giving_away(
     figures: Iterable[Figure],
     earlier: Iterable[Sum],
     blocks: Sequence[Block],
-    also_secret: Collection[Sum],
-    spared: set[Secret],
+    extra_secrets: Collection[Sum],
+    left_to_audit: set[Secret],
 ) -> dict[Figure, Secret]:
     """The figures that cannot be released, each with a secret that would follow from it and from
     those before it. What follows from `earlier` releases alone is past helping."""
@@ -72,7 +76,7 @@ def giving_away(
         # A zero total of amounts that cannot be negative tells that each is zero. So the release
         # must be safe both from a reader who knows of no zero and from one who knows of all.
         for unknowns in (np.ones_like(block.signed), block.signed | (block.truth != 0)):
-            every.append(knowledge := _Knowledge(block, also_secret, spared, unknowns))
+            every.append(knowledge := _Knowledge(block, extra_secrets, left_to_audit, unknowns))
             for row, one in enumerate(block.sums):
                 where[one].append((knowledge, row))
     for knowledge, row in (step for one in earlier for step in where[one]):
@@ -83,8 +87,11 @@ def giving_away(
     for figure in figures:
         steps = [step for one in figure for step in where[one]]  # a count of banks is in no block
         before = [(knowledge, knowledge.rank, knowledge.unknown) for knowledge, _ in steps]
-        if failed := next((own for own, row in steps if not own.learn(row)), None):
-            found[figure] = min(failed.exposed(), key=lambda own: own.formula != figure[0].formula)
+        failures = (knowledge for knowledge, row in steps if not knowledge.learn(row))
+        if failed := next(failures, None):
+            found[figure] = min(
+                failed.exposed(), key=lambda secret: secret.formula != figure[0].formula
+            )
             for knowledge, rank, unknown in before:
                 knowledge.rank, knowledge.unknown = rank, unknown
     return found

@@ -38,8 +38,10 @@ class System:
         self._linear = {f: banks.linear(f) for f in dict.fromkeys(one.formula for one in groups)}
         self._unknowns = list(dict.fromkeys(u for linear in self._linear.values() for u in linear))
         self._terms = {formula: banks.factors(formula) for formula in self._linear}
-        for term in dict.fromkeys(term for own in self._terms.values() for term in own):
-            self._linear[term] = {u: own.astype(float) for u, own in banks.identified(term).items()}
+        for term in dict.fromkeys(term for terms in self._terms.values() for term in terms):
+            self._linear[term] = {
+                u: where.astype(float) for u, where in banks.unknowns_of(term).items()
+            }
         self._sums = [one for one in groups if self._linear[one.formula]]
         implied = [*self._implied_sums(), *self._sums_of_few(rules)]
         self._first, self._atom = self._atoms()
@@ -56,7 +58,7 @@ class System:
         used = np.flatnonzero(np.diff(rows.indptr))
         rows, sums = rows[used], [self._sums[n] for n in used]
         kept, merged, at_risk = _merge(rows, secrets)
-        truth, signed, scale = self._describe()
+        truth, signed, scale = self._truth_sign_and_scale()
         truth, signed, scale = (
             np.bincount(merged, truth).astype(np.float64),
             np.bincount(merged, signed) > 0,
@@ -67,12 +69,12 @@ class System:
         _, label = connected_components(links.T @ links, directed=False)
         of_row, of_secret = (label[m.indices[m.indptr[:-1]]] for m in (rows, secrets))
         for block in np.unique(of_row):
-            own, hidden, columns = (
+            in_block, hidden, columns = (
                 np.flatnonzero(of == block) for of in (of_row, of_secret, label)
             )
             yield Block(
-                [sums[n] for n in own],
-                rows[own][:, columns],
+                [sums[n] for n in in_block],
+                rows[in_block][:, columns],
                 [self._secrets[n] for n in at_risk[hidden]],
                 secrets[hidden][:, columns],
                 truth[columns],
@@ -86,8 +88,9 @@ class System:
             linear = self._banks.linear(formula)
             if linear and linear.keys() <= set(self._unknowns):
                 self._linear[formula] = linear
-                own = (s for s in self._sums if parts_of(s.formula)[0] == parts_of(formula)[0])
-                holding = (s for s in own if linear.keys() & self._linear[s.formula].keys())
+                release = parts_of(formula)[0]
+                sums = (s for s in self._sums if parts_of(s.formula)[0] == release)
+                holding = (s for s in sums if linear.keys() & self._linear[s.formula].keys())
                 yield from dict.fromkeys(Sum(formula, one.members) for one in holding)
 
     def _sums_of_few(self, rules: Disclosure) -> Iterator[Sum]:
@@ -98,7 +101,7 @@ class System:
                 holding[term][members] = None
         for term, sets in holding.items():
             has = np.nan_to_num(self._banks.values(term)) != 0
-            few = (own for own in sets if 0 < has[as_mask(own)].sum() < rules.min_banks)
+            few = (members for members in sets if 0 < has[as_mask(members)].sum() < rules.min_banks)
             yield from (Sum(term, members) for members in few)
 
     def _atoms(self) -> tuple[Index, Index]:
@@ -113,8 +116,8 @@ class System:
 
     def _secret_matrix(self) -> sparse.csr_array:
         """A change is one sum less another."""
-        changes = [(n, own.other) for n, own in enumerate(self._secrets) if isinstance(own, Change)]
-        rows = self._matrix([own.one if isinstance(own, Change) else own for own in self._secrets])
+        changes = [(n, s.other) for n, s in enumerate(self._secrets) if isinstance(s, Change)]
+        rows = self._matrix([s.one if isinstance(s, Change) else s for s in self._secrets])
         places = np.array([n for n, _ in changes], int), np.arange(len(changes))
         spread = sparse.csr_array((np.ones(len(changes)), places), (rows.shape[0], len(changes)))
         return sparse.csr_array(rows - spread @ self._matrix([other for _, other in changes]))
@@ -134,7 +137,7 @@ class System:
         entered, shape = values != 0, (len(sums), atoms * len(position))
         return sparse.csr_array((values[entered], (rows[entered], columns[entered])), shape)
 
-    def _describe(self) -> tuple[Values, Mask, Values]:
+    def _truth_sign_and_scale(self) -> tuple[Values, Mask, Values]:
         values = [np.nan_to_num(self._banks.unknowns[unknown]) for unknown in self._unknowns]
         truth = np.concatenate([np.bincount(self._atom, of_banks) for of_banks in values])
         signed = np.repeat([_may_be_negative(v) for v in values], len(self._first))
