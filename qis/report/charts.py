@@ -91,15 +91,16 @@ def boxes(
 ) -> None:
     """A panel per title. Two metrics in one panel are the current and the revised figure."""
     filled = rows[rows["n_banks"] > 0]
-    panels = {t: own for t, own in panels.items() if filled["metric"].isin(own).any()} or panels
+    with_data = {t: codes for t, codes in panels.items() if filled["metric"].isin(codes).any()}
+    panels = with_data or panels
     groups = [group for group in MAIN if group in set(filled["bank_group"])] or list(MAIN)
     columns = 2 if len(panels) == 4 else len(panels)
     grid = figure.subplots(len(panels) // columns, columns, sharey=share, squeeze=False)
     for axes, (title, metrics) in zip(grid.flat, panels.items(), strict=True):
         for offset, metric in enumerate(metrics):
             shift = 0.36 * (offset - (len(metrics) - 1) / 2)
-            own = rows[(rows["metric"] == metric) & rows["bank_group"].isin(groups)]
-            for row in own.to_dict("records"):
+            of_metric = rows[(rows["metric"] == metric) & rows["bank_group"].isin(groups)]
+            for row in of_metric.to_dict("records"):
                 _box(
                     axes,
                     row,
@@ -141,7 +142,7 @@ def deviations(figure: Figure, panels: Mapping[str, pd.Series]) -> None:
     for axes, (title, values) in zip(grid.flat, panels.items(), strict=True):
         base, others = values.iloc[0], values.iloc[1:]
         change = (others - base).fillna(0)
-        colours = [RED if own > 0 else BLUE for own in change]
+        colours = [RED if step > 0 else BLUE for step in change]
         drawn = axes.barh(others.index, change, 0.6, np.nan_to_num(base), color=colours)
         axes.bar_label(drawn, ["n/a" if v != v else number(v) for v in others], padding=2, size=7.5)
         axes.axvline(base, color=INK, lw=0.9)
@@ -156,10 +157,9 @@ def scatter(figure: Figure, points: pd.DataFrame, slopes: Mapping[str, float]) -
     """Betas against leverage, with lines of these slopes through their mean."""
     axes = figure.subplots()
     samples = points.groupby(points["sample"].astype("str").fillna("Banks"))
-    for colour, (name, own) in zip(cycle((BLUE, GOLD, GREEN, GREY)), samples):
-        axes.plot(
-            own["leverage"], own["beta"], "o", color=colour, ms=3.5, alpha=0.8, label=f" {name}"
-        )
+    for colour, (name, sample) in zip(cycle((BLUE, GOLD, GREEN, GREY)), samples):
+        leverage, beta = sample["leverage"], sample["beta"]
+        axes.plot(leverage, beta, "o", color=colour, ms=3.5, alpha=0.8, label=f" {name}")
     ends = np.array([points["leverage"].min(), points["leverage"].max()])
     for colour, (name, slope) in zip((INK, RED), slopes.items(), strict=False):
         line = points["beta"].mean() + slope * (ends - points["leverage"].mean())
@@ -198,11 +198,11 @@ def pegs(figure: Figure, days: pd.DataFrame, band: float) -> None:
     """A panel for each of the first eight coins. A breach is a red point."""
     coins = list(days.groupby("asset"))[:8]
     grid = figure.subplots((len(coins) + 1) // 2, min(2, len(coins)), sharex=True, squeeze=False)
-    for axes, (name, own) in zip(grid.flat, coins, strict=False):
-        dates, beyond = pd.to_datetime(own["date"]), own["deviation_bp"].abs() > band + 1e-9
+    for axes, (name, coin) in zip(grid.flat, coins, strict=False):
+        dates, beyond = pd.to_datetime(coin["date"]), coin["deviation_bp"].abs() > band + 1e-9
         axes.axhspan(-band, band, color="#b9d0ea", alpha=0.5, lw=0)
-        axes.plot(dates, own["deviation_bp"], color=INK, lw=0.6)
-        axes.plot(dates[beyond], own["deviation_bp"][beyond], "o", color=RED, ms=2.5)
+        axes.plot(dates, coin["deviation_bp"], color=INK, lw=0.6)
+        axes.plot(dates[beyond], coin["deviation_bp"][beyond], "o", color=RED, ms=2.5)
         axes.set_title(f"{name}: {beyond.sum()} beyond the band")
         axes.xaxis.set(
             major_locator=MonthLocator(interval=3), major_formatter=DateFormatter("%b %Y")
@@ -228,15 +228,16 @@ def stacks(figure: Figure, panels: Mapping[str, pd.DataFrame]) -> None:
 
 def _group_lines(axes: Axes, rows: pd.DataFrame, column: str, along: str) -> None:
     for group in MAIN:
-        own = rows[rows["bank_group"] == group]
-        if own[column].notna().any():
-            style: dict[str, Any] = {
-                "color": GROUP_COLOURS[group],
-                "marker": GROUP_MARKERS[group],
-                "markersize": 4,
-            }
+        of_group = rows[rows["bank_group"] == group]
+        if of_group[column].notna().any():
             axes.plot(
-                range(len(own)), own[column], lw=2.2 if group == ALL else 1.2, label=group, **style
+                range(len(of_group)),
+                of_group[column],
+                color=GROUP_COLOURS[group],
+                marker=GROUP_MARKERS[group],
+                markersize=4,
+                lw=2.2 if group == ALL else 1.2,
+                label=group,
             )
     codes = rows[along].unique()
     every = math.ceil(len(codes) / 8)

@@ -39,7 +39,7 @@ def dictionary() -> dict[str, str]:
     pages = {
         "items": ("Items that banks report", _items()),
         "inputs": ("Input tables", _layouts()),
-        **{n: (f"Results: {t}", _tables(own)) for n, (t, own) in _TOPICS.items()},
+        **{n: (f"Results: {t}", _tables(numbers)) for n, (t, numbers) in _TOPICS.items()},
         "findings": ("Findings", _findings()),
     }
     links = "\n".join(f"- [{title}]({name}.md)" for name, (title, _) in pages.items())
@@ -91,13 +91,14 @@ def _tables(numbers: range) -> Iterator[str]:
     declared = [name for file in files for name in read_toml(file) if name in tables()]
     shown: dict[str, set[str]] = {}
     for name, table in ((name, tables()[name]) for name in declared):
-        model = next(
-            (n for n, own in shown.items() if len(own) > 9 and own <= set(table.columns)), None
+        contained = (n for n, columns in shown.items() if columns <= set(table.columns))
+        model = next((n for n in contained if len(shown[n]) > 9), None)
+        inherited = f" It also has all columns of `{model}`." if model else ""
+        yield f"## `{name}`\n\n{table.title}. {table.meaning}{inherited}\n"
+        listed = ((n, c) for n, c in table.columns.items() if n not in shown.get(model or "", ()))
+        yield _table(
+            ["column", "type", "meaning"], ((f"`{n}`", c.type, c.meaning) for n, c in listed)
         )
-        also = f" It also has all columns of `{model}`." if model else ""
-        yield f"## `{name}`\n\n{table.title}. {table.meaning}{also}\n"
-        own = ((n, c) for n, c in table.columns.items() if n not in shown.get(model or "", ()))
-        yield _table(["column", "type", "meaning"], ((f"`{n}`", c.type, c.meaning) for n, c in own))
         shown[name] = set(table.columns)
 
 

@@ -44,7 +44,9 @@ class Workings:
             used.update(self._steps[step].operands if step in used else ())
         at = {step: f"A{row}" for row, step in enumerate(sorted(used), start=4)}
         workings = (self._steps[step] for step in at)
-        return at, [own.formula.format(*(at[n] for n in own.operands)) for own in workings]
+        return at, [
+            working.formula.format(*(at[n] for n in working.operands)) for working in workings
+        ]
 
     def constant(self, number: float) -> Step:
         return self.add(repr(float(number))) if math.isfinite(number) else MISSING
@@ -61,7 +63,7 @@ class Workings:
         formulas: dict[type, str] = {ast.USub: "-{0}", ast.Not: "1-{0}"}
         formulas |= {kind: f"{{0}}{sign}{{1}}" for kind, sign in arithmetic.items()}
         formulas |= {kind: f"IF({{0}}{sign}{{1}},1,0)" for kind, sign in tests.items()}
-        strict = {kind: partial(self._strict, own) for kind, own in formulas.items()}
+        strict = {kind: partial(self._strict, formula) for kind, formula in formulas.items()}
         return {**strict, ast.And: partial(self._connect, 0), ast.Or: partial(self._connect, 1)}
 
     @property

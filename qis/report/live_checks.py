@@ -74,7 +74,9 @@ def add_checks(book: Workbook, places: Mapping[str, str], context: Context) -> N
     failures = list(_failures(_names(workings, places, context), context.scenario))
     _write_list(book, len(failures))
     sheet = book.sheet(_WORKINGS, CHECKS_TITLE)
-    at, formulas = workings.cells(n for own in failures for n in (own.when, *own.fields.values()))
+    at, formulas = workings.cells(
+        n for failure in failures for n in (failure.when, *failure.fields.values())
+    )
     for row, formula in enumerate(formulas, start=3):
         book.formula(sheet, row, 0, formula)
     for row, failure in enumerate(failures, start=3):
@@ -82,8 +84,8 @@ def add_checks(book: Workbook, places: Mapping[str, str], context: Context) -> N
         failed, place = f"{at[failure.when]}=1", places.get(subject, "").replace("'", "")
         book.formula(sheet, row, 1, f"N(B{row})+IF({failed},1,0)")
         words = [text(rule.severity), _message(failure, at), *map(text, (subject, place, name))]
-        for column, own in enumerate(words, start=2):
-            book.formula(sheet, row, column, f'IF({failed},{own},"")')
+        for column, cell in enumerate(words, start=2):
+            book.formula(sheet, row, column, f'IF({failed},{cell},"")')
     book.name(FAILING, _column("E", len(failures)))
     sheet.protect()
     sheet.hide()
@@ -101,7 +103,11 @@ def _names(workings: Workings, places: Mapping[str, str], context: Context) -> _
     return _Names(
         workings=workings,
         places=places,
-        figures={n: _typed(workings, n, cell, scale) for n, cell in places.items() if n in items()},
+        figures={
+            n: _entered_value(workings, n, cell, scale)
+            for n, cell in places.items()
+            if n in items()
+        },
         last={name: workings.constant(value) for name, value in context.last.items()},
         euro=workings.add('IF({0}>0,{1},IF({2}="EUR",1,""))', rate, euro, stated),
         operators=workings.operators,
@@ -109,7 +115,7 @@ def _names(workings: Workings, places: Mapping[str, str], context: Context) -> _
     )
 
 
-def _typed(workings: Workings, item: str, cell: str, scale: Step) -> Step:
+def _entered_value(workings: Workings, item: str, cell: str, scale: Step) -> Step:
     if items()[item].type == "flag":
         is_true = f'OR({cell}=TRUE,{cell}=1,{cell}="true",{cell}="yes")'
         return workings.add(f'IF({cell}="","",IF({is_true},1,0))')
@@ -121,7 +127,7 @@ def _typed(workings: Workings, item: str, cell: str, scale: Step) -> Step:
 
 def _failures(names: _Names, scenario: Scenario) -> Iterator[_Failure]:
     """Those that this workbook's items can bring about. Each check sees those before it."""
-    for check in (own for own in (*checks(), *_totals(scenario)) if not own.rule.internal):
+    for check in (check for check in (*checks(), *_totals(scenario)) if not check.rule.internal):
         scope = replace(names, item=check.item, is_own=check.rule.is_own)
         if not names.workings.can_hold(when := scope.evaluate(str(check.rule.when))):
             continue
@@ -145,7 +151,7 @@ def _totals(scenario: Scenario) -> Iterator[Check]:
             usable += f" and not surely({apart})"
     for side, total in rules()["funding_lines_differ"].totals.items():
         factors = getattr(scenario.nsfr, side.removeprefix("nsfr.")).items()
-        lines = f"sum({', '.join(f'{float(own)} * {side}.{line}' for line, own in factors)})"
+        lines = f"sum({', '.join(f'{float(factor)} * {side}.{line}' for line, factor in factors)})"
         fields = {"{stated:": f"{{{total}:", "{computed:": f"{{{lines}:"}
         yield _check(
             "funding_lines_differ", f"differ({total}, {lines}, {tolerance})", total, fields

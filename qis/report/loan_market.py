@@ -27,8 +27,8 @@ def loan_sections(
     yield Section("Which assumptions matter", list(_sensitivity(view)))
     yield Section("The market", [_market_shares(rows), *_share_prices(prices, listings)])
     yield Section("Weights, capital and spreads by class", list(_by_class(rows)))
-    for rulebook, own in every[every["cost_of_equity"] == "endogenous"].groupby("rulebook"):
-        yield Section(f"Groups and floors under {rulebook}", list(_grid(own)))
+    for rulebook, of_rulebook in every[every["cost_of_equity"] == "endogenous"].groupby("rulebook"):
+        yield Section(f"Groups and floors under {rulebook}", list(_grid(of_rulebook)))
 
 
 def _headline(rows: pd.DataFrame) -> Iterator[Block]:
@@ -63,9 +63,9 @@ def _sensitivity(view: View) -> Iterator[Block]:
 
 
 def _market_shares(rows: pd.DataFrame) -> Chart:
-    own = rows.drop_duplicates(["bank_group", "exposure_class"])
-    groups = own[~own["bank_group"].isin([ALL, *_APPROACHES])]
-    groups = groups if len(groups) else own[own["bank_group"] != ALL]
+    cells = rows.drop_duplicates(["bank_group", "exposure_class"])
+    groups = cells[~cells["bank_group"].isin([ALL, *_APPROACHES])]
+    groups = groups if len(groups) else cells[cells["bank_group"] != ALL]
     volumes = groups.pivot(index="exposure_class", columns="bank_group", values="ead_current")
     smallest = volumes.loc[TOTAL].sort_values().index[:-_MOST_GROUPS]
     volumes = volumes.T.groupby(lambda name: "Others" if name in smallest else name).sum().T
@@ -83,7 +83,7 @@ def _share_prices(prices: pd.DataFrame, listings: pd.DataFrame) -> Iterator[Char
         ("market_index", "The market index", "Points", wide.loc[:, is_index]),
     ):
         if len(lines.columns):
-            first = {ticker: own.dropna() for ticker, own in lines.iloc[:, :_MOST_SHARES].items()}
+            first = {ticker: line.dropna() for ticker, line in lines.iloc[:, :_MOST_SHARES].items()}
             yield Chart(name, title, unit, "prices", partial(charts.curves, lines=first, along=""))
 
 
@@ -95,13 +95,15 @@ def _by_class(rows: pd.DataFrame) -> Iterator[Block]:
         ("IRB banks", "risk_weight", "Change in IRB banks' risk weights, with the floor"),
         (ALL, "capital", "Change in all banks' CET1 capital"),
     ):
-        own = cet1[cet1["bank_group"] == group]
-        change = 100 * (own[f"{figure}_revised"] / own[f"{figure}_current"].replace(0, np.nan) - 1)
-        yield _bars(f"{figure}_{_slug(group)}", title, "Per cent", own.assign(value=change))
+        of_group = cet1[cet1["bank_group"] == group]
+        current, revised = (of_group[f"{figure}_{basis}"] for basis in BASES)
+        change = 100 * (revised / current.replace(0, np.nan) - 1)
+        yield _bars(f"{figure}_{_slug(group)}", title, "Per cent", of_group.assign(value=change))
     for target, name in _TARGETS.items():
-        own = rows[(rows["target"] == target) & (rows["bank_group"] == ALL)]
+        of_target = rows[(rows["target"] == target) & (rows["bank_group"] == ALL)]
         title = f"Change in all banks' spreads: {name}"
-        yield _bars(f"spreads_{target}", title, "Basis points", own.assign(value=own["spread_bp"]))
+        spreads = of_target.assign(value=of_target["spread_bp"])
+        yield _bars(f"spreads_{target}", title, "Basis points", spreads)
 
 
 def _bars(name: str, title: str, unit: str, rows: pd.DataFrame) -> Chart | None:

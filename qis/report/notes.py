@@ -121,7 +121,7 @@ def _quality(view: View) -> Iterator[Block]:
     )
     if "sample_reasons" in view.frames:
         reasons = view.frames["sample_reasons"].itertuples()
-        rows = [[f"{own.n_banks:,} {own.reason}", own.remedy] for own in reasons]
+        rows = [[f"{row.n_banks:,} {row.reason}", row.remedy] for row in reasons]
         yield _excerpt(
             "Banks outside the cumulative sample",
             "sample_reasons",
@@ -218,7 +218,7 @@ def _parameters(tree: dict[str, Any]) -> Grid:
             rows.append(
                 [
                     f"both.{rest}" if alike else name,
-                    _setting(parameter["value"], parameter["unit"]),
+                    _parameter_text(parameter["value"], parameter["unit"]),
                     source,
                 ]
             )
@@ -232,9 +232,9 @@ def _parameters(tree: dict[str, Any]) -> Grid:
     )
 
 
-def _setting(value: Any, unit: str) -> str:
+def _parameter_text(value: Any, unit: str) -> str:
     if isinstance(value, list):
-        return ", ".join(_setting(one, unit) for one in value)
+        return ", ".join(_parameter_text(one, unit) for one in value)
     if unit == "rulebook":
         return str(value)
     if unit == "switch":

@@ -49,12 +49,12 @@ def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) ->
         groups = list(lines[ALL].groupby(others, sort=False))
         shown = groups[:: -(-len(groups) // _MOST_LINES)]
         lines = {
-            ", ".join(f"{v}" if isinstance(v, str) else f"{v:g}" for v in key): own
-            for key, own in shown
+            ", ".join(f"{v}" if isinstance(v, str) else f"{v:g}" for v in key): rows
+            for key, rows in shown
         }
         some = f"{len(shown)} of {len(groups)} " * (len(shown) < len(groups))
         note = f"All banks. The lines are {some}settings of {', '.join(others)}."
-    curves = {name: own.set_index(along)["total_pct"].sort_index() for name, own in lines.items()}
+    curves = {name: rows.set_index(along)["total_pct"].sort_index() for name, rows in lines.items()}
     draw = partial(charts.curves, lines=curves, along=along)
     return Chart("sweep", "The total impact under other parameters", OF_MRC, "sweep", draw, note)
 

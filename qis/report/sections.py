@@ -49,8 +49,8 @@ def result_sections(view: View) -> Iterator[Section]:
     ):
         if table in view.frames:
             yield Section(title, list(blocks(view)))
-    if own := list(own_table_blocks(view)):
-        yield Section("The study's own tables", own)
+    if of_study := list(own_table_blocks(view)):
+        yield Section("The study's own tables", of_study)
     if len(view.manifest["trend_dates"]) > 1:
         yield Section("Trends", list(trend_blocks(view)))
 
@@ -157,10 +157,10 @@ def _capital(view: View) -> Iterator[Block]:
 
 
 def _credit(view: View) -> Iterator[Block]:
-    own = "Per cent of current MRC for the same exposures"
+    unit = "Per cent of current MRC for the same exposures"
     yield view.across(
         "Change in MRC for credit risk",
-        own,
+        unit,
         "credit_risk",
         "change_pct",
         "portfolio",
@@ -173,7 +173,7 @@ def _credit(view: View) -> Iterator[Block]:
     }
     yield _boxes(view, "credit_boxes", "Impact of credit risk across banks", OF_MRC, panels)
     yield view.across(
-        "Change in MRC by asset class, all banks", own, "credit_asset_classes", "change_pct",
+        "Change in MRC by asset class, all banks", unit, "credit_asset_classes", "change_pct",
         "credit_approach", "asset_class", bank_group=ALL,
     )  # fmt: skip
 
@@ -202,9 +202,9 @@ def _cva(view: View) -> Iterator[Block]:
 
 
 def _operational(view: View) -> Iterator[Block]:
-    own = "Per cent of current MRC for operational risk"
+    unit = "Per cent of current MRC for operational risk"
     yield view.across(
-        "Change in MRC for operational risk", own, "operational_risk", "change_pct", "op_approach"
+        "Change in MRC for operational risk", unit, "operational_risk", "change_pct", "op_approach"
     )
     panels = {
         "All": ["operational_change"],
@@ -220,7 +220,7 @@ def _operational(view: View) -> Iterator[Block]:
     )
     headings = {"n_of_type": "Banks", "bic_pct": "BIC", "ilm_pct": "ILM", "change_pct": "Total"}
     yield view.columns(
-        "The four types of AMA bank", own, "ama_types", headings, ["ama_type"], bank_group=ALL,
+        "The four types of AMA bank", unit, "ama_types", headings, ["ama_type"], bank_group=ALL,
         note="Losses are high where the loss component exceeds the BIC. The share is that of "
         "operational risk in current MRC.",
     )  # fmt: skip
@@ -378,7 +378,9 @@ def _boxes(
         "The box spans the quartiles, with the median as a line and the simple mean as a cross. "
         f"Whiskers reach {whiskers}."
     )
-    rows = view.rows("distributions", metric=[one for own in panels.values() for one in own])
+    rows = view.rows(
+        "distributions", metric=[one for metrics in panels.values() for one in metrics]
+    )
     draw = partial(charts.boxes, rows=rows, panels=panels, share=len(panels) != 4)
     return Chart(name, title, unit, "distributions", draw, note, 4.6 if len(panels) == 4 else 2.6)
 

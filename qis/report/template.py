@@ -108,14 +108,14 @@ class _Form:
             row += len(section.lines) + 2
 
     def _headings(self, sheet: Worksheet, row: int, section: Section, widest: int) -> None:
-        own = [column_headings()[column] for column in section.columns]
-        own += [""] * (widest - len(own))
+        headings = [column_headings()[column] for column in section.columns]
+        headings += [""] * (widest - len(headings))
         if self.last.day:
-            own += [text and f"{LAST_HEADING}, {self.last.day}: {text}" for text in own]
+            headings += [text and f"{LAST_HEADING}, {self.last.day}: {text}" for text in headings]
             sheet.set_row(row, 45 if widest > 1 else 30)
-        for column, text in enumerate([section.title, CODE_HEADING, "Unit", *own, "Guidance"]):
-            side = "right" if 0 <= column - _FIRST_VALUE < len(own) else "left"
-            indent = int(column == _FIRST_VALUE + len(own))
+        for column, text in enumerate([section.title, CODE_HEADING, "Unit", *headings, "Guidance"]):
+            side = "right" if 0 <= column - _FIRST_VALUE < len(headings) else "left"
+            indent = int(column == _FIRST_VALUE + len(headings))
             self.book.put(sheet, row, column, text or None, "heading", align=side, indent=indent)
 
     def _line(self, sheet: Worksheet, row: int, section: Section, line: Line, widest: int) -> None:

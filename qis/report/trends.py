@@ -27,7 +27,7 @@ def trend_blocks(view: View) -> Iterator[Block]:
             "Per cent",
             "nsfr_trend",
             draw,
-            _constant(view, "nsfr_trend"),
+            _sample_note(view, "nsfr_trend"),
         )
         yield view.across(
             "Shortfall in stable funding", view.money, "nsfr_trend", "shortfall", "reference_date"
@@ -37,7 +37,7 @@ def trend_blocks(view: View) -> Iterator[Block]:
 
 
 def _capital_trends(view: View) -> Iterator[Block]:
-    note = _constant(view, "impact_trend")
+    note = _sample_note(view, "impact_trend")
     totals = view.rows("impact_trend", component="total")
     draw = partial(charts.lines, rows=totals, column="impact_pct", along="reference_date")
     yield Chart("impact_trend", "Total impact over time", OF_MRC, "impact_trend", draw, note, 2.6)
@@ -67,7 +67,7 @@ def _composition(view: View, group: str) -> pd.DataFrame:
     return shares.rename(index=partial(label, "reference_date"), columns=partial(label, "part"))
 
 
-def _constant(view: View, table: str) -> str:
+def _sample_note(view: View, table: str) -> str:
     rows = view.rows(table, bank_group=ALL).drop_duplicates("reference_date")
     dropped = ", ".join(
         f"{n} in {label('reference_date', day)}"
