@@ -10,16 +10,16 @@ _ERRORS_NAMED = 3
 def sample_reasons(banks: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:
     """A bank counts under each of its reasons."""
     out = banks[~banks["in_sample"]]
-    own = findings[findings["bank_id"].isin(out["bank_id"])]
+    found = findings[findings["bank_id"].isin(out["bank_id"])]
     declared = read_toml(schema_folder() / "admission.toml")
-    lacking = own.loc[own["rule"] == "sample_lacks", "message"]
+    lacking = found.loc[found["rule"] == "sample_lacks", "message"]
     rows = [
         (f"lack {need}", int(lacking.str.contains(need, regex=False).sum()), remedy)
         for need, remedy in declared["needs"].items()
     ]
     for rule, said in declared["findings"].items():
-        concerned = own.loc[own["rule"] == rule, "bank_id"]
-        errors = own[(own["severity"] == "error") & own["bank_id"].isin(concerned)]
+        concerned = found.loc[found["rule"] == rule, "bank_id"]
+        errors = found[(found["severity"] == "error") & found["bank_id"].isin(concerned)]
         counts = (
             errors.groupby("rule")["bank_id"].nunique().sort_values(ascending=False, kind="stable")
         )

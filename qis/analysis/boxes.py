@@ -30,10 +30,10 @@ def blurred_box(values: Values, neighbours: int) -> dict[str, float]:
         if len(ordered) < (len(shares) + 1) * neighbours:
             continue
         windows = {name: _near(len(ordered), share, neighbours) for name, share in shares.items()}
-        averaged = {name: own for name, own in windows.items() if ordered[own].all()}
-        outside = np.delete(ordered, [at for own in averaged.values() for at in own])
+        averaged = {name: window for name, window in windows.items() if ordered[window].all()}
+        outside = np.delete(ordered, [at for window in averaged.values() for at in window])
         if not 0 < np.count_nonzero(outside) < neighbours:
-            means = {name: float(ordered[own].mean()) for name, own in averaged.items()}
+            means = {name: float(ordered[window].mean()) for name, window in averaged.items()}
             return dict.fromkeys(windows, 0.0) | means
     return {}
 

@@ -124,18 +124,18 @@ def causes(before: Run, after: Run) -> pd.DataFrame:
 def _steps(before: Run, after: Run, banks: pd.Index) -> Iterator[tuple[str, str, Mask, Values]]:
     old, new = (Inputs(run.inputs, run.euro, banks) for run in (before, after))
     inputs, scenario, everyone = old, before.scenario, np.ones(len(banks), np.bool_)
-    yield "", "", everyone, _headline(inputs, scenario)
+    yield "", "", everyone, _impact_and_mrc(inputs, scenario)
     for name, value in _changed_parameters(before.scenario, after.scenario).items():
         scenario = scenario.with_value(name, value)
-        yield "parameter", name, everyone, _headline(inputs, scenario)
+        yield "parameter", name, everyone, _impact_and_mrc(inputs, scenario)
     if before.euro != after.euro:
         inputs = inputs.with_items_of(new, [], euro=True)
-        yield "input", "the euro's rate", everyone, _headline(inputs, scenario)
+        yield "input", "the euro's rate", everyone, _impact_and_mrc(inputs, scenario)
     for line in (line for section in sections() for line in section.lines):
         names = [item.name for item in line.items.values()]
         if (changed := old.differs_from(new, names)).any():
             inputs = inputs.with_items_of(new, names)
-            yield "input", line.code, changed, _headline(inputs, scenario)
+            yield "input", line.code, changed, _impact_and_mrc(inputs, scenario)
 
 
 def _changed_parameters(before: Scenario, after: Scenario) -> dict[str, object]:
@@ -149,7 +149,7 @@ def _changed_parameters(before: Scenario, after: Scenario) -> dict[str, object]:
     return changed
 
 
-def _headline(inputs: Inputs, scenario: Scenario) -> Values:
+def _impact_and_mrc(inputs: Inputs, scenario: Scenario) -> Values:
     required = assessed(inputs, scenario)[0].required
     current, revised = (required[basis].mrc.values for basis in BASES)
     return np.array([revised - current, current])
@@ -162,10 +162,12 @@ def _largest_first(frame: pd.DataFrame) -> pd.DataFrame:
 
 def banks_apart(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
     """Of two `banks` tables, those in any aggregate that differ in any figure of their own."""
-    one, other = (own.set_index("bank_id").drop(columns="name") for own in (before, after))
-    counted = (own.index[own.filter(regex="^in_").any(axis="columns")] for own in (one, other))
-    banks = sorted({bank for own in counted for bank in own})
+    one, other = (frame.set_index("bank_id").drop(columns="name") for frame in (before, after))
+    counted = (
+        frame.index[frame.filter(regex="^in_").any(axis="columns")] for frame in (one, other)
+    )
+    banks = sorted({bank for names in counted for bank in names})
     columns = one.columns.intersection(other.columns)
     columns = columns[~columns.str.contains("spread|cost_of_equity|beta")]  # rest on all banks
-    one, other = (own.reindex(banks)[columns].astype(object).fillna("") for own in (one, other))
+    one, other = (frame.reindex(banks)[columns].astype(object).fillna("") for frame in (one, other))
     return list(one.index[(one != other).any(axis="columns")])

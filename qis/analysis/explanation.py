@@ -61,11 +61,11 @@ class Explainer:
         self._names = {
             figure: name for name, figure in reversed(self.figures.items()) if figure.operands
         }
-        self._seen: set[str] = set()
+        self._explained: set[str] = set()
         self._steps = count(1)
 
     def value(self, name: str) -> float:
-        return _own(self.figures[name].values)
+        return _scalar(self.figures[name].values)
 
     def line(self, name: str) -> Line:
         return self._line(name, self.figures[name])
@@ -77,17 +77,17 @@ class Explainer:
         if isinstance(figure, Input) and name == figure.name:
             return self._input(figure)
         if isinstance(figure, Parameter) and name == figure.name:
-            value = _own(figure.values)
+            value = _scalar(figure.values)
             shown = {"switch": str(bool(value)).lower(), "fraction": f"{100 * value:g}%"}
             text = shown.get(figure.unit) or show(value, "amount")
             return Line(
                 name, f"{text}  [{figure.source}{'' if figure.checked else '; not checked'}]"
             )
-        line = Line(name, _state(figure) or self._shown(name, figure))
-        if name in self._seen:
+        line = Line(name, _fault_text(figure) or self._shown(name, figure))
+        if name in self._explained:
             line.value += "  (see above)"
             return line
-        self._seen.add(name)
+        self._explained.add(name)
         working = _Working()
         formula = self._formula(figure, working, top=True)[0]
         line.details = [f"= {formula}", *working.reasons]
@@ -95,22 +95,22 @@ class Explainer:
         return line
 
     def _shown(self, name: str, figure: Figure) -> str:
-        value = _own(figure.values)
+        value = _scalar(figure.values)
         if name in self.figures:
             return shown_as(tables()["banks"].declared(name)[1], value)
         return "missing" if math.isnan(value) else show(value, "amount")
 
     def _part(self, figure: Figure, working: _Working) -> tuple[str, int]:
         """An operand's formula, or the name of the step that holds it."""
-        own = _Working()
-        text, binding = self._formula(figure, own)
+        inner = _Working()
+        text, binding = self._formula(figure, inner)
         if len(text) > _LONGEST_PART:
             self._names[figure] = f"step_{next(self._steps)}"
             return self._formula(figure, working)
         working.parts |= {
-            name: part for name, part in own.parts.items() if name not in working.parts
+            name: part for name, part in inner.parts.items() if name not in working.parts
         }
-        working.reasons |= own.reasons
+        working.reasons |= inner.reasons
         return text, binding
 
     def _formula(self, figure: Figure, working: _Working, top: bool = False) -> tuple[str, int]:
@@ -129,13 +129,15 @@ class Explainer:
         if not figure.operands:
             return _constant(figure), _ALONE
         used = figure.used or [np.asarray(True)] * len(figure.operands)
-        taken = [operand for operand, mask in zip(figure.operands, used, strict=True) if _own(mask)]
+        taken = [
+            operand for operand, mask in zip(figure.operands, used, strict=True) if _scalar(mask)
+        ]
         if figure.operation == "otherwise" and _is_default(figure, taken[0]):
             taken = [figure.operands[0]]  # the item says more than the 0 that stands in for it
         if figure.operation == "if":
             return self._branch(taken, working)
         if figure.operation in ("sum", "mean", "count"):
-            taken = [operand for operand in taken if not _own(operand.missing)]
+            taken = [operand for operand in taken if not _scalar(operand.missing)]
         if figure.operation in ("same", "otherwise", "surely") or (
             len(taken) == 1 and figure.operation in ("and", "or")
         ):
@@ -144,20 +146,20 @@ class Explainer:
 
     def _branch(self, taken: list[Figure], working: _Working) -> tuple[str, int]:
         condition = self._part(taken[0], working)[0]
-        answer = {1.0: "yes", 0.0: "no"}.get(_own(taken[0].values), "unknown")
+        answer = {1.0: "yes", 0.0: "no"}.get(_scalar(taken[0].values), "unknown")
         says_nothing = condition in ("0", "1") or condition.startswith("sent any")
         if not says_nothing or answer == "unknown":
             working.reasons[f"{condition}? {answer}"] = None
         return self._formula(taken[1], working) if len(taken) > 1 else ("unknown", _ALONE)
 
     def _remarks(self, figure: Figure) -> Iterator[str]:
-        if figure.remark and _own(figure.remark[1]):
+        if figure.remark and _scalar(figure.remark[1]):
             for found in from_remarks([(figure.remark[0], np.ones(1, dtype=np.bool_))], self._bank):
                 yield f"{found.severity}: {found.message}"
 
     def _input(self, figure: Input) -> Line:
         if figure.name == "euro":
-            return Line("euro", f"{_own(figure.values):g}  [the study's currency per euro]")
+            return Line("euro", f"{_scalar(figure.values):g}  [the study's currency per euro]")
         row = self._rows.get(figure.name)
         if row is None:
             return Line(figure.name, "not given")
@@ -210,8 +212,8 @@ def _written(operation: str, parts: list[tuple[str, int]]) -> tuple[str, int]:
     binding = _BINDING[operation]
     ordered = operation in ("−", "/", "^")  # a − (b − c) needs its brackets
     texts = [
-        f"({text})" if own < binding or (own == binding and position and ordered) else text
-        for position, (text, own) in enumerate(parts)
+        f"({text})" if inner < binding or (inner == binding and position and ordered) else text
+        for position, (text, inner) in enumerate(parts)
     ]
     return f" {operation} ".join(texts), binding
 
@@ -223,12 +225,12 @@ def _is_default(figure: Figure, taken: Figure) -> bool:
 def _constant(figure: Figure) -> str:
     if figure.operation != "constant":
         return figure.operation
-    return "missing" if math.isnan(value := _own(figure.values)) else f"{value:g}"
+    return "missing" if math.isnan(value := _scalar(figure.values)) else f"{value:g}"
 
 
-def _state(figure: Figure) -> str | None:
-    return "unknown, as it rests on an error" if _own(figure.faulty) else None
+def _fault_text(figure: Figure) -> str | None:
+    return "unknown, as it rests on an error" if _scalar(figure.faulty) else None
 
 
-def _own(values: np.ndarray) -> float:
+def _scalar(values: np.ndarray) -> float:
     return float(values.flat[0])

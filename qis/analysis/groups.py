@@ -72,9 +72,9 @@ def group_table(table: Table, banks: Banks) -> pd.DataFrame:
 
 
 def table_of(
-    table: Table, own: Iterable[Row], banks: Banks, statistics: Statistics
+    table: Table, table_rows: Iterable[Row], banks: Banks, statistics: Statistics
 ) -> pd.DataFrame:
-    records = [_record(table, row, banks, statistics) for row in own]
+    records = [_record(table, row, banks, statistics) for row in table_rows]
     return with_growth(table, pd.DataFrame(records, columns=list(table.columns)))
 
 
@@ -117,7 +117,8 @@ def _layout(table: Table, codes: tuple[str, ...], banks: Banks) -> Row:
                 dimensions()[dimension].condition_for(dimension, code)
             )
     members = covered & banks.meeting(table.formula(table.sample, keys))
-    for measure in (own for name, own in measures.items() if not summed[name].optional):
+    needed = (measure for name, measure in measures.items() if not summed[name].optional)
+    for measure in needed:
         for formula in measure.formulas:
             members = members & ~np.isnan(banks.values(formula))
     members = banks.throughout(members) if table.throughout else members

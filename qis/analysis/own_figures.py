@@ -32,17 +32,17 @@ class BankFigures(Scope):
 
 
 def with_own_figures(figures: dict[str, Figure], inputs: Inputs, scenario: Scenario) -> BankFigures:
-    own, scope = own_figures(), BankFigures(dict(figures), inputs)
-    for name, item in own.items.items():
-        if own.columns[name].type != "text" or own.columns[name].labels:
+    declared, scope = own_figures(), BankFigures(dict(figures), inputs)
+    for name, item in declared.items.items():
+        if declared.columns[name].type != "text" or declared.columns[name].labels:
             scope.figures[name] = _item(inputs, item)
-    for name, parameter in own.parameters.items():
+    for name, parameter in declared.parameters.items():
         scope.figures[name] = (
             inputs.euro if parameter == "euro" else _parameter(scenario, parameter)
         )
-    for name, (formula, _) in own.formulas.items():
+    for name, (formula, _) in declared.formulas.items():
         figure = scope.evaluate(formula)
-        scope.figures[name] = ~figure.equals(0) if own.columns[name].type == "flag" else figure
+        scope.figures[name] = ~figure.equals(0) if declared.columns[name].type == "flag" else figure
     return scope
 
 

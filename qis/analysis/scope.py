@@ -79,8 +79,8 @@ class Banks(Scope):
         formula = (
             self.spelt_out(function, arguments) or f"{name}_{year} - continued({name}, {year})"
         )
-        off, own = self.values(formula), self.values(f"{name}_{year}")
-        return Figure(np.where(np.abs(off) < 1e-9 * np.abs(own), 0, off))
+        off, level = self.values(formula), self.values(f"{name}_{year}")
+        return Figure(np.where(np.abs(off) < 1e-9 * np.abs(level), 0, off))
 
     def values(self, formula: str) -> Values:
         if formula not in self._values:
@@ -120,8 +120,8 @@ class Banks(Scope):
     def texts(self, column: str) -> pd.Series:
         """As the codes of a dimension. A flag is true or false."""
         if column not in self._texts:
-            own = self.frame.get(column, pd.Series(pd.NA, self.frame.index)).astype(object)
-            self._texts[column] = own.replace({True: "true", False: "false"}).fillna(UNKNOWN)
+            codes = self.frame.get(column, pd.Series(pd.NA, self.frame.index)).astype(object)
+            self._texts[column] = codes.replace({True: "true", False: "false"}).fillna(UNKNOWN)
         return self._texts[column]
 
     def throughout(self, members: Mask) -> Mask:

@@ -45,9 +45,9 @@ def _columns(scope: BankFigures) -> Iterator[tuple[str, Column, str]]:
         if name != "crypto_pct" or "impact_crypto" in scope.figures:
             yield name, column, "in_nsfr_sample" if name.startswith("nsfr") else "in_sample"
     for name, (table, column) in swept_tables().items():
-        needed = (own for own in table.columns.values() if not own.optional)
+        needed = (part for part in table.columns.values() if not part.optional)
         known = [
-            f"known({formula})" for own in needed for formula in (own.sum, own.over) if formula
+            f"known({formula})" for part in needed for formula in (part.sum, part.over) if formula
         ]
         yield name, column, " and ".join([str(table.sample), *known])
 

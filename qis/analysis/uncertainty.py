@@ -44,7 +44,7 @@ class _Headline(NamedTuple):
 def influence(frame: pd.DataFrame) -> pd.DataFrame:
     banks, ids, parts = Banks(frame), frame["bank_id"].to_numpy(), []
     for headline in _headlines(banks):
-        without = headline.of([own.sum() - own for own in headline.parts(banks)])
+        without = headline.of([amounts.sum() - amounts for amounts in headline.parts(banks)])
         left_out = {
             "bank_id": ids[headline.members],
             "without": without if len(without) > 1 else np.nan,
@@ -63,10 +63,10 @@ def intervals(frame: pd.DataFrame, settings: Bootstrap) -> pd.DataFrame:
     for members in dict.fromkeys(headline.members.tobytes() for headline in ratios):
         alike = [headline for headline in ratios if headline.members.tobytes() == members]
         sums = _resampled(np.array([headline.parts(banks) for headline in alike]), settings)
-        for headline, own in zip(alike, sums, strict=True):
+        for headline, draws in zip(alike, sums, strict=True):
             count = int(headline.members.sum())
             low, high = (
-                np.quantile(headline.of(list(own)), tails)
+                np.quantile(headline.of(list(draws)), tails)
                 if count >= _FEWEST_BANKS
                 else (np.nan,) * 2
             )
@@ -78,10 +78,10 @@ def intervals(frame: pd.DataFrame, settings: Bootstrap) -> pd.DataFrame:
 def _headlines(banks: Banks) -> Iterator[_Headline]:
     for name, (column, codes) in _HEADLINES.items():
         for row in rows(tables()[name].model_copy(update={"groups": "main"}), banks):
-            group, *own = row.keys.values()
-            if codes <= set(own) and row.members.any():
+            group, *row_codes = row.keys.values()
+            if codes <= set(row_codes) and row.members.any():
                 yield _Headline(
-                    group, ".".join([name, *own, column]), row.members, row.measures[column]
+                    group, ".".join([name, *row_codes, column]), row.members, row.measures[column]
                 )
 
 

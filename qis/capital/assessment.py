@@ -60,8 +60,10 @@ def assess(inputs: Inputs, scenario: Scenario, targets: TargetRule = basel_targe
     exposure = reported(inputs, "leverage.exposure")
     positions = _positions(inputs, scenario, rwa, exposure)
     required = {
-        basis: requirement(targets(inputs, scenario, basis, own), own, scenario.framework(basis))
-        for basis, own in positions.items()
+        basis: requirement(
+            targets(inputs, scenario, basis, position), position, scenario.framework(basis)
+        )
+        for basis, position in positions.items()
     }
     return Assessment(inputs, scenario, indicator, ilm, rwa, exposure, positions, required)
 
@@ -91,7 +93,7 @@ def _positions(
         exemptions["revised"] = inputs.or_default("leverage.temporary_exemptions_later")
     exposures = {
         "current": exposure.current,
-        "revised": crypto.changed(inputs, exposure.revised, "exposure"),
+        "revised": crypto.with_crypto_change(inputs, exposure.revised, "exposure"),
     }
     return {
         basis: Position(

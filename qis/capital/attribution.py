@@ -22,7 +22,7 @@ def shapley_values(bank: Assessment, impact: Figure) -> dict[str, Figure]:
     worth = _coalitions(bank, len(parts))
     values = np.array([_mean_effect(worth, part) for part in range(len(parts))])
     known = np.where(np.isnan(impact.values), np.nan, values)
-    figures = {part: _as_figure(part, own, bank) for part, own in zip(parts, known, strict=True)}
+    figures = {part: _as_figure(part, row, bank) for part, row in zip(parts, known, strict=True)}
     risk_based = total(figure for part, figure in figures.items() if part != "leverage")
     return figures | {"risk_based": risk_based, "total": impact}
 
@@ -41,11 +41,12 @@ def _coalitions(bank: Assessment, count: int) -> Values:
             sums = np.concatenate([sums, sums + step.values])
         return np.tile(sums, (2**count // len(sums), 1))
 
-    pre_floor = mixed(before.pre_floor, [own.change for own in categories])
-    follows = [_standardised_change(own) for own in categories]
+    pre_floor = mixed(before.pre_floor, [category.change for category in categories])
+    follows = [_standardised_change(category) for category in categories]
     standardised = mixed(bank.rwa.standardised - total(follows), follows)
     charges = [
-        now.ratios.tier1 * own.revised - was.ratios.tier1 * own.current for own in categories
+        now.ratios.tier1 * category.revised - was.ratios.tier1 * category.current
+        for category in categories
     ]
     irb = revised[list(bank.rwa.categories).index("credit_irb")]
     deficit = np.where(irb, after.provision_deficit.values, before.provision_deficit.values)

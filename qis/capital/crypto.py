@@ -36,5 +36,5 @@ def added_rwa(inputs: Inputs, scenario: Scenario) -> tuple[dict[str, Figure], Fi
     return figures | {"crypto_rwa_reported": reported}, total(rwa.values()) - reported
 
 
-def changed(inputs: Inputs, reported: Figure, what: str) -> Figure:
+def with_crypto_change(inputs: Inputs, reported: Figure, what: str) -> Figure:
     return reported + inputs[f"crypto.{what}_change"] if is_in_study(inputs) else reported

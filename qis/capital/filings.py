@@ -13,7 +13,7 @@ def with_filings(inputs: Inputs, scenario: Scenario) -> Inputs:
     """The inputs, where a filing supplies each item that the bank did not state outright."""
     categories = _categories(inputs, scenario.cross_checks.rounding)
     current = {f"rwa.{name}.current": rwa for name, rwa in categories.items()}
-    gsii = inputs["filed.gsii_buffer"] / _total(inputs)
+    gsii = inputs["filed.gsii_buffer"] / _total_rwa(inputs)
     inputs = inputs.completed_by(current | {"buffer.gsii": gsii}).replacing(
         {
             "capital.tier1": _or_second(inputs, "capital.tier1", "filed.tier1"),
@@ -68,7 +68,7 @@ def _from_floor(inputs: Inputs, pre_floor: Figure, level: Figure) -> Figure:
     return where(inputs[item] > 0, most, least)
 
 
-def _total(inputs: Inputs) -> Figure:
+def _total_rwa(inputs: Inputs) -> Figure:
     return _or_second(inputs, "filed.rwa.total", "filed.overview.total")
 
 
@@ -85,7 +85,7 @@ def _from_rows(inputs: Inputs) -> Figure:
 
 def _categories(inputs: Inputs, rounding: Figure) -> dict[str, Figure]:
     """The overview's categories. The key metrics' total wins: what is left over is `other`."""
-    total = _total(inputs)
+    total = _total_rwa(inputs)
     floor = (total - inputs["filed.rwa.pre_floor"]).otherwise(inputs["filed.overview.floor"])
     credit_sa, credit_irb = _credit(inputs)
     categories = {

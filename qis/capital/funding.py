@@ -1,6 +1,6 @@
 """The net stable funding ratio (NSF20) and its shortfall."""
 
-from qis.capital.crypto import changed
+from qis.capital.crypto import with_crypto_change
 from qis.figure import MISSING, Figure, Remark, differ, positive_part, total, where
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
@@ -10,7 +10,8 @@ def stable_funding(inputs: Inputs, scenario: Scenario) -> dict[str, Figure]:
     rules = scenario.nsfr
     available = _total(inputs, scenario, "nsfr.asf", "nsfr.available", rules.available)
     required = _total(inputs, scenario, "nsfr.rsf", "nsfr.required", rules.required)
-    available, required = changed(inputs, available, "asf"), changed(inputs, required, "rsf")
+    available = with_crypto_change(inputs, available, "asf")
+    required = with_crypto_change(inputs, required, "rsf")
     one_sided = (available.given() & ~required.given()) | (required.given() & ~available.given())
     return {
         "nsfr_available": available,

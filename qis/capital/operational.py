@@ -121,8 +121,8 @@ def revised_rwa(inputs: Inputs, scenario: Scenario, bic: Figure, ilm: Figure) ->
     """12.5 × BIC × ILM (OPE25.2), or else the bank's own figure."""
     computed = scenario.rwa.per_unit_of_charge * bic * ilm
     filed = filed_operational(inputs) * ilm.otherwise(1, Remark("no_indicator_for_ilm"))
-    own = inputs["rwa.operational.revised"]
-    return where(filed_rwa_stands(inputs, scenario), filed, computed.otherwise(own))
+    stated = inputs["rwa.operational.revised"]
+    return where(filed_rwa_stands(inputs, scenario), filed, computed.otherwise(stated))
 
 
 def cross_checked(rwa: Figure, inputs: Inputs, scenario: Scenario, bic: Figure) -> Figure:

@@ -156,7 +156,7 @@ def _phase_in(bank: Assessment) -> Named:
     *earlier, last = levels
     years = {year: _in_year(bank, year) for year in earlier}
     years[last] = position.pre_floor, position.floor
-    added = {y: MISSING if is_observed(bank.inputs) else own for y, (_, own) in years.items()}
+    added = {y: MISSING if is_observed(bank.inputs) else rwa for y, (_, rwa) in years.items()}
     transitional = years[min(levels)][0] + added[min(levels)]
     return {
         **{f"floor_level_{year}": level for year, level in levels.items()},

@@ -35,13 +35,13 @@ def risk_weighted_assets(
     """`operational` is revised operational RWA; where `computed`, it is also the standardised."""
     inputs = inputs.replacing(from_charges(inputs, scenario))
     adjustment = funds_adjustment(inputs, scenario)
-    own = inputs["rwa.operational.standardised"]
+    stated_operational = inputs["rwa.operational.standardised"]
     inputs = inputs.replacing(
         {
             "rwa.market.revised": inputs["rwa.market.revised"] - adjustment,
             "rwa.market.standardised": inputs["rwa.market.standardised"] - adjustment,
             "rwa.operational.revised": operational,
-            "rwa.operational.standardised": where(computed, operational, own),
+            "rwa.operational.standardised": where(computed, operational, stated_operational),
         }
     )
     # A bank that sent no RWA at all has unknown RWA, not none.
@@ -97,9 +97,9 @@ def from_charges(inputs: Inputs, scenario: Scenario) -> dict[str, Figure]:
 def _category(inputs: Inputs, name: str, has_rwa: Figure) -> Category:
     item = f"rwa.{name}"
     stated = compare(item, inputs[f"{item}.current"], inputs[f"{item}.revised"])
-    own_standardised = inputs[f"{item}.standardised"]
+    standardised = inputs[f"{item}.standardised"]
     current = stated.current.refuse_if(
-        own_standardised.given() & ~stated.current.given(),
+        standardised.given() & ~stated.current.given(),
         Remark("current_missing", f"{item}.current"),
     )
     current = where(has_rwa, inputs.or_default(f"{item}.current", current), MISSING)
@@ -107,4 +107,4 @@ def _category(inputs: Inputs, name: str, has_rwa: Figure) -> Category:
     # Only IRB exposures are sure to weigh differently without models.
     rule = "irb_standardised_missing" if name == "credit_irb" else "standardised_missing"
     assumed = revised.remark_if(revised > 0, Remark(rule, f"{item}.standardised"))
-    return Category(current, revised, stated.on_both_bases, own_standardised.otherwise(assumed))
+    return Category(current, revised, stated.on_both_bases, standardised.otherwise(assumed))

@@ -38,8 +38,10 @@ def has_credit_data(categories: dict[str, Category]) -> Figure:
 
 def has_rwa_data(categories: dict[str, Category]) -> Figure:
     """Some category on both bases, and no error in any."""
-    stated = (own.on_both_bases.surely() for name, own in categories.items() if name != "crypto")
-    return (total(stated) > 0) & total(own.change for own in categories.values()).known()
+    stated = (
+        category.on_both_bases.surely() for name, category in categories.items() if name != "crypto"
+    )
+    return (total(stated) > 0) & total(category.change for category in categories.values()).known()
 
 
 def cumulative_sample(
