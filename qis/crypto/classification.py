@@ -134,7 +134,7 @@ def _peg_test(rows: pd.DataFrame, coin: pd.Series, rules: Rulebook) -> list[Verd
     ]
     passed = "It is approved, and left its peg on " + count + " day(s) of the year"
     return [
-        *((coin & own, "2", why + " (condition 1)") for own, why in failures),
+        *((coin & fails, "2", why + " (condition 1)") for fails, why in failures),
         (coin, "1b", passed),
     ]
 

@@ -45,7 +45,8 @@ def _saccr(trades: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.Series
     share_of_net = hedging_sets.transform("sum").abs() / hedging_sets.transform("size")
     add_on = rules.number("group2a.supervisory_factor") * share_of_net
     value, add_on, size = (
-        own.groupby(sets).transform("sum") for own in (trades["mtm"].fillna(0), add_on, notional)
+        amount.groupby(sets).transform("sum")
+        for amount in (trades["mtm"].fillna(0), add_on, notional)
     )
     with np.errstate(all="ignore"):
         exposure = unmargined_exposure(all_rows({}, credit), value.to_numpy(), add_on.to_numpy())

@@ -89,9 +89,11 @@ def by_asset(rows: pd.DataFrame, rules: Rulebook, scenario: Scenario) -> pd.Data
     sums["unadjusted"] = sums["rwa"] = (
         sums["rwa_position"] + sums["rwa_commitment"] + sums["rwa_counterparty"]
     )
-    for group, own in sums.groupby("group"):
-        adjusted = adjusted_rwa(group, Figure(own["unadjusted"]), Figure(own["exposure"]), scenario)
-        sums.loc[own.index, "rwa"] = adjusted.values
+    for group, of_group in sums.groupby("group"):
+        adjusted = adjusted_rwa(
+            group, Figure(of_group["unadjusted"]), Figure(of_group["exposure"]), scenario
+        )
+        sums.loc[of_group.index, "rwa"] = adjusted.values
     return sums
 
 

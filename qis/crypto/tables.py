@@ -82,7 +82,7 @@ def study_items(rows: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
     rows, sums = (frame[frame["group"] != OUT_OF_SCOPE] for frame in (rows, sums))
     unchanged = (rows["group"] == "1a") & rows["left_to_bank"]
     stated = rows["reported_rwa"].mask(unchanged)
-    inferred = _as_today(rows).where(stated.isna())
+    inferred = _current_rwa(rows).where(stated.isna())
     said = stated.notna().groupby(rows["bank_id"]).transform("any")
     exposure = rows["reported_exposure"].mask(unchanged).fillna(rows["on_books"])
     by_row = {
@@ -108,7 +108,7 @@ def study_findings(rows: pd.DataFrame) -> Iterator[Finding]:
     rows = rows[rows["group"] != OUT_OF_SCOPE]
     said = rows["reported_rwa"].notna().groupby(rows["bank_id"]).transform("any")
     for bank, count in (
-        rows.loc[said & rows["reported_rwa"].fillna(_as_today(rows)).isna(), "bank_id"]
+        rows.loc[said & rows["reported_rwa"].fillna(_current_rwa(rows)).isna(), "bank_id"]
         .value_counts()
         .items()
     ):
@@ -119,7 +119,7 @@ def study_findings(rows: pd.DataFrame) -> Iterator[Finding]:
     )
 
 
-def _as_today(rows: pd.DataFrame) -> pd.Series:
+def _current_rwa(rows: pd.DataFrame) -> pd.Series:
     """Today too, a tokenised asset weighs as the traditional one, and a deducted one nothing."""
     without = rows["deducted"] | rows["instrument"].isin(["liability", "add_on"])
     rwa = rows["weighted_long"] + rows["rwa_commitment"] + rows["rwa_counterparty"]

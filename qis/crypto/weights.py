@@ -71,10 +71,10 @@ class Weigher:
             finding(
                 "crypto_weight_remark",
                 rulebook=self._traditional.name,
-                count=len(own),
+                count=len(concerned),
                 what=case.note or case.warning,
             )
-            for case, own in remarks
+            for case, concerned in remarks
         ]
         return rows[stated].fillna(weights["risk_weight"])
 

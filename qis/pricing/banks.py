@@ -24,8 +24,8 @@ def loan_prices(inputs: Inputs, scenario: Scenario, bank: dict[str, Figure]) -> 
     rules, capital = scenario.pricing, _capital(inputs, scenario, bank)
     beta, mrc = inputs["capm.beta"], [bank[f"mrc_{basis}"] for basis in BASES]
     assets = inputs["total_assets"].otherwise(bank["leverage_exposure_current"])
-    own = assets / bank["capital_tier1"]
-    leverage = inputs["capm.leverage"].otherwise(own, Remark("own_leverage"))
+    own_leverage = assets / bank["capital_tier1"]
+    leverage = inputs["capm.leverage"].otherwise(own_leverage, Remark("own_leverage"))
     roe = {"constant": return_on_equity(beta, rules)}
     for name, slope in _SLOPES.items():
         revised = revised_beta(beta, inputs[f"capm.{slope}"], leverage, *mrc)
@@ -53,7 +53,7 @@ def _capital(
     """Each class's share in MRC, by RWA. The leverage add-on and a current floor go with those."""
     classes = [name for name in dimensions()["loan_class"].values if name != "all"]
     rwa = {(c, basis): _rwa(inputs, bank, c, basis) for c in classes for basis in BASES}
-    shares = {key: total(own) / bank[f"rwa_{key[1]}_pre_floor"] for key, own in rwa.items()}
+    shares = {key: total(amounts) / bank[f"rwa_{key[1]}_pre_floor"] for key, amounts in rwa.items()}
     standardised = {c: _standardised(inputs, c, rwa[c, "revised"].irb) for c in classes}
     is_split = _is_split(inputs, scenario, bank, list(standardised.values()))
     level = scenario.output_floor.level
@@ -64,8 +64,10 @@ def _capital(
         floored = where(by_bank, level * (sa + standardised[name]), by_mortgages)
         shared = shares[name, "revised"]
         shared = shared.remark_if(shared.given() & ~is_split, Remark("floor_shared_by_rwa"))
-        own = where(is_split, floored / bank["rwa_revised"], shared)
-        shares[name, "revised"] = where(bank["rwa_floor_revised"] > 0, own, shares[name, "revised"])
+        share = where(is_split, floored / bank["rwa_revised"], shared)
+        shares[name, "revised"] = where(
+            bank["rwa_floor_revised"] > 0, share, shares[name, "revised"]
+        )
     capital = {key: bank[f"mrc_{key[1]}"] * share for key, share in shares.items()}
     return capital | {("all", basis): bank[f"mrc_{basis}"] for basis in BASES}
 
@@ -86,8 +88,8 @@ def _rwa(inputs: Inputs, bank: dict[str, Figure], loans: str, basis: Basis) -> B
     sa, irb = (
         bank[f"rwa_credit_{approach}_{loans}_{basis}"]
         .otherwise(_nil(bank[f"rwa_credit_{approach}_{basis}"]))
-        .otherwise(MISSING if is_observed(inputs) else own)
-        for approach, own in filed.items()
+        .otherwise(MISSING if is_observed(inputs) else of_filing)
+        for approach, of_filing in filed.items()
     )
     return ByApproach(sa, irb)
 

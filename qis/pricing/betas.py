@@ -130,9 +130,9 @@ def _usable(
     names = windows["year"].astype("str") + windows["half"].map({1: " H1", 2: " H2"}).fillna("")
     at_the_ends = short & windows.index.isin([0, len(windows) - 1])  # as in every series
     findings = [
-        finding("window_left_out", ticker=ticker, windows=", ".join(own), why=reason)._replace(
-            severity="note" if at_the_ends[own.index].all() else "warning"
+        finding("window_left_out", ticker=ticker, windows=", ".join(left_out), why=reason)._replace(
+            severity="note" if at_the_ends[left_out.index].all() else "warning"
         )
-        for reason, own in names[why != ""].groupby(why)
+        for reason, left_out in names[why != ""].groupby(why)
     ]
     return windows[why == ""], findings

@@ -81,8 +81,10 @@ def _undrawn_factor(buckets: pd.DataFrame, undrawn: pd.DataFrame) -> pd.Series:
     factor, optional = pd.Series(np.nan, buckets.index), ["subclass", "group"]
     for given in (optional, ["subclass"], ["group"], []):
         keys = ["rulebook", "exposure_class", *given]
-        own = undrawn[(undrawn[optional].notna() == [key in given for key in optional]).all(axis=1)]
-        factor = factor.fillna(buckets[keys].astype("str").merge(own, "left", keys)["factor"])
+        fitting = undrawn[
+            (undrawn[optional].notna() == [key in given for key in optional]).all(axis=1)
+        ]
+        factor = factor.fillna(buckets[keys].astype("str").merge(fitting, "left", keys)["factor"])
     return factor.fillna(1)
 
 

@@ -23,9 +23,9 @@ def with_breakdowns(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
                 "with that approach does. Give one."
             )
         of_group = alike[alike["group"] == row["group"]]
-        own = _in_proportion(of_group if len(of_group) else alike, row)
-        own["income_producing"] |= row["income_producing"]
-        parts.append(own if pd.isna(row["subclass"]) else own.assign(subclass=row["subclass"]))
+        split = _in_proportion(of_group if len(of_group) else alike, row)
+        split["income_producing"] |= row["income_producing"]
+        parts.append(split if pd.isna(row["subclass"]) else split.assign(subclass=row["subclass"]))
         whose = "its group" if len(of_group) else "all banks"
         fields = {key: row[key] for key in ("bank_id", "exposure_class", "ead")}
         findings.append(finding("group_breakdown", whose=whose, **fields))
@@ -37,8 +37,8 @@ def to_totals(rows: pd.DataFrame, totals: pd.DataFrame) -> tuple[pd.DataFrame, l
     rows, residuals, findings = rows.copy(), [], []
     for total in totals.to_dict("records"):
         cell = {key: total[key] for key in _CELL}
-        own = (rows[_CELL] == pd.Series(cell)).all(axis="columns")
-        known = rows.loc[own, "ead"].sum()
+        in_cell = (rows[_CELL] == pd.Series(cell)).all(axis="columns")
+        known = rows.loc[in_cell, "ead"].sum()
         if not known and total["ead"]:
             raise QisError(
                 f"totals: no bank of {cell['group']} discloses {cell['exposure_class']}."
@@ -47,10 +47,10 @@ def to_totals(rows: pd.DataFrame, totals: pd.DataFrame) -> tuple[pd.DataFrame, l
             findings.append(finding("total_far_off", known=known, total=total["ead"], **cell))
         if (rest := total["ead"] - known) > 0 and total["gap"] != "rescale":
             bank = {"bank_id": f"{cell['group']}, residual", "ead": rest}
-            residuals.append(_in_proportion(rows[own], cell | bank))
+            residuals.append(_in_proportion(rows[in_cell], cell | bank))
             findings.append(finding("residual_bank", known=known, rest=rest, **cell))
         elif rest:
-            rows.loc[own, "ead"] *= total["ead"] / known
+            rows.loc[in_cell, "ead"] *= total["ead"] / known
             findings.append(finding("rescaled", known=known, factor=total["ead"] / known, **cell))
     return pd.concat([rows, *residuals], ignore_index=True), findings
 

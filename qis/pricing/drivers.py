@@ -37,12 +37,12 @@ def ratios_of_banks(interbank: pd.DataFrame, borrowers: pd.DataFrame) -> pd.Data
 
 def grades_of_banks(interbank: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
     """Appendix 2: the share of each grade of unrated banks. The rest keeps its rating."""
-    own = groups.set_index("group")[list(_GRADES)].rename(columns=_GRADES)
-    if own.isna().all(axis=None) or interbank.empty:
+    grades = groups.set_index("group")[list(_GRADES)].rename(columns=_GRADES)
+    if grades.isna().all(axis=None) or interbank.empty:
         return pd.DataFrame()
-    own = own.fillna(0).assign(rated=1 - own.sum(axis="columns"))
+    grades = grades.fillna(0).assign(rated=1 - grades.sum(axis="columns"))
     lent = interbank["share_for_grades"].fillna(interbank["share"])
-    parts = own.reindex(interbank["borrower_group"]).mul(lent.to_numpy(), axis="index")
+    parts = grades.reindex(interbank["borrower_group"]).mul(lent.to_numpy(), axis="index")
     shares = parts.groupby(interbank["group"].to_numpy()).sum().rename_axis("group").reset_index()
     long = shares.melt("group", var_name="scra_grade", value_name="share")
     long["scra_grade"] = long["scra_grade"].where(long["scra_grade"] != "rated")
@@ -86,10 +86,10 @@ def spread_over(rows: pd.DataFrame, drivers: pd.DataFrame) -> pd.DataFrame:
         driven = set[str]()
         for _, of_set in drivers[drivers["exposure_class"] == name].groupby("set"):
             if len(fitting := _most_specific(of_set, dict(zip(KEYS, keys, strict=True)))):
-                own = [driver for driver in DRIVERS if fitting[driver].notna().any()]
-                if twice := driven.intersection(own):
+                given = [driver for driver in DRIVERS if fitting[driver].notna().any()]
+                if twice := driven.intersection(given):
                     raise QisError(f"drivers: {min(twice)} of {name} is in two distributions.")
-                buckets, driven = _crossed(buckets, fitting[[*own, "share"]]), driven.union(own)
+                buckets, driven = _crossed(buckets, fitting[[*given, "share"]]), driven.union(given)
         parts.append(buckets)
     spread = pd.concat(parts, ignore_index=True)
     spread = spread.reindex(columns=list(dict.fromkeys([*spread, *_ALWAYS_LISTED])))

@@ -35,8 +35,8 @@ def portfolios(
 def by_group(banks: pd.DataFrame, rules: Pricing) -> pd.DataFrame:
     """Sums over banks and classes. Weights and spreads are averages by exposure."""
     approach = banks["uses_irb"].map({True: "IRB banks", False: "SA banks"})
-    own = banks[~banks["group"].isin([ALL, *approach])]
-    grouped = pd.concat([own, banks.assign(group=approach), banks.assign(group=ALL)])
+    named = banks[~banks["group"].isin([ALL, *approach])]
+    grouped = pd.concat([named, banks.assign(group=approach), banks.assign(group=ALL)])
     rows = pd.concat([grouped, grouped.assign(exposure_class=TOTAL)])
     amounts = [f"{name}_{basis}" for name in ("ead", "rwa", "capital") for basis in BASES]
     keys = [*CASE, "group", "exposure_class", "cost_of_equity"]

@@ -67,7 +67,7 @@ def implied_pd(rows: pd.DataFrame, rulebook: Rulebook) -> Values:
 
 def band_of(pds: Values, rules: LoanMarket) -> np.ndarray:
     """That of the master scale's nearest grade, in proportion."""
-    scale = [(band, float(pd)) for band, own in rules.master_scale.items() for pd in own]
+    scale = [(band, float(pd)) for band, of_band in rules.master_scale.items() for pd in of_band]
     bands, grades = map(np.array, zip(*scale, strict=True))
     distance = np.abs(np.log(np.maximum(pds, _PDS[0])[:, None] / grades))
     return np.asarray(bands[distance.argmin(axis=1)])
@@ -79,18 +79,18 @@ def under_sa(
     """A weight between two of the class's table is a mix of the two, with the same average."""
     parts = [rows.iloc[:0].assign(rating=None, rating_bucket=None, short_term=False)]
     findings: list[Finding] = []
-    for name, own in rows.groupby("exposure_class"):
+    for name, of_class in rows.groupby("exposure_class"):
         table = _rating_table(name, rulebook, rules)
         if len(table) == 1:  # the weight does not depend on a rating
-            parts.append(own.assign(short_term=False))
+            parts.append(of_class.assign(short_term=False))
             continue
-        steps, weight = table["step"].to_numpy(), own["risk_weight"].to_numpy()
+        steps, weight = table["step"].to_numpy(), of_class["risk_weight"].to_numpy()
         for position, step in enumerate(table.to_dict("records")):
             share = np.interp(weight, steps, np.arange(len(steps)) == position)
             inside = (steps[0] - _SAME <= weight) & (weight <= steps[-1] + _SAME)
             step["risk_weight"] = np.where(inside, step.pop("step"), weight)
-            parts.append(own.assign(ead=own["ead"] * share, **step)[share > _SAME])
-        findings += _out_of_reach(own[~inside], "rating")
+            parts.append(of_class.assign(ead=of_class["ead"] * share, **step)[share > _SAME])
+        findings += _out_of_reach(of_class[~inside], "rating")
     mixed = pd.concat(parts, ignore_index=True)
     return mixed.assign(investment_grade=mixed["rating"].isin(_INVESTMENT_GRADE)), findings
 

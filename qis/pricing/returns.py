@@ -47,11 +47,11 @@ def splits(ticker: str, pair: pd.DataFrame, rules: Capm) -> tuple[pd.Index, list
     A crash may halve a price too, but it comes among other wild days.
     """
     tolerance, ratio = float(rules.split_tolerance), pair["share"] / pair["share"].shift()
-    own = np.log(ratio / (pair["index"] / pair["index"].shift())).abs()
-    is_round = np.abs(own.to_numpy()[:, None] - _SPLITS).min(axis=1) < tolerance
-    calm = ~(own.shift([-2, -1, 1, 2]).median(axis="columns") > 2 * tolerance)
-    split = calm & (is_round | (own > np.log(float(rules.sure_split))))
-    suspect = (calm & (own > np.log(float(rules.suspect_move)))) | (own > _SPLITS[0] - tolerance)
+    move = np.log(ratio / (pair["index"] / pair["index"].shift())).abs()
+    is_round = np.abs(move.to_numpy()[:, None] - _SPLITS).min(axis=1) < tolerance
+    calm = ~(move.shift([-2, -1, 1, 2]).median(axis="columns") > 2 * tolerance)
+    split = calm & (is_round | (move > np.log(float(rules.sure_split))))
+    suspect = (calm & (move > np.log(float(rules.suspect_move)))) | (move > _SPLITS[0] - tolerance)
     return pair.index[split], list(_on_moves(ticker, ratio[split], pair.index[suspect & ~split]))
 
 

@@ -33,7 +33,7 @@ def sensitivity(
     """`with_income_share` gives the portfolios at a multiple of that share, where there is one."""
     base = Assumptions(portfolios, slope, scenario.pricing)
     variants = _variants(base, scenario, with_income_share)
-    rows = pd.concat(_headline(own).assign(assumption=a, variant=v) for a, v, own in variants)
+    rows = pd.concat(_headline(case).assign(assumption=a, variant=v) for a, v, case in variants)
     return rows.sort_values(["rulebook", "target"], kind="stable")
 
 
@@ -59,9 +59,10 @@ def _variants(
             yield "income_producing", f"Income-producing share × {times:g}", other
 
 
-def _headline(own: Assumptions) -> pd.DataFrame:
-    banks, _ = spreads(headline_case(own.portfolios), own.slope, own.rules, grid.CASE)
-    groups = grid.by_group(banks, own.rules)
+def _headline(assumptions: Assumptions) -> pd.DataFrame:
+    portfolios, slope, rules = assumptions
+    banks, _ = spreads(headline_case(portfolios), slope, rules, grid.CASE)
+    groups = grid.by_group(banks, rules)
     rows = groups[(groups["bank_group"] == grid.ALL) & (groups["cost_of_equity"] == "endogenous")]
     total, firms = (
         rows[rows["exposure_class"] == name].set_index(["rulebook", "target"])

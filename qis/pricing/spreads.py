@@ -44,7 +44,7 @@ def with_group_means(banks: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
         whose = of_group.notna().map({True: "its group", False: "all banks that have one"})
         taken = banks.assign(mean=filled, whose=whose)[banks[what].isna() & filled.notna()]
         fields = taken[["bank_id", "mean", "whose"]].to_dict("records")
-        findings += [finding("group_beta", what=what, **own) for own in fields]
+        findings += [finding("group_beta", what=what, **record) for record in fields]
         findings += [finding("no_beta", what=what)] if filled.isna().any() else []
         banks = banks.assign(**{what: filled})
     return banks, findings

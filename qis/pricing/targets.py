@@ -23,10 +23,10 @@ def with_targets(
     by_all = np.sort(by_criterion, axis=0)[int(float(rules.criteria_needed)) - 1]
     by_assets = np.maximum(by_criterion[0], 2)  # as in the study, category 1 is for systemic banks
     category = stated.fillna(pd.Series(np.where(complete, by_all, by_assets), lenders.index))
-    own = lenders[[f"{target}_target" for target in TARGETS]].notna().all(axis="columns")
-    for bank in lenders.loc[category.isna() & ~own, "bank_id"]:
+    has_targets = lenders[[f"{target}_target" for target in TARGETS]].notna().all(axis="columns")
+    for bank in lenders.loc[category.isna() & ~has_targets, "bank_id"]:
         raise QisError(f"lenders: give {bank} a category, its total_assets, or both targets.")
-    guessed = category[stated.isna() & ~complete & ~own]
+    guessed = category[stated.isna() & ~complete & ~has_targets]
     findings = [
         finding("category_by_assets", bank_id=lenders.loc[row, "bank_id"], category=f"{number:.0f}")
         for row, number in guessed.items()

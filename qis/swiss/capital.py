@@ -15,7 +15,7 @@ class Tiers(NamedTuple):
     tier2: Figure
 
     def less(self, other: "Tiers") -> "Tiers":
-        return Tiers(*(own - deducted for own, deducted in zip(self, other, strict=True)))
+        return Tiers(*(held - deducted for held, deducted in zip(self, other, strict=True)))
 
     def spilt(self) -> "Tiers":
         """What a tier cannot bear comes off the next higher one (Art. 33(2))."""
@@ -41,7 +41,7 @@ def eligible_capital(inputs: Inputs, rules: Capital) -> Eligible:
     before = (
         adjusted.less(minor).less(consolidated).less(significant._replace(cet1=Figure(0))).spilt()
     )
-    items = [significant.cet1, *_or_none(inputs, "swiss.threshold.*")]
+    items = [significant.cet1, *_matching_or_default(inputs, "swiss.threshold.*")]
     threshold2 = rules.threshold2 * positive_part(before.cet1)
     fully_deducted = before.cet1 - total(items)
     # What stays may be 15% of the CET1 that results, which is 15/85 of CET1 without it.
@@ -68,7 +68,7 @@ def _issued(inputs: Inputs, rules: Capital) -> Tiers:
     )
     legacy = _legacy(inputs, rules)
     return Tiers(
-        total(_or_none(inputs, "swiss.cet1.*")) + legacy.cet1,
+        total(_matching_or_default(inputs, "swiss.cet1.*")) + legacy.cet1,
         inputs.or_default("swiss.at1.instruments") + legacy.at1,
         inputs.or_default("swiss.tier2.instruments") + total(maturing) + legacy.tier2,
     )
@@ -90,7 +90,7 @@ def _legacy(inputs: Inputs, rules: Capital) -> Tiers:
 def _full_deductions(inputs: Inputs) -> Figure:
     """Art. 31a and 32, but for holdings."""
     deficit = inputs.or_default("irb.provision_deficit.current")
-    return total(_or_none(inputs, "swiss.deduction.*")) + deficit
+    return total(_matching_or_default(inputs, "swiss.deduction.*")) + deficit
 
 
 def _minor_holdings(inputs: Inputs, cet1: Figure, rules: Capital) -> tuple[Tiers, Figure]:
@@ -113,5 +113,5 @@ def _tiers(inputs: Inputs, line: str) -> Tiers:
     return Tiers(*(inputs.or_default(f"{line}.{tier}") for tier in Tiers._fields))
 
 
-def _or_none(inputs: Inputs, pattern: str) -> list[Figure]:
+def _matching_or_default(inputs: Inputs, pattern: str) -> list[Figure]:
     return [inputs.or_default(item) for item in items_matching(pattern)]

@@ -20,7 +20,9 @@ def market_charge(
 ) -> Figure:
     """Missing for a bank that gave no position and no charge. `scaling` goes by risk category."""
     by_risk = _market_charges(inputs, rules)
-    charge = total(own * scaling[risk] if scaling else own for risk, own in by_risk.items())
+    charge = total(
+        amount * scaling[risk] if scaling else amount for risk, amount in by_risk.items()
+    )
     item = "swiss.market_charge.interest"
     holds_debt = sum_given(inputs.matching("swiss.market.debt_*")) > 0
     charge = charge.remark_if(

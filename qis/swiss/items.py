@@ -28,7 +28,10 @@ def with_swiss_items(inputs: Inputs, scenario: Scenario) -> tuple[Inputs, dict[s
         "rwa.market.current": scenario.rwa.per_unit_of_charge * market,
         "rwa.operational.current": scenario.rwa.per_unit_of_charge * operational,
     }
-    items = {item: _over(inputs, item, figure, scenario) for item, figure in computed.items()}
+    items = {
+        item: _computed_or_stated(inputs, item, figure, scenario)
+        for item, figure in computed.items()
+    }
     unused = (total(map(inputs.sent, _WITH_COMPONENTS)) > 0) & ~by_components
     items["capital.cet1"] = items["capital.cet1"].remark_if(
         unused, Remark("swiss_needs_components")
@@ -60,7 +63,7 @@ def with_swiss_buckets(inputs: Inputs, scenario: Scenario) -> Scenario:
     )
 
 
-def _over(inputs: Inputs, item: str, computed: Figure, scenario: Scenario) -> Figure:
+def _computed_or_stated(inputs: Inputs, item: str, computed: Figure, scenario: Scenario) -> Figure:
     stated = inputs[item]
     apart = differ(stated, computed, scenario.cross_checks.tolerance)
     remark = Remark("swiss_total_differs", item, {"stated": stated, "computed": computed})

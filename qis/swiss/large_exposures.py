@@ -42,12 +42,14 @@ def counted(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook) -> 
     covers = claims[["provisions", "deducted"]].sum(axis="columns")
     value = share * (factor * claims["amount"] - covers).clip(lower=0)
     covered = np.minimum(value, share * claims["mitigated"].fillna(0))
-    own = claims.assign(factor=factor, gross=value, exposure=value - covered)
+    direct = claims.assign(factor=factor, gross=value, exposure=value - covered)
     provided = claims[["bank_id", "file", "row"]].assign(
         counterparty=claims["provider"], counterparty_type=claims["provider_type"],
         rating=claims["provider_rating"], factor=1.0, gross=0.0, exposure=covered, permitted=False,
     )  # fmt: skip
-    rows = pd.concat([own, provided[claims["provider"].notna() & (covered > 0)]], ignore_index=True)
+    rows = pd.concat(
+        [direct, provided[claims["provider"].notna() & (covered > 0)]], ignore_index=True
+    )
     rows = _completed(rows).fillna({"counterparty_type": "other"})
     weight = _weight(rows, rules)
     weighted = {name: weight * rows[name] for name in ("gross", "exposure")}
@@ -143,12 +145,13 @@ def _by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
         ranked=exposure.where(kind != "government", 0),
         is_bank=kind == "bank",
         is_systemic=kind == "systemic_bank",
-        is_own=kind.str.endswith("group_company"),
+        is_group_company=kind.str.endswith("group_company"),
         is_management=kind == "management",
     ).sort_values(["exposure", "counterparty"], ascending=[False, True])
     sums = {name: (name, "sum") for name in ("gross", "exposure", "limited", "unexcused", "ranked")}
     flags = {
-        name: (name, "any") for name in ("permitted", "is_systemic", "is_own", "is_management")
+        name: (name, "any")
+        for name in ("permitted", "is_systemic", "is_group_company", "is_management")
     }
     named = {"counterparty": ("counterparty", "first"), "members": ("members", "sum")}
     others = {"largest": ("ranked", "max"), "is_bank": ("is_bank", "all")}
@@ -157,10 +160,12 @@ def _by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
         **named, **sums, **flags, **others
     )
     heading = np.select(
-        [groups["is_own"], groups["is_management"]], [_OWN_GROUP, "management business"], ""
+        [groups["is_group_company"], groups["is_management"]],
+        [_OWN_GROUP, "management business"],
+        "",
     )
     return groups.assign(
-        counterparty=groups["counterparty"].mask(groups["is_own"], _OWN_GROUP),
+        counterparty=groups["counterparty"].mask(groups["is_group_company"], _OWN_GROUP),
         members=groups["members"].str.removesuffix("; "),
         heading=pd.Series(heading, groups.index, "str").replace("", None),
     )
@@ -169,8 +174,8 @@ def _by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
 def _affiliated(parties: pd.DataFrame, connections: pd.DataFrame) -> np.ndarray:
     """Art. 109 and 111. A chain may pass through a party that the bank has no claim on."""
     links = _links(connections, parties[["bank_id"]].drop_duplicates())
-    own = parties[parties["type"].str.endswith("group_company")]
-    links = pd.concat([links, own.assign(affiliate=_OWN_GROUP)], ignore_index=True)
+    group_companies = parties[parties["type"].str.endswith("group_company")]
+    links = pd.concat([links, group_companies.assign(affiliate=_OWN_GROUP)], ignore_index=True)
     ends = [links["bank_id"] + "\n" + links[end] for end in ("counterparty", "affiliate")]
     names = parties["bank_id"] + "\n" + parties["counterparty"]
     cleared = names[parties["type"] == "central_counterparty"]

@@ -45,9 +45,10 @@ def signed(rows: pd.DataFrame) -> pd.Series:
 
 def holdings_items(rows: pd.DataFrame, rules: Capital) -> pd.DataFrame:
     """Net long positions, instrument by instrument, with only the shorts that Art. 52 admits."""
-    amount, own = signed(rows), rows["relation"] == "own"
+    amount, is_own_instrument = signed(rows), rows["relation"] == "own"
     lasting = rows["matched"] | (rows["maturity"] >= float(rules.offset_years))
-    offsets = (~rows["counterparty_risk"]).where(own, lasting) | (rows["leg"] == "provision")
+    offsets = (~rows["counterparty_risk"]).where(is_own_instrument, lasting)
+    offsets = offsets | (rows["leg"] == "provision")
     fresh = (rows["leg"] == "underwriting") & (rows["days_held"] <= float(rules.underwriting_days))
     by_stake = (rows["stake"] > float(rules.significant_stake)).map(
         {True: "significant", False: "minor"}
@@ -73,11 +74,11 @@ def trading_items(rows: pd.DataFrame, rules: Market) -> pd.DataFrame:
     )
     side = np.where(by_currency["value"] > 0, "currencies_long", "currencies_short")
     parts = [
-        _by_size(debt.assign(item=_debt_bucket(debt, rules)), "name"),
-        _by_size(equities.assign(item="equities_by_issuer"), "name"),
-        _by_size(equities.assign(item="equities_by_market"), "market"),
-        _by_size(by_currency.assign(item=side), "name"),
-        _by_size(gold.assign(item="gold"), "risk"),
+        _absolute_net(debt.assign(item=_debt_bucket(debt, rules)), "name"),
+        _absolute_net(equities.assign(item="equities_by_issuer"), "name"),
+        _absolute_net(equities.assign(item="equities_by_market"), "market"),
+        _absolute_net(by_currency.assign(item=side), "name"),
+        _absolute_net(gold.assign(item="gold"), "risk"),
     ]
     items = pd.concat(parts)
     return items.assign(item="swiss.market." + items["item"].astype("str"))
@@ -108,7 +109,7 @@ def _debt_bucket(debt: pd.DataFrame, rules: Market) -> np.ndarray:
     return np.select(list(cases.values()), list(cases), "debt_long")
 
 
-def _by_size(rows: pd.DataFrame, within: str) -> pd.DataFrame:
+def _absolute_net(rows: pd.DataFrame, within: str) -> pd.DataFrame:
     net = rows.groupby(["bank_id", "item", within])["value"].sum()
     return net.abs().groupby(["bank_id", "item"]).sum().reset_index()
 

@@ -19,17 +19,17 @@ class Need(NamedTuple):
 
 
 def minimums(rules: Swiss) -> ByTier:
-    own = rules.requirements
-    return ByTier(own.cet1_minimum, own.tier1_minimum, own.total_minimum)
+    required = rules.requirements
+    return ByTier(required.cet1_minimum, required.tier1_minimum, required.total_minimum)
 
 
 def with_buffers(inputs: Inputs, rules: Swiss, countercyclical: Figure) -> ByTier:
     """A lower tier's share may always be met with a higher one, so the ratios are cumulative."""
-    own, least = rules.requirements, minimums(rules)
+    required, least = rules.requirements, minimums(rules)
     in_cet1, in_total = additional_capital(inputs)
-    cet1 = by_category(inputs, own.cet1_buffer) + countercyclical
-    tier1 = cet1 + by_category(inputs, own.at1_buffer)
-    whole = tier1 + by_category(inputs, own.tier2_buffer)
+    cet1 = by_category(inputs, required.cet1_buffer) + countercyclical
+    tier1 = cet1 + by_category(inputs, required.at1_buffer)
+    whole = tier1 + by_category(inputs, required.tier2_buffer)
     return ByTier(
         least.cet1 + cet1 + in_cet1, least.tier1 + tier1 + in_cet1, least.total + whole + in_total
     )
@@ -44,11 +44,13 @@ def additional_capital(inputs: Inputs) -> tuple[Figure, Figure]:
 def countercyclical(inputs: Inputs, scenario: Scenario, basis: Basis, rwa: Figure) -> Figure:
     """Over all RWA. The general buffer counts towards the add-on; one on mortgages does not."""
     rules, item = scenario.swiss, "buffer.countercyclical"
-    own = rules.countercyclical
+    buffer = rules.countercyclical
     domestic = _on_basis(inputs, "swiss.domestic_rwa", basis).otherwise(
         rwa, Remark("swiss_all_domestic", "swiss.domestic_rwa.current")
     )
-    general = larger(where(own.rate > 0, own.rate * domestic / rwa, 0), _add_on(inputs, rules))
+    general = larger(
+        where(buffer.rate > 0, buffer.rate * domestic / rwa, 0), _add_on(inputs, rules)
+    )
     if rules.is_reformed(basis):  # a stated rate may date from before the buffer of ERV Annex 7
         rate, mortgages = rules.reform.mortgage_rate, _housing_rwa(inputs, scenario)
         return larger(
@@ -56,7 +58,7 @@ def countercyclical(inputs: Inputs, scenario: Scenario, basis: Basis, rwa: Figur
         )
     stated = needed(inputs, "swiss.mortgage_rwa.current", "the buffer on mortgages")
     mortgages = inputs[f"swiss.mortgage_rwa.{basis}"].otherwise(stated)
-    computed = general + where(own.mortgage_rate > 0, own.mortgage_rate * mortgages / rwa, 0)
+    computed = general + where(buffer.mortgage_rate > 0, buffer.mortgage_rate * mortgages / rwa, 0)
     remark = Remark("swiss_buffer_differs", item, {"stated": inputs[item], "computed": computed})
     return inputs[item].otherwise(computed).remark_if(computed > inputs[item] + _ROUNDING, remark)
 
@@ -78,16 +80,16 @@ def _housing_rwa(inputs: Inputs, scenario: Scenario) -> Figure:
 
 def _add_on(inputs: Inputs, rules: Swiss) -> Figure:
     """Art. 44a and 148f."""
-    own, purpose = rules.countercyclical, "the countercyclical buffer add-on"
+    buffer, purpose = rules.countercyclical, "the countercyclical buffer add-on"
     item, has_rates = "swiss.foreign_exposure", (inputs["swiss.buffer.foreign"] > 0).surely()
     foreign = where(has_rates, needed(inputs, item, purpose), inputs.or_default(item))
     francs = where(foreign > 0, foreign / franc(inputs), 0)
-    large = needed(inputs, "total_assets", purpose) / franc(inputs) >= own.total_assets
-    obliged = where(francs >= own.foreign, 1, where(francs >= own.foreign_if_large, large, 0))
+    large = needed(inputs, "total_assets", purpose) / franc(inputs) >= buffer.total_assets
+    obliged = where(francs >= buffer.foreign, 1, where(francs >= buffer.foreign_if_large, large, 0))
     at_home = where(
-        own.rate > 0, own.rate * needed(inputs, "swiss.buffer.domestic_share", purpose), 0
+        buffer.rate > 0, buffer.rate * needed(inputs, "swiss.buffer.domestic_share", purpose), 0
     )
-    most = by_year(year(inputs, rules), own.first_year, own.maximum_by_year, own.maximum)
+    most = by_year(year(inputs, rules), buffer.first_year, buffer.maximum_by_year, buffer.maximum)
     return where(
         obliged, smaller(needed(inputs, "swiss.buffer.foreign", purpose) + at_home, most), 0
     )

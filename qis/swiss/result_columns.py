@@ -57,8 +57,8 @@ def swiss_figures(bank: Assessment, in_sample: Figure) -> Named:
     }
     figures |= status.small_bank(inputs, rules.small_banks)
     for basis in BASES:
-        own = _on_basis(bank, basis, figures["swiss_systemic"], figures["swiss_exempt"])
-        figures |= {f"{name}_{basis}": figure for name, figure in own.items()}
+        of_basis = _on_basis(bank, basis, figures["swiss_systemic"], figures["swiss_exempt"])
+        figures |= {f"{name}_{basis}": figure for name, figure in of_basis.items()}
     figures |= {
         f"swiss_{n}": inputs[f"swiss.large.{n}"] for n in ("concentrations", "breaches", "excess")
     }
@@ -87,8 +87,12 @@ def requirement_rows(banks: pd.DataFrame) -> pd.DataFrame:
             applies = (
                 banks["swiss_systemic"].fillna(True) if name.startswith(_SYSTEMIC) else applies
             )
-            own = {column: banks[f"{prefix}_{name}_{basis}"] for column, prefix in _COLUMNS.items()}
-            parts.append(banks[["bank_id"]].assign(basis=basis, requirement=name, **own)[applies])
+            columns = {
+                column: banks[f"{prefix}_{name}_{basis}"] for column, prefix in _COLUMNS.items()
+            }
+            parts.append(
+                banks[["bank_id"]].assign(basis=basis, requirement=name, **columns)[applies]
+            )
     return pd.concat(parts).sort_values("bank_id", kind="stable", ignore_index=True)
 
 
@@ -115,13 +119,13 @@ def _on_basis(bank: Assessment, basis: Basis, systemic: Figure, exempt: Figure) 
     figures["swiss_surcharge_steps"] = where(systemic, measures[0].steps, MISSING)
     for name, (applies, need) in needs.items():
         figures |= {
-            f"{prefix}_{name}": own
-            for prefix, own in zip(_COLUMNS.values(), _met(applies, need), strict=True)
+            f"{prefix}_{name}": figure
+            for prefix, figure in zip(_COLUMNS.values(), _column_values(applies, need), strict=True)
         }
     return figures
 
 
-def _met(applies: Figure, need: Need) -> list[Figure]:
+def _column_values(applies: Figure, need: Need) -> list[Figure]:
     ratio, available = where(applies, need.ratio, MISSING), where(applies, need.available, MISSING)
     required = where(applies, ratio * need.size, MISSING)
     return [ratio, required, available, positive_part(required - available)]

@@ -38,21 +38,21 @@ class ByMeasure:
     is_reformed: bool
 
     @property
-    def _own(self) -> Measure:
+    def _measure(self) -> Measure:
         return self.swiss.systemic.rwa if self.name == "rwa" else self.swiss.systemic.leverage
 
     @property
     def _surcharge(self) -> Figure:
-        return self.steps * self._own.surcharge
+        return self.steps * self._measure.surcharge
 
     def going_ratio(self) -> Figure:
         """Art. 129 and 148c, before the countercyclical buffers and additional capital."""
-        base = self._phased(self._own.going_by_year, self._own.base)
-        return base + self._phased(self._own.going_surcharge_share, 1) * self._surcharge
+        base = self._phased(self._measure.going_by_year, self._measure.base)
+        return base + self._phased(self._measure.going_surcharge_share, 1) * self._surcharge
 
     def minimum(self, capital: ByTier) -> Need:
-        at1 = smaller(self._own.at1_in_minimum, self.most_at1())
-        return Need(self._own.minimum, self.size, self._going_capital(capital, at1))
+        at1 = smaller(self._measure.at1_in_minimum, self.most_at1())
+        return Need(self._measure.minimum, self.size, self._going_capital(capital, at1))
 
     def going_concern(self, capital: ByTier, on_top: Figure) -> Need:
         return Need(
@@ -82,7 +82,7 @@ class ByMeasure:
 
     def most_at1(self) -> Figure:
         return self._phased(
-            self._own.at1_by_year, self._own.at1_in_minimum + self._own.at1_in_buffer
+            self._measure.at1_by_year, self._measure.at1_in_minimum + self._measure.at1_in_buffer
         )
 
     def _going_capital(self, capital: ByTier, at1_share: Figure) -> Figure:
@@ -93,9 +93,9 @@ class ByMeasure:
 
     def _domestic(self) -> Figure:
         """Art. 132(2)(b) and 148j. There was none before its first step."""
-        rules, own = self.swiss.systemic, self._own
+        rules, measure = self.swiss.systemic, self._measure
         first = rules.domestic_first_year
-        base = self._phased(own.domestic_by_year, rules.domestic_share * own.base, first)
+        base = self._phased(measure.domestic_by_year, rules.domestic_share * measure.base, first)
         share = self._phased(rules.domestic_surcharge_share, rules.domestic_share, first)
         return where(
             year(self.inputs, self.swiss) < first, 0, (base + share * self._surcharge) * self.size
@@ -109,13 +109,13 @@ class ByMeasure:
 
     def _international(self, held: Figure) -> Figure:
         """Art. 132(2)(a), 132(5), 133 and 148d. The floor limits relief, and adds nothing."""
-        inputs, rules, own = self.inputs, self.swiss.systemic, self._own
+        inputs, rules, measure = self.inputs, self.swiss.systemic, self._measure
         ratio = (
-            self._phased(own.gone_by_year, own.base)
+            self._phased(measure.gone_by_year, measure.base)
             + self._phased(rules.gone_surcharge_share, 1) * self._surcharge
         )
         preferred, entity = (
-            smaller(held, own.preferred_capital * self.size),
+            smaller(held, measure.preferred_capital * self.size),
             inputs.or_default("swiss.entity"),
         )
         outside = self.size - where(
@@ -123,7 +123,9 @@ class ByMeasure:
         )
         for_group = where(entity.equals(_PARENT), self._for_subsidiaries(), 0)
         rebated = self._after_rebate() * ratio * outside + for_group
-        floor = self._phased(own.floor_by_year, own.floor, rules.parent_first_year) * self.size
+        floor = (
+            self._phased(measure.floor_by_year, measure.floor, rules.parent_first_year) * self.size
+        )
         floor = where(year(inputs, self.swiss) < rules.parent_first_year, 0, floor)
         floored = larger(
             self._reduced(rebated, preferred), smaller(floor, ratio * outside + for_group)
@@ -171,6 +173,6 @@ def unusable_at1(inputs: Inputs, capital: ByTier) -> Figure:
 
 def is_international(inputs: Inputs) -> Figure:
     """Art. 124a: a global systemic bank, or one that FINMA keeps as such."""
-    gsii, own = inputs.or_default("buffer.gsii") > 0, inputs["internationally_active"].surely()
-    assumed = own.remark_if(own, Remark("swiss_international_assumed", "swiss.international"))
+    gsii, active = inputs.or_default("buffer.gsii") > 0, inputs["internationally_active"].surely()
+    assumed = active.remark_if(active, Remark("swiss_international_assumed", "swiss.international"))
     return inputs["swiss.international"].otherwise(where(gsii, 1, assumed))
