@@ -1,40 +1,14 @@
-"""The report's sections on countries, and on a study's own tables."""
+"""The report's section on a study's own tables."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
-from qis.report import charts
-from qis.report.canvas import Chart
-from qis.report.view import OF_MRC, Block, View, words
+from qis.report.view import Block, View, words
 from qis.rules.table_types import Column, Table
 from qis.rules.tables import tables, users_name
 
 _LONGEST = 80  # rows
 _UNITS = {"fraction": "%", "percent": "%", "basis_points": "bp"}
-
-
-def country_blocks(view: View) -> Iterator[Block]:
-    if "impact_by_country" not in view.frames:
-        return
-    totals = view.rows("impact_by_country", component="total").dropna(subset="impact_pct")
-    if len(totals):
-        ranked = totals.sort_values("impact_pct", ascending=False)
-        names = [f"{row.country} ({row.n_banks})" for row in ranked.itertuples()]
-        draw = partial(charts.ranking, names=names, values=ranked["impact_pct"].tolist())
-        note, height = "In brackets, the number of banks.", 0.6 + 0.19 * len(names)
-        title = "Change in Tier 1 MRC by country"
-        yield Chart("impact_by_country", title, OF_MRC, "impact_by_country", draw, note, height)
-    title, components = "Change in Tier 1 MRC by country and component", view.components("impact")
-    yield view.across(
-        title,
-        OF_MRC,
-        "impact_by_country",
-        "impact_pct",
-        "component",
-        "country",
-        component=components,
-    )
 
 
 def own_table_blocks(view: View) -> Iterator[Block]:

@@ -1,0 +1,119 @@
+"""The report's sections on the output floor, the leverage ratio, and their interaction."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from qis.report import charts
+from qis.report.canvas import Chart
+from qis.report.view import ALL, MAIN, OF_MRC, Block, View
+from qis.rules.scenario import BASES
+from qis.rules.table_types import dimensions
+
+
+def floor_blocks(view: View) -> Iterator[Block]:
+    yield (
+        "All other reforms apply in full in every year, but for any transitional relief on books. "
+        "The floor is counted before the leverage ratio."
+    )
+    if view.manifest["scenario"]["parameters"]["output_floor"]["transitional_base"]["value"]:
+        yield (
+            "During the phase-in the floor applies to standardised RWA after transitional relief, "
+            "and at its final level to full standardised RWA. So the last step holds the end of "
+            "that relief too, and a lower final floor costs more than the same floor in an "
+            "earlier year."
+        )
+    draw = partial(
+        charts.lines, rows=view.rows("floor_phase_in"), column="impact_pct", along="year"
+    )
+    yield Chart(
+        "floor_path",
+        "The output floor's impact during its phase-in",
+        OF_MRC,
+        "floor_phase_in",
+        draw,
+    )
+    yield view.across(
+        "The output floor's impact by year",
+        OF_MRC,
+        "floor_phase_in",
+        "impact_pct",
+        "year",
+        bank_group=MAIN,
+    )
+    unit = "Basis points of current Tier 1 MRC per percentage point of the floor"
+    yield view.across(
+        "Sensitivity to each step of the floor", unit, "floor_sensitivity", "sensitivity_bp", "year"
+    )
+
+
+def leverage_blocks(view: View) -> Iterator[Block]:
+    headings = {
+        "ratio_current": "Ratio, current", "ratio_revised": "Ratio, revised",
+        "exposure_change_pct": "Change in exposure", "mrc_change_pct": "Change in leverage MRC",
+        "rising_pct": "Banks whose exposure rises", "falling_pct": "Banks whose exposure falls",
+    }  # fmt: skip
+    yield view.columns("The leverage ratio in isolation", "Per cent", "leverage", headings)
+    if not view.has_data("leverage_drivers"):
+        return
+    sources = dimensions()["source"].values
+    series = {
+        g: [view.figure("leverage_drivers", "contribution_pct", g, source=s) for s in sources]
+        for g in MAIN
+    }
+    draw = partial(charts.bars, categories=list(sources.values()), series=series)
+    unit = "Per cent of the current exposure measure"
+    yield Chart(
+        "leverage_drivers",
+        "Drivers of the change in exposure",
+        unit,
+        "leverage_drivers",
+        draw,
+        height=2.6,
+    )
+
+
+def interaction_blocks(view: View) -> Iterator[Block]:
+    yield (
+        "Part of what the floor requires, the leverage ratio requires already. The order in which "
+        "the two are applied decides which is credited with it, and leaves the total as it is."
+    )
+    levels = {
+        "risk_based": "Risk-based MRC",
+        "leverage_based": "Leverage MRC",
+        "mrc": "The larger, bank by bank",
+        "leverage_add_on": "Leverage add-on",
+    }
+    series = {
+        b.capitalize(): [view.figure("mrc", c, basis=b) / view.divisor for c in levels]
+        for b in BASES
+    }
+    draw = partial(charts.bars, categories=list(levels.values()), series=series)
+    yield Chart(
+        "leverage_add_on",
+        "How the leverage add-on arises",
+        f"All banks, {view.money}",
+        "mrc",
+        draw,
+        height=2.6,
+    )
+    headings = {"floor_pct": "Output floor", "leverage_pct": "Leverage ratio", "total_pct": "Total"}
+    yield view.columns(
+        "The two orders, all banks", OF_MRC, "interaction", headings, ["order"], bank_group=ALL
+    )
+    moved = view.figure("without_floor", "n_moved_off_leverage")
+    note = (
+        ""
+        if math.isnan(moved)
+        else f"The leverage ratio would bind {moved:.0f} of the banks that the floor binds."
+    )
+    headings = {"n_bound": "Banks", "banks_pct": "Per cent of banks", "rwa_pct": "Per cent of RWA"}
+    yield view.columns(
+        "Binding constraints, all banks",
+        "",
+        "binding",
+        headings,
+        ["regime", "constraint"],
+        note,
+        bank_group=ALL,
+    )

@@ -1,0 +1,112 @@
+"""The report's sections on credit, market, CVA and operational risk."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from qis.report import charts
+from qis.report.canvas import Chart
+from qis.report.distributions import box_chart
+from qis.report.view import ALL, MAIN, OF_MRC, Block, Grid, View, label
+from qis.rules.scenario import BASES
+
+
+def credit_blocks(view: View) -> Iterator[Block]:
+    unit = "Per cent of current MRC for the same exposures"
+    yield view.across(
+        "Change in MRC for credit risk",
+        unit,
+        "credit_risk",
+        "change_pct",
+        "portfolio",
+        bank_group=MAIN,
+    )
+    panels = {
+        "Both": ["credit_impact"],
+        "Standardised": ["credit_sa_impact"],
+        "IRB": ["credit_irb_impact"],
+    }
+    yield box_chart(view, "credit_boxes", "Impact of credit risk across banks", OF_MRC, panels)
+    yield view.across(
+        "Change in MRC by asset class, all banks",
+        unit,
+        "credit_asset_classes",
+        "change_pct",
+        "credit_approach",
+        "asset_class",
+        bank_group=ALL,
+    )
+
+
+def market_blocks(view: View) -> Iterator[Block]:
+    yield _change(view, "market risk", "market_risk")
+    panels = {
+        "All": ["market_change"],
+        "Standardised": ["market_sa_change"],
+        "Internal models": ["market_ima_change"],
+    }
+    yield box_chart(
+        view, "market_boxes", "Change in MRC for market risk across banks", "Per cent", panels
+    )
+    if not view.has_data("market_approaches"):
+        return
+    layers = {group: _market_shares(view, group) for group in MAIN}
+    draw = partial(charts.stacks, panels=layers)
+    yield Chart(
+        "market_shares", "Market RWA by approach", "Per cent", "market_approaches", draw, height=2.6
+    )
+
+
+def cva_blocks(view: View) -> Iterator[Block]:
+    yield _change(view, "CVA risk", "cva_risk")
+
+
+def operational_blocks(view: View) -> Iterator[Block]:
+    unit = "Per cent of current MRC for operational risk"
+    yield view.across(
+        "Change in MRC for operational risk", unit, "operational_risk", "change_pct", "op_approach"
+    )
+    panels = {
+        "All": ["operational_change"],
+        "From AMA": ["operational_ama_change"],
+        "Other": ["operational_other_change"],
+    }
+    yield box_chart(
+        view,
+        "operational_boxes",
+        "Change in MRC for operational risk across banks",
+        "Per cent",
+        panels,
+    )
+    headings = {"n_of_type": "Banks", "bic_pct": "BIC", "ilm_pct": "ILM", "change_pct": "Total"}
+    yield view.columns(
+        "The four types of AMA bank", unit, "ama_types", headings, ["ama_type"], bank_group=ALL,
+        note="Losses are high where the loss component exceeds the BIC. The share is that of "
+        "operational risk in current MRC.",
+    )  # fmt: skip
+    if view.observed:
+        return
+    title = "Operational risk under the national discretions"
+    note = (
+        "Each column sets the ILM in one way, whichever the scenario takes. The baseline is the "
+        "Basel standard without any discretion."
+    )
+    yield view.across(
+        title, OF_MRC, "operational_variants", "impact_pct", "variant", note=note, bank_group=MAIN
+    )
+
+
+def _change(view: View, risk: str, table: str) -> Grid | None:
+    headings = {
+        "amount": view.money,
+        "change_pct": f"Per cent of current MRC for {risk}",
+        "n_banks": "Banks",
+    }
+    return view.columns(f"Change in MRC for {risk}", "", table, headings)
+
+
+def _market_shares(view: View, group: str) -> pd.DataFrame:
+    rows = view.rows("market_approaches", bank_group=group).set_index("market_approach")
+    shares = {basis.capitalize(): rows[f"share_{basis}_pct"] for basis in BASES}
+    return pd.DataFrame(shares).rename(index=partial(label, "market_approach")).T
