@@ -109,7 +109,7 @@ def sections() -> tuple[Section, ...]:
     lines = (line for section in _own_sections() for line in section.lines)
     taken = {_words(name) for line in lines for name in (line.code, *_names(line))}
     shipped = (
-        replace(section, lines=tuple(_apart(line, taken) for line in section.lines))
+        replace(section, lines=tuple(_prefixed_if_taken(line, taken) for line in section.lines))
         for section in _shipped_sections()
     )
     return (*shipped, *_own_sections())
@@ -124,7 +124,7 @@ def items() -> dict[str, Item]:
 
 @per_study
 def own_items() -> frozenset[str]:
-    return frozenset(name for own in _own_sections() for line in own.lines for name in _names(line))
+    return frozenset(name for s in _own_sections() for line in s.lines for name in _names(line))
 
 
 def shipped_item(name: str) -> str:
@@ -157,12 +157,12 @@ def own_layouts() -> dict[str, Layout]:
 
 
 @per_study
-def items_matching(pattern: str, own: bool = False) -> tuple[str, ...]:
+def items_matching(pattern: str, with_own: bool = False) -> tuple[str, ...]:
     """The items that a pattern such as `op.loss_20k.*` names. `amounts` names every amount.
-    Other than those two, a pattern of qis never reaches a study's `own` items."""
+    Any pattern but that and `*` reaches a study's own items only `with_own`."""
     if pattern == "amounts":
         return tuple(name for name, item in items().items() if item.type == "amount")
-    if own or pattern == "*":
+    if with_own or pattern == "*":
         return tuple(name for name in items() if fnmatchcase(name, pattern))
     shipped = (name for name in items() if name not in own_items())
     return tuple(name for name in shipped if fnmatchcase(name.removeprefix("qis."), pattern))
@@ -184,40 +184,39 @@ def _own_sections() -> tuple[Section, ...]:
     """One for each set of columns. The supervisor's own items are not in the template."""
     lines: dict[tuple[str | None, tuple[str, ...]], list[Line]] = defaultdict(list)
     seen: dict[str, str] = {}
-    for own in defined("items").values():
-        line = _own_line(own)
+    for definition in defined("items").values():
+        line = _own_line(definition)
         for name in {line.code, *_names(line)}:
-            if (other := seen.setdefault(_words(name), own.name)) != own.name:
-                raise own.error("", f"a file could not tell it from {other}. Rename one.")
-        sheet = None if own.stated.get("supervisor") else OWN_SHEET
+            if (other := seen.setdefault(_words(name), definition.name)) != definition.name:
+                raise definition.error("", f"a file could not tell it from {other}. Rename one.")
+        sheet = None if definition.stated.get("supervisor") else OWN_SHEET
         lines[sheet, tuple(line.items)].append(line)
     return tuple(
         Section(s, "Further items", columns, tuple(o)) for (s, columns), o in lines.items()
     )
 
 
-def _own_line(own: Definition) -> Line:
-    own.require_keys(("type",), _OWN_KEYS)
+def _own_line(definition: Definition) -> Line:
+    definition.require_keys(("type",), _OWN_KEYS)
     if (
-        not is_name(own.name)
-        or _words(own.name) in _RESERVED
-        or own.name.startswith(("qis", "own_"))
+        not is_name(definition.name)
+        or _words(definition.name) in _RESERVED
+        or definition.name.startswith(("qis", "own_"))
     ):
-        raise own.error("", "choose another name, of letters, digits, . and _.")
-    kind = own.choice("type", (*_FIELD_TYPES, "text", "country"))
-    if (kind == "choice") != bool(own.texts("choices")):
-        raise own.error("choices", 'choices go together with type = "choice".')
-    for column in (c for c in own.texts("columns") if not c or c not in column_headings()):
-        raise own.error("columns", did_you_mean(column, filter(None, column_headings())))
-    keys = (
-        {"label": own.name, "meaning": ""} | own.stated | {"columns": own.texts("columns") or [""]}
-    )
+        raise definition.error("", "choose another name, of letters, digits, . and _.")
+    kind = definition.choice("type", (*_FIELD_TYPES, "text", "country"))
+    if (kind == "choice") != bool(definition.texts("choices")):
+        raise definition.error("choices", 'choices go together with type = "choice".')
+    for column in (c for c in definition.texts("columns") if not c or c not in column_headings()):
+        raise definition.error("columns", did_you_mean(column, filter(None, column_headings())))
+    keys = {"label": definition.name, "meaning": ""} | definition.stated
+    keys["columns"] = definition.texts("columns") or [""]
     keys.pop("filed", None)
-    label = own.text("label", own.name)
-    return Line(own.name, label, dict(_expand(own.name, keys, own.place)))
+    label = definition.text("label", definition.name)
+    return Line(definition.name, label, dict(_expand(definition.name, keys, definition.place)))
 
 
-def _apart(line: Line, taken: set[str]) -> Line:
+def _prefixed_if_taken(line: Line, taken: set[str]) -> Line:
     if not taken or taken.isdisjoint(map(_words, (line.code, *_names(line)))):
         return line
     renamed = {c: i.model_copy(update={"name": f"qis.{i.name}"}) for c, i in line.items.items()}
@@ -235,8 +234,8 @@ def _words(name: str) -> str:
 def _section(sheet: str | None, declared: dict[str, Any]) -> Section:
     shared = {key: value for key, value in declared.items() if key not in ("title", "items")}
     lines = tuple(
-        Line(code, own["label"], dict(_expand(code, {**shared, **own})))
-        for code, own in declared["items"].items()
+        Line(code, stated["label"], dict(_expand(code, {**shared, **stated})))
+        for code, stated in declared["items"].items()
     )
     return Section(sheet, declared["title"], tuple(shared.get("columns", [""])), lines)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qis.errors import did_you_mean
 from qis.rules.definitions import Definition, defined
-from qis.rules.formulas import FUNCTIONS, Meaning, Slip, Vetting, is_name
+from qis.rules.formulas import FUNCTIONS, FormulaError, Meaning, Vetting, is_name
 from qis.rules.items import items, items_matching, own_items
 from qis.rules.own_figures import OwnFigures, numbers_matching
 from qis.rules.parameters import Tree
@@ -27,37 +27,37 @@ class _NeedsResults(Exception):
 
 
 def own_checks(figures: OwnFigures, terms: Tree) -> dict[str, OwnCheck]:
-    return {name: _check(own, figures, terms) for name, own in defined("checks").items()}
+    return {name: _check(check, figures, terms) for name, check in defined("checks").items()}
 
 
-def _check(own: Definition, figures: OwnFigures, terms: Tree) -> OwnCheck:
-    own.require_keys(("severity", "when", "message"), ("items", "each", "set_aside", "internal"))
-    if not is_name(own.name) or "." in own.name:
-        raise own.error("", "choose another name, of letters, digits and _.")
-    severity = own.choice("severity", ("error", "warning", "note"))
-    about = {key: _items(own, key) for key in ("items", "each")}
-    formulas = {"when": own.text("when"), **{f"message {f}": f for f in _fields(own)}}
+def _check(check: Definition, figures: OwnFigures, terms: Tree) -> OwnCheck:
+    check.require_keys(("severity", "when", "message"), ("items", "each", "set_aside", "internal"))
+    if not is_name(check.name) or "." in check.name:
+        raise check.error("", "choose another name, of letters, digits and _.")
+    severity = check.choice("severity", ("error", "warning", "note"))
+    about = {key: _items(check, key) for key in ("items", "each")}
+    formulas = {"when": check.text("when"), **{f"message {f}": f for f in _fields(check)}}
     used: list[str] = []
     try:
-        vetted = {k: _on_items(own, k, f, figures, terms, used) for k, f in formulas.items()}
+        vetted = {k: _on_items(check, k, f, figures, terms, used) for k, f in formulas.items()}
     except _NeedsResults as needed:
-        if severity == "error" or about["each"] or own.stated.get("set_aside"):
+        if severity == "error" or about["each"] or check.stated.get("set_aside"):
             reason = f"{needed} is a result, so the check can only be a plain warning or note."
-            raise own.error("when", reason) from None
-        vetted = {k: figures.vetted(own, k.split()[0], f).formula for k, f in formulas.items()}
-        rule = {key: value for key, value in own.stated.items() if key != "when"} | about
+            raise check.error("when", reason) from None
+        vetted = {k: figures.vetted(check, k.split()[0], f).formula for k, f in formulas.items()}
+        rule = {key: value for key, value in check.stated.items() if key != "when"} | about
     else:
-        mine = [name for name in used if name in own_items()] or used
-        if not (about["items"] or about["each"] or mine):
-            raise own.error("when", "it names no item. Name one, or give items.")
-        about["items"] = about["items"] or ([] if about["each"] else list(dict.fromkeys(mine)))
-        rule = own.stated | about | {"when": vetted["when"]}
+        subjects = [name for name in used if name in own_items()] or used
+        if not (about["items"] or about["each"] or subjects):
+            raise check.error("when", "it names no item. Name one, or give items.")
+        about["items"] = about["items"] or ([] if about["each"] else list(dict.fromkeys(subjects)))
+        rule = check.stated | about | {"when": vetted["when"]}
     fields = {formulas[key]: formula for key, formula in vetted.items() if key != "when"}
     return OwnCheck(rule | {"is_own": True}, vetted["when"], fields)
 
 
 def _on_items(
-    own: Definition, key: str, formula: str, figures: OwnFigures, terms: Tree, used: list[str]
+    check: Definition, key: str, formula: str, figures: OwnFigures, terms: Tree, used: list[str]
 ) -> str:
     """The formula, vetted for the checks' evaluator. `used` gains the items that `when` reads."""
     read = used if key == "when" else []
@@ -74,7 +74,7 @@ def _on_items(
             read.append(name)
             is_text = not items()[name].is_number and items()[name].type != "flag"
             return Meaning(name, items()[name].choices if is_text else None)
-        if name in (*defined("parameters"), *terms, "euro", *_OF_EACH * ("each" in own.stated)):
+        if name in (*defined("parameters"), *terms, "euro", *_OF_EACH * ("each" in check.stated)):
             return Meaning(name)
         if name == "bank_id":
             return Meaning(name, ())
@@ -83,23 +83,23 @@ def _on_items(
 
     try:
         return Vetting(meaning, numbers_matching, _ON_ITEMS).of(formula).formula
-    except Slip as slip:
-        raise own.error(key.split()[0], str(slip)) from None
+    except FormulaError as error:
+        raise check.error(key.split()[0], str(error)) from None
 
 
-def _items(own: Definition, key: str) -> list[str]:
-    for pattern in (p for p in own.texts(key) if not items_matching(p, own=True)):
-        raise own.error(key, f"no item fits '{pattern}'. {did_you_mean(pattern, items())}")
-    return [name for pattern in own.texts(key) for name in items_matching(pattern, own=True)]
+def _items(check: Definition, key: str) -> list[str]:
+    for pattern in (p for p in check.texts(key) if not items_matching(p, with_own=True)):
+        raise check.error(key, f"no item fits '{pattern}'. {did_you_mean(pattern, items())}")
+    return [name for pattern in check.texts(key) for name in items_matching(pattern, with_own=True)]
 
 
-def _fields(own: Definition) -> Iterator[str]:
+def _fields(check: Definition) -> Iterator[str]:
     try:
-        parts = list(Formatter().parse(own.text("message")))
+        parts = list(Formatter().parse(check.text("message")))
     except ValueError:
-        raise own.error("message", "its braces do not match. Write {{ for a brace.") from None
+        raise check.error("message", "its braces do not match. Write {{ for a brace.") from None
     for _, formula, style, conversion in (part for part in parts if part[1] is not None):
         if conversion or style not in _STYLES or not formula or (formula == "item" and style):
-            raise own.error("message", "write {formula:amount}, {formula:percent} or :number.")
+            raise check.error("message", "write {formula:amount}, {formula:percent} or :number.")
         if formula != "item":
             yield formula

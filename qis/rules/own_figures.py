@@ -15,7 +15,7 @@ from functools import cached_property
 from qis.errors import did_you_mean
 from qis.figure.formula import parsed
 from qis.rules.definitions import Definition, defined
-from qis.rules.formulas import Meaning, Slip, Vetted, Vetting, is_name
+from qis.rules.formulas import FormulaError, Meaning, Vetted, Vetting, is_name
 from qis.rules.items import Item, items, items_matching, own_items
 from qis.rules.parameters import Tree, walk
 from qis.rules.scenario import load_scenario
@@ -26,13 +26,13 @@ _RESERVED = ("bank_id", "name", "country", "reference_date", "euro")
 _OF_ITEMS: dict[str, ColumnType] = {name: name for name in FIGURE_TYPES}  # type: ignore[misc]
 
 
-def apart(name: str, is_shipped: Callable[[str], bool]) -> str:
+def internal_name(name: str, is_shipped: Callable[[str], bool]) -> str:
     return f"own_{name}" if is_shipped(name) else name
 
 
-def swapped(renamed: Mapping[str, str]) -> dict[str, str]:
+def users_names(renamed: Mapping[str, str]) -> dict[str, str]:
     """From the code's names to the user's. `renamed` leads the other way, for the study's own."""
-    return {own: name for name, own in renamed.items()} | {n: f"qis_{n}" for n in renamed}
+    return {internal: name for name, internal in renamed.items()} | {n: f"qis_{n}" for n in renamed}
 
 
 @dataclass
@@ -47,25 +47,25 @@ class OwnFigures:
 
     @classmethod
     def defined(cls, banks: Table) -> "OwnFigures":
-        own = cls(banks)
+        figures = cls(banks)
         for definition in defined("figures").values():
-            own._add_figure(definition)
+            figures._add_figure(definition)
         for name, group in defined("groups").items():
             if not (name.isprintable() and 0 < len(name.strip()) == len(name) <= 60):
                 raise group.error("", "name it with up to 60 characters, without outer spaces.")
-            own.groups[name] = own.vetted(group, "", group.text("formula")).formula
-        return own
+            figures.groups[name] = figures.vetted(group, "", group.text("formula")).formula
+        return figures
 
     def vetted(self, where: Definition, key: str, formula: str) -> Vetted:
         try:
             return Vetting(self.meaning, numbers_matching).of(formula)
-        except Slip as slip:
-            raise where.error(key, str(slip)) from None
+        except FormulaError as error:
+            raise where.error(key, str(error)) from None
 
     def meaning(self, name: str) -> Meaning:
         """The study's own come first, then the columns of `banks`, then items and parameters."""
-        if (own := self.renamed.get(name, name)) in self.formulas:
-            return Meaning(own, levels=self.formulas[own].levels)
+        if (internal := self.renamed.get(name, name)) in self.formulas:
+            return Meaning(internal, levels=self.formulas[internal].levels)
         is_own = name in own_items() or name in defined("parameters")
         if not is_own and (column := self.banks.column(name)):
             return Meaning(name, column.labels if column.type == "text" else None)
@@ -74,17 +74,17 @@ class OwnFigures:
         if name in self._parameters or name == "euro":
             return self._add_parameter(name)
         if name in defined("figures"):
-            raise Slip(f"{name} is defined further down, or by itself. Define it first.")
+            raise FormulaError(f"{name} is defined further down, or by itself. Define it first.")
         known = [*defined("figures"), *items(), *self._parameters, *self.banks.spelt_out]
-        raise Slip(f"nothing is named {name}. {did_you_mean(name, known)}")
+        raise FormulaError(f"nothing is named {name}. {did_you_mean(name, known)}")
 
     def behind(self, formula: str) -> set[str]:
         """The columns that a vetted formula rests on, through the study's figures."""
-        found, open_ = set[str](), names_in(formula)
-        while open_:
-            found |= open_
-            deeper = (names_in(self.formulas[n].formula) for n in open_ if n in self.formulas)
-            open_ = set[str]().union(*deeper) - found
+        found, pending = set[str](), names_in(formula)
+        while pending:
+            found |= pending
+            deeper = (names_in(self.formulas[n].formula) for n in pending if n in self.formulas)
+            pending = set[str]().union(*deeper) - found
         return found
 
     def results_behind(self, formula: str) -> set[str]:
@@ -101,18 +101,19 @@ class OwnFigures:
         plain = (pair for pair in every if not isinstance(pair[1]["value"], list | str))
         return {name.removeprefix("own."): parameter for name, parameter in plain}
 
-    def _add_figure(self, own: Definition) -> None:
-        own.require_keys(("type", "formula"), ("meaning", "label"))
-        if not is_name(own.name) or own.name in _RESERVED or own.name.startswith(("own_", "qis_")):
-            raise own.error("", "choose another name, of letters, digits and _.")
-        if own.name in own_items() or own.name in defined("parameters"):
-            raise own.error("", "an item or a parameter of the study has this name already.")
-        vetted = self.vetted(own, "formula", own.text("formula"))
+    def _add_figure(self, figure: Definition) -> None:
+        figure.require_keys(("type", "formula"), ("meaning", "label"))
+        is_reserved = figure.name in _RESERVED or figure.name.startswith(("own_", "qis_"))
+        if is_reserved or not is_name(figure.name):
+            raise figure.error("", "choose another name, of letters, digits and _.")
+        if figure.name in own_items() or figure.name in defined("parameters"):
+            raise figure.error("", "an item or a parameter of the study has this name already.")
+        vetted = self.vetted(figure, "formula", figure.text("formula"))
         kind, meaning = (
-            _OF_ITEMS[own.choice("type", FIGURE_TYPES)],
-            own.text("meaning", own.text("label")),
+            _OF_ITEMS[figure.choice("type", FIGURE_TYPES)],
+            figure.text("meaning", figure.text("label")),
         )
-        self.formulas[self._add(own.name, Column(type=kind, meaning=meaning))] = vetted
+        self.formulas[self._add(figure.name, Column(type=kind, meaning=meaning))] = vetted
 
     def _add_item(self, item: Item) -> Meaning:
         kind, meaning = _OF_ITEMS.get(item.type, "text"), f"{item.label}. {item.meaning}".strip()
@@ -126,24 +127,24 @@ class OwnFigures:
         return Meaning(name)
 
     def _add(self, name: str, column: Column) -> str:
-        if (own := apart(name, lambda n: self.banks.column(n) is not None)) != name:
-            self.renamed[name] = own
-        self.columns[own] = column
-        return own
+        if (internal := internal_name(name, lambda n: self.banks.column(n) is not None)) != name:
+            self.renamed[name] = internal
+        self.columns[internal] = column
+        return internal
 
 
 def numbers_matching(pattern: str) -> tuple[str, ...]:
-    return tuple(name for name in items_matching(pattern, own=True) if items()[name].is_number)
+    return tuple(name for name in items_matching(pattern, with_own=True) if items()[name].is_number)
 
 
 def names_in(formula: str) -> set[str]:
-    found, open_ = set[str](), [parsed(formula)]
-    while open_:
-        match open_.pop():
+    found, pending = set[str](), [parsed(formula)]
+    while pending:
+        match pending.pop():
             case ast.Name() | ast.Attribute() as node:
                 found.add(ast.unparse(node))
             case ast.Call(_, arguments):
-                open_ += arguments
+                pending += arguments
             case node:
-                open_ += (own for own in ast.iter_child_nodes(node) if isinstance(own, ast.expr))
+                pending += (n for n in ast.iter_child_nodes(node) if isinstance(n, ast.expr))
     return found

@@ -2,7 +2,7 @@
 
 from qis.rules.definitions import defined
 from qis.rules.formulas import is_name
-from qis.rules.parameters import Tree, misfit, own_units
+from qis.rules.parameters import Tree, misfit, parameter_units
 
 OWN = "own"
 
@@ -10,23 +10,23 @@ OWN = "own"
 def own_parameters() -> Tree:
     """The section, or nothing for a study without any."""
     tree: Tree = {}
-    for name, own in defined("parameters").items():
-        own.require_keys(("value", "unit"), ("source", "checked", "meaning"))
+    for name, parameter in defined("parameters").items():
+        parameter.require_keys(("value", "unit"), ("source", "checked", "meaning"))
         others = [other for other in defined("parameters") if other.startswith(f"{name}.")]
         if not is_name(name) or others or name in defined("items") or "value" in name.split("."):
-            raise own.error("", "choose a name of its own, of letters, digits, . and _.")
-        unit = own.choice("unit", own_units())
-        if wanted := misfit(own.stated["value"], unit):
-            raise own.error("value", f"it must be {wanted}.")
+            raise parameter.error("", "choose a name of its own, of letters, digits, . and _.")
+        unit = parameter.choice("unit", parameter_units())
+        if wanted := misfit(parameter.stated["value"], unit):
+            raise parameter.error("value", f"it must be {wanted}.")
         stated = {
-            "value": own.stated["value"],
+            "value": parameter.stated["value"],
             "unit": unit,
-            "source": own.text("source", own.file),
+            "source": parameter.text("source", parameter.file),
         }
         _put(
             tree,
             [OWN, *name.split(".")],
-            stated | ({} if own.stated.get("checked", True) else {"checked": False}),
+            stated | ({} if parameter.stated.get("checked", True) else {"checked": False}),
         )
     return tree
 

@@ -179,7 +179,7 @@ def _set(parameter: Tree, change: object, origin: str, name: str) -> None:
     parameter.update(stated, source=str(stated.get("source", f"set in {origin}")))
 
 
-def own_units() -> tuple[str, ...]:
+def parameter_units() -> tuple[str, ...]:
     return (*_UNITS, "switch")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from qis.rules.definitions import per_study
 from qis.rules.own_checks import OwnCheck, own_checks
-from qis.rules.own_figures import OwnFigures, apart, swapped
+from qis.rules.own_figures import OwnFigures, internal_name, users_names
 from qis.rules.own_tables import OwnTables
 from qis.rules.schemas import read_toml, schema_files, schema_folder
 from qis.rules.table_types import Column, Table, dimensions
@@ -39,7 +39,9 @@ def tables() -> dict[str, Table]:
     every = shipped_tables() | {n: _with_keys(table) for n, table in own_tables().tables.items()}
     _ = own_checks_in_force()  # which may add columns
     added = dict.fromkeys(PER_BANK, own_figures().columns) | {"sweep": swept_columns()}
-    return every | {n: every[n].changed(columns=every[n].columns | own) for n, own in added.items()}
+    return every | {
+        n: every[n].changed(columns=every[n].columns | more) for n, more in added.items()
+    }
 
 
 @per_study
@@ -69,7 +71,7 @@ def swept_tables() -> dict[str, tuple[Table, Column]]:
     plain = (table for table in own_tables().tables.values() if table.is_own and not table.by)
     is_shipped = shipped_tables()["sweep"].spelt_out.__contains__
     return {
-        apart(f"{users_name(table.name)}_{name}", is_shipped): (table, column)
+        internal_name(f"{users_name(table.name)}_{name}", is_shipped): (table, column)
         for table in plain
         for name, column in table.columns.items()
     }
@@ -81,12 +83,12 @@ def swept_columns() -> dict[str, Column]:
 
 def users_name(table: str) -> str:
     """It is another only where a study defines a name that qis ships too."""
-    return swapped(own_tables().renamed).get(table, table)
+    return users_names(own_tables().renamed).get(table, table)
 
 
 def users_columns(table: str) -> dict[str, str]:
     """Likewise, for those of a table's columns whose name is another."""
-    return swapped(own_figures().renamed) if table in PER_BANK and tables() else {}
+    return users_names(own_figures().renamed) if table in PER_BANK and tables() else {}
 
 
 @cache
@@ -102,7 +104,7 @@ def shipped_tables() -> dict[str, Table]:
     return {name: _with_keys(Table(name=name, **table)) for name, table in whole.items()}
 
 
-def _over_time(own: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
+def _over_time(stated: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
     sample = model.get("sample", "in_sample")
     dropped = {
         "type": "count",
@@ -110,12 +112,12 @@ def _over_time(own: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
         "meaning": "Banks in that date's sample but not in the constant one: see trend_dropouts.",
     }
     return model | {
-        "title": own["title"],
+        "title": stated["title"],
         "meaning": "This run's scenario on each date, over the banks that are there on all.",
         "groups": "main",
         "by": [*model.get("by", []), "reference_date"],
         "sample": CONSTANT_SAMPLES[sample],
-        "columns": model["columns"] | own.get("columns", {}) | {"n_dropped": dropped},
+        "columns": model["columns"] | stated.get("columns", {}) | {"n_dropped": dropped},
     }
 
 
