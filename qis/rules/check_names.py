@@ -25,7 +25,7 @@ class Check(NamedTuple):
     def affected(self) -> list[str]:
         """The items that an error makes faulty."""
         named = (items_matching(pattern, self.rule.is_own) for pattern in self.rule.items)
-        return [item for own in named for item in own] or [self.item]
+        return [item for matched in named for item in matched] or [self.item]
 
     @property
     def subject(self) -> str | None:
@@ -37,7 +37,7 @@ class Check(NamedTuple):
         """Those of its message, each with its formula."""
         if self.rule.is_own:
             return own_checks_in_force()[self.name].fields
-        return {own: own for own in fields_of(self.rule.message) if own not in ("item", "items")}
+        return {f: f for f in fields_of(self.rule.message) if f not in ("item", "items")}
 
 
 def checks() -> Iterator[Check]:
@@ -63,8 +63,8 @@ class CheckNames(Evaluator[T]):
         raise NotImplementedError
 
     def figure(self, name: str) -> T:
-        if self.is_own and (own := self._own(name)) is not None:
-            return own
+        if self.is_own and (column := self._defined_by_study(name)) is not None:
+            return column
         if name in ("euro", "unit_is_stated"):
             return self.setting(name)
         if name in ("minimum", "maximum"):
@@ -82,15 +82,15 @@ class CheckNames(Evaluator[T]):
     def matching(self, pattern: str) -> list[T]:
         return [self.stated(item) for item in items_matching(pattern)]
 
-    def _own(self, name: str) -> T | None:
-        own = own_figures()
-        if name in own.formulas:
+    def _defined_by_study(self, name: str) -> T | None:
+        figures = own_figures()
+        if name in figures.formulas:
             if name not in self._figures:
-                self._figures[name] = self.evaluate(own.formulas[name].formula)
+                self._figures[name] = self.evaluate(figures.formulas[name].formula)
             return self._figures[name]
-        if parameter := defined("parameters").get(own.parameters.get(name, name)):
+        if parameter := defined("parameters").get(figures.parameters.get(name, name)):
             return self.constant(float(parameter.stated["value"]))
-        if (item := items().get(own.items.get(name, name))) is None:
+        if (item := items().get(figures.items.get(name, name))) is None:
             return None
         if item.absent is None:
             return self.stated(item.name)

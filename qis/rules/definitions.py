@@ -48,7 +48,7 @@ class Definition(NamedTuple):
     def texts(self, key: str) -> list[str]:
         stated = self.stated.get(key, [])
         listed = [stated] if isinstance(stated, str) else stated
-        if not isinstance(listed, list) or not all(isinstance(own, str) for own in listed):
+        if not isinstance(listed, list) or not all(isinstance(entry, str) for entry in listed):
             raise self.error(key, 'it must be a list of texts, such as ["a", "b"].')
         return list(dict.fromkeys(listed))
 
@@ -96,11 +96,11 @@ def defined(kind: str) -> dict[str, Definition]:
     found: dict[str, Definition] = {}
     for file, tree in _parsed().items():
         for name, stated in _entries(file, kind, tree.get(kind, {})):
-            own = Definition(file, kind, name, stated)
-            if (earlier := found.setdefault(name, own)) is not own:
-                raise own.error("", f"{earlier.file} defines it already. Keep one.")
+            definition = Definition(file, kind, name, stated)
+            if (earlier := found.setdefault(name, definition)) is not definition:
+                raise definition.error("", f"{earlier.file} defines it already. Keep one.")
             if len(found) > MOST_OF_A_KIND:
-                raise own.error("", f"a study may have at most {MOST_OF_A_KIND} {kind}.")
+                raise definition.error("", f"a study may have at most {MOST_OF_A_KIND} {kind}.")
     return found
 
 
@@ -121,7 +121,7 @@ def _entries(file: str, kind: str, section: object, path: str = "") -> Iterator[
             yield key, {"formula": stated}
         elif not isinstance(stated, dict):
             raise QisError(f"{file}, {kind}.{path}{key}: give its keys in braces, {{ ... }}.")
-        elif kind in _DOTTED and stated and all(isinstance(own, dict) for own in stated.values()):
+        elif kind in _DOTTED and stated and all(isinstance(v, dict) for v in stated.values()):
             yield from _entries(file, kind, stated, f"{path}{key}.")
         else:
             yield path + key, stated

@@ -58,11 +58,11 @@ class Finding(NamedTuple):
 @per_study
 def rules() -> dict[str, Rule]:
     """Where a study's check has the name of a shipped rule, the latter is `qis.<name>`."""
-    own = {
+    of_study = {
         name: validated(Rule, check.rule, defined("checks")[name].place)
         for name, check in own_checks_in_force().items()
     }
-    return {f"qis.{n}" if n in own else n: rule for n, rule in _shipped().items()} | own
+    return {f"qis.{n}" if n in of_study else n: rule for n, rule in _shipped().items()} | of_study
 
 
 @cache
@@ -157,18 +157,18 @@ def traced(findings: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
     origins = findings[keys].merge(inputs[keys + ORIGIN], how="left", on=keys)[ORIGIN]
     sent = inputs[inputs["source"] == "bank"]
     file_of_bank = sent.drop_duplicates("bank_id").set_index("bank_id")["file"]
-    own_file = file_of_bank.reindex(findings["bank_id"]).reset_index(drop=True)
-    origins["file"] = origins["file"].fillna(own_file)
+    bank_file = file_of_bank.reindex(findings["bank_id"]).reset_index(drop=True)
+    origins["file"] = origins["file"].fillna(bank_file)
     return findings.assign(**origins.set_axis(findings.index))
 
 
 def summarised(findings: pd.DataFrame) -> pd.DataFrame:
     """Such a note stands at the first file, and counts the others."""
     for name in (name for name, rule in rules().items() if rule.summarised):
-        own = findings[findings["rule"] == name].sort_values("file")
-        if (others := own["file"].nunique() - 1) >= _MANY_FILES:
+        notes = findings[findings["rule"] == name].sort_values("file")
+        if (others := notes["file"].nunique() - 1) >= _MANY_FILES:
             more = f" {others:,} other files have such a note too; qis check FILE --notes gives it."
-            first = own.head(1).assign(message=own["message"].iloc[0] + more)
+            first = notes.head(1).assign(message=notes["message"].iloc[0] + more)
             findings = pd.concat([findings[findings["rule"] != name], first])
     return findings
 

@@ -76,7 +76,7 @@ class Layout(Declared):
         """One that code declares, for a table that is read row by row."""
         stated = {**required, **(optional or {})}
         fields = {
-            n: own if isinstance(own, Field) else Field(type=own) for n, own in stated.items()
+            n: kind if isinstance(kind, Field) else Field(type=kind) for n, kind in stated.items()
         }
         marked = {n: f.model_copy(update={"required": n in required}) for n, f in fields.items()}
         return cls(name=name, columns=marked)
@@ -102,9 +102,9 @@ def layouts() -> dict[str, Layout]:
     for layout in (layout for layout in declared.values() if "columns_of" in layout):
         model, without = layout.pop("columns_of"), layout.pop("without")
         layout["columns"] |= {
-            name: own | {"required": False, "may_be_blank": own["type"] == "flag"}
-            for name, own in declared[model]["columns"].items()
-            if own["type"] != "text" and name not in (*without, *layout["columns"])
+            name: field | {"required": False, "may_be_blank": field["type"] == "flag"}
+            for name, field in declared[model]["columns"].items()
+            if field["type"] != "text" and name not in (*without, *layout["columns"])
         }
     return {name: Layout(name=name, **layout) for name, layout in declared.items()}
 

@@ -32,11 +32,11 @@ def scale() -> Scale:
 
 
 def bands_of(grades: Codes) -> Codes:
-    return _by_grade([BANDS.index(own.band) for own in scale().grades.values()], grades)
+    return _by_grade([BANDS.index(grade.band) for grade in scale().grades.values()], grades)
 
 
 def kinds_of(grades: Codes) -> Codes:
-    return _by_grade([KINDS.index(own.kind) for own in scale().grades.values()], grades)
+    return _by_grade([KINDS.index(grade.kind) for grade in scale().grades.values()], grades)
 
 
 def are_short_term(grades: Codes) -> NDArray[np.bool_]:

@@ -90,12 +90,12 @@ class Rulebook:
 
     def names_behind(self, rules: Iterable[str]) -> set[str]:
         """Every word in these rules' formulas, and in those of the rules that they use."""
-        found, open_ = set[str](), set(rules)
-        while open_:
-            found |= open_
-            cases = (case for name in open_ for case in self.rules.get(name, ()))
+        found, pending = set[str](), set(rules)
+        while pending:
+            found |= pending
+            cases = (case for name in pending for case in self.rules.get(name, ()))
             texts = (repr([c.when, c.value, c.by, c.values, c.tranches, c.like]) for c in cases)
-            open_ = set(re.findall(r"[A-Za-z_][\w.]*", " ".join(texts))) - found
+            pending = set(re.findall(r"[A-Za-z_][\w.]*", " ".join(texts))) - found
         return found
 
     def in_year(self, year: int) -> "Rulebook":
@@ -169,9 +169,10 @@ def _cite(tree: Tree, sources: dict[str, str], origin: str) -> None:
     """New paragraphs for inherited rules, each for all the cases under a name."""
     cases = dict(_cases(tree, ""))
     for rule, source in sources.items():
-        if not (own := [case for name, case in cases.items() if f"{name}.".startswith(f"{rule}.")]):
+        cited = [case for name, case in cases.items() if f"{name}.".startswith(f"{rule}.")]
+        if not cited:
             raise QisError(f"{origin}: sources names no rule '{rule}'. {did_you_mean(rule, cases)}")
-        for case in (case for case in own if not case["source"].startswith("Assumption")):
+        for case in (case for case in cited if not case["source"].startswith("Assumption")):
             case.update(source=source, checked=True)
 
 

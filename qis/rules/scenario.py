@@ -196,7 +196,7 @@ class Scenario(Declared):
 
     @classmethod
     def of(cls, name: str, description: str, parameters: Tree) -> "Scenario":
-        sections = as_parameters({key: own for key, own in parameters.items() if key != OWN})
+        sections = as_parameters({key: tree for key, tree in parameters.items() if key != OWN})
         return cls(name=name, description=description, parameters=parameters, **sections)
 
     def framework(self, basis: Basis) -> Framework:
@@ -205,8 +205,8 @@ class Scenario(Declared):
     def rulebook(self, role: str) -> Rulebook:
         """The current or the revised one for exposures, or the one for cryptoassets."""
         section, key, folder = _RULEBOOKS[role]
-        own: Rulebook | None = self.own_rulebooks.get(role)
-        return own or load_rulebook(self.parameters[section][key]["value"], Path(), folder)
+        loaded: Rulebook | None = self.own_rulebooks.get(role)
+        return loaded or load_rulebook(self.parameters[section][key]["value"], Path(), folder)
 
     def changed(self, changes: Tree, origin: str) -> "Scenario":
         changed = Scenario.of(self.name, self.description, _apply(self.parameters, changes, origin))
@@ -236,13 +236,16 @@ def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
         description = str(changes.pop("description", f"{description}; changed by {file.name}"))
         is_shipped = file in shipped("scenarios").values()
         base = _apply(base, changes if is_shipped else with_own_section(changes), file.name)
-    own = {
+    rulebooks = {
         role: load_rulebook(_value(changes[section][key]), file.parent, folder)
         for file, changes in overlays
         for role, (section, key, folder) in _RULEBOOKS.items()
         if key in changes.get(section, {})
     }
-    origin = {"own_rulebooks": own, "file": None if reference in shipped("scenarios") else path}
+    origin = {
+        "own_rulebooks": rulebooks,
+        "file": None if reference in shipped("scenarios") else path,
+    }
     scenario = Scenario.of(path.stem, description, base).model_copy(update=origin)
     require_consistent(scenario, path.name)
     return scenario
@@ -253,9 +256,9 @@ def recorded_scenario(manifest: Tree) -> Scenario:
     gained since then take their defaults."""
     stated = manifest["scenario"]
     parameters = completed(stated["parameters"], load_scenario("basel3").parameters)
-    own = {b: recorded_rulebook(r) for b, r in manifest["rulebooks"].items()}
+    rulebooks = {b: recorded_rulebook(r) for b, r in manifest["rulebooks"].items()}
     scenario = Scenario.of(stated["name"], stated["description"], parameters)
-    return scenario.model_copy(update={"own_rulebooks": own})
+    return scenario.model_copy(update={"own_rulebooks": rulebooks})
 
 
 def _value(stated: Any) -> str:

@@ -42,6 +42,6 @@ def schema_digest() -> str:
 def code_digest(package: str = "") -> str:
     """A hash of the schemas and of the source of one package, or of all that workers run."""
     sources = sorted((Path(__file__).parents[1] / package).rglob("*.py"))
-    own = (path for path in sources if path.parent.name not in ("flows", "schemas"))
-    text = b"".join(path.read_bytes() for path in own) + schema_digest().encode()
+    on_workers = (path for path in sources if path.parent.name not in ("flows", "schemas"))
+    text = b"".join(path.read_bytes() for path in on_workers) + schema_digest().encode()
     return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()

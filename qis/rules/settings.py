@@ -36,9 +36,9 @@ class Reading(Conventions):
 
     def conventions_for(self, file: str) -> Conventions:
         chosen = self.model_dump(exclude={"files"})
-        for pattern, own in self.files.items():
+        for pattern, conventions in self.files.items():
             if fnmatchcase(file, pattern) or fnmatchcase(file, f"*/{pattern}"):
-                chosen |= own.model_dump(exclude_none=True)
+                chosen |= conventions.model_dump(exclude_none=True)
         return Conventions(**chosen)
 
 

@@ -80,7 +80,7 @@ class TableMap(Declared):
 
     def covers(self, file: str) -> bool:
         """By the whole path, or by its end."""
-        patterns = (own.replace("\\", "/").replace("**/", "*").casefold() for own in self.files)
+        patterns = (text.replace("\\", "/").replace("**/", "*").casefold() for text in self.files)
         return any(
             fnmatchcase(f"/{file}".casefold(), f"*/{p.removeprefix('./')}") for p in patterns
         )
@@ -88,21 +88,21 @@ class TableMap(Declared):
     def uses(self) -> Iterator[tuple[str, str]]:
         """Each heading that it names, with the key that names it."""
         yield from ((heading, key) for key in ("where", "skip") for heading in getattr(self, key))
-        for name, own in self.columns.items():
-            headings = (*own.column, *own.where, *own.skip)
+        for name, column in self.columns.items():
+            headings = (*column.column, *column.where, *column.skip)
             yield from ((heading, f"columns.{name}") for heading in headings)
 
     def unstacked(self) -> list["TableMap"]:
         """A map for each stacked column."""
 
-        def for_heading(own: MappedColumn, heading: str) -> MappedColumn:
-            if own.column == (STACKED_HEADING,):
-                return own.model_copy(update={"column": (), "value": heading})
-            columns = tuple(heading if text == STACKED_CELL else text for text in own.column)
-            return own.model_copy(update={"column": columns})
+        def for_heading(column: MappedColumn, heading: str) -> MappedColumn:
+            if column.column == (STACKED_HEADING,):
+                return column.model_copy(update={"column": (), "value": heading})
+            columns = tuple(heading if text == STACKED_CELL else text for text in column.column)
+            return column.model_copy(update={"column": columns})
 
         each = ({n: for_heading(c, h) for n, c in self.columns.items()} for h in self.stack)
-        return [self.model_copy(update={"columns": own, "stack": ()}) for own in each] or [self]
+        return [self.model_copy(update={"columns": c, "stack": ()}) for c in each] or [self]
 
 
 def input_tables() -> dict[str, Layout]:
@@ -124,13 +124,15 @@ def table_map(name: str, stated: Tree) -> TableMap:
         raise QisError(
             f"{name}: [columns] names nothing. In a draft, remove the # before each right guess."
         )
-    own = validated(TableMap, {**stated, "columns": dict(_flattened(columns)), "name": name}, name)
-    if own.table not in (kinds := [SUBMISSIONS, *input_tables()]):
-        raise QisError(f"{name}: table is '{own.table}'. {did_you_mean(own.table, kinds)}")
-    target = own.target
-    named = {_known(name, key, target): column for key, column in own.columns.items()}
+    parsed = validated(
+        TableMap, {**stated, "columns": dict(_flattened(columns)), "name": name}, name
+    )
+    if parsed.table not in (kinds := [SUBMISSIONS, *input_tables()]):
+        raise QisError(f"{name}: table is '{parsed.table}'. {did_you_mean(parsed.table, kinds)}")
+    target = parsed.target
+    named = {_known(name, key, target): column for key, column in parsed.columns.items()}
     for key, column in named.items():
-        if mistake := _mistake(column, target.columns[key]) or _misplaced(key, column, own):
+        if mistake := _mistake(column, target.columns[key]) or _misplaced(key, column, parsed):
             raise QisError(f"{name}: columns.{key}: {mistake}")
     if lacking := [key for key in target.required if key not in named]:
         raise QisError(
@@ -139,21 +141,25 @@ def table_map(name: str, stated: Tree) -> TableMap:
         )
     if not any(column.column for column in named.values()):
         raise QisError(f"{name}: [columns] takes nothing from a column of the table.")
-    return own.model_copy(update={"columns": named})
+    return parsed.model_copy(update={"columns": named})
 
 
 def maps_for(file: str, maps: Sequence[TableMap]) -> list[TableMap]:
-    return [own for own in maps if own.covers(file)]
+    return [candidate for candidate in maps if candidate.covers(file)]
 
 
 def _flattened(columns: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     """capital.tier1 without quotation marks is a table in TOML."""
-    for key, own in columns.items():
+    for key, stated in columns.items():
         is_group = any(item.startswith(f"{prefix}{key}.") for item in items())
-        if isinstance(own, dict) and is_group and not own.keys() & MappedColumn.model_fields.keys():
-            yield from _flattened(own, f"{prefix}{key}.")
+        if (
+            isinstance(stated, dict)
+            and is_group
+            and not stated.keys() & MappedColumn.model_fields.keys()
+        ):
+            yield from _flattened(stated, f"{prefix}{key}.")
         else:
-            yield prefix + key, own if isinstance(own, dict) else {"column": own}
+            yield prefix + key, stated if isinstance(stated, dict) else {"column": stated}
 
 
 def _known(name: str, key: str, target: Layout) -> str:
@@ -165,27 +171,33 @@ def _known(name: str, key: str, target: Layout) -> str:
     return spelt
 
 
-def _mistake(own: MappedColumn, field: Field) -> str | None:
-    origins = [bool(own.column), own.value is not None, own.row_number, bool(own.file_name)]
+def _mistake(column: MappedColumn, field: Field) -> str | None:
+    origins = [
+        bool(column.column),
+        column.value is not None,
+        column.row_number,
+        bool(column.file_name),
+    ]
+    is_bad_pattern = not is_pattern(column.file_name)
     mistakes = {
         "give one of column, value, row_number and file_name.": sum(origins) != 1,
-        "only a number can be summed.": own.sum and not field.is_number,
-        "several columns need sum = true.": len(own.column) > 1 and not own.sum,
-        "sum needs a column.": own.sum and not own.column,
-        "percent is for ratios, and this is not one.": own.percent and field.type != "fraction",
-        "unit is for amounts, and this is not one.": own.unit and field.type != "amount",
-        "file_name must be true, or a pattern such as '(.+)_2024'.": not is_pattern(own.file_name),
+        "only a number can be summed.": column.sum and not field.is_number,
+        "several columns need sum = true.": len(column.column) > 1 and not column.sum,
+        "sum needs a column.": column.sum and not column.column,
+        "percent is for ratios, and this is not one.": column.percent and field.type != "fraction",
+        "unit is for amounts, and this is not one.": column.unit and field.type != "amount",
+        "file_name must be true, or a pattern such as '(.+)_2024'.": is_bad_pattern,
     }
-    for code, meant in (own.codes or {}).items():
+    for code, meant in (column.codes or {}).items():
         if field.type == "choice" and str(meant) not in ("", *field.labels):
             return f"codes.{code} is '{meant}'. {did_you_mean(str(meant), field.labels)}"
     return next((mistake for mistake, is_made in mistakes.items() if is_made), None)
 
 
-def _misplaced(key: str, own: MappedColumn, whole: TableMap) -> str | None:
-    if whole.table == SUBMISSIONS and key in KEYS and own.is_filtered:
+def _misplaced(key: str, column: MappedColumn, whole: TableMap) -> str | None:
+    if whole.table == SUBMISSIONS and key in KEYS and column.is_filtered:
         return "where and skip for whole rows go at the top of the map."
-    if {STACKED_HEADING, STACKED_CELL} & set(own.column) and not whole.stack:
+    if {STACKED_HEADING, STACKED_CELL} & set(column.column) and not whole.stack:
         return "list the columns that it stands for as stack, at the top of the map."
     return None
 

@@ -35,7 +35,7 @@ def parameters_named(tree: Tree, name: str) -> tuple[list[Tree], int | None]:
             else "It is no list."
         )
         raise UsageError(f"'{name}' is not one value. {advice}")
-    return [known[own] for own in names], int(index) - 1 if index else None
+    return [known[dotted] for dotted in names], int(index) - 1 if index else None
 
 
 def unit_of(scenario: Scenario, name: str) -> str:

@@ -46,9 +46,9 @@ class CorrectionsFile:
             raise self._refusal()
         edit = self._as_workbook if suffix == "xlsx" else self._as_text
         new = replace(self, file=self.file._replace(data=edit(added, rows)))
-        kept = [own.record() for own in self.read() if own not in undone]
-        now = [own.record() for own in new.read()]
-        if len(now) != len(kept) + len(added) or any(own not in now for own in kept):
+        kept = [correction.record() for correction in self.read() if correction not in undone]
+        now = [correction.record() for correction in new.read()]
+        if len(now) != len(kept) + len(added) or any(record not in now for record in kept):
             raise self._refusal()
         return new
 
@@ -74,7 +74,7 @@ class CorrectionsFile:
         written[top] += "".join(separator + name for name in more)
         written = [line for number, line in enumerate(written, 1) if number not in dropped]
         out = io.StringIO()
-        rows = ([*map(_inert, *_in_columns(own, [*headings, *more]))] for own in added)
+        rows = ([*map(_inert, *_in_columns(decision, [*headings, *more]))] for decision in added)
         csv.writer(out, delimiter=separator, lineterminator=end).writerows(rows)
         return _encoded(end.join(written) + end + out.getvalue(), encoding, text.isascii())
 
@@ -124,7 +124,7 @@ def _in_columns(decision: Decision, headings: Sequence[object]) -> tuple[list[st
     """The texts, and the columns' keys."""
     texts = {key(column): " ".join(text.split()) for column, text in decision.items()}
     keys = [key(str(heading)) for heading in headings]
-    return ["".join(filter(str.isprintable, texts.get(own, ""))) for own in keys], keys
+    return ["".join(filter(str.isprintable, texts.get(k, ""))) for k in keys], keys
 
 
 def _inert(text: str, column: str) -> str:

@@ -85,8 +85,9 @@ def sha256_of(path: Path) -> str | None:
 
 def hashed(files: Sequence[DiskFile], workers: Workers) -> list[str | None]:
     readers = workers if can_read(files, workers) else LocalWorkers()
-    jobs = [Job(hash_files, (own,), reads=own) for own in readers.shares(files, _HASHED_PER_JOB)]
-    return [digest for own in readers.run(jobs, Step("Hashing files", 0)) for digest in own]
+    shares = readers.shares(files, _HASHED_PER_JOB)
+    jobs = [Job(hash_files, (share,), reads=share) for share in shares]
+    return [digest for digests in readers.run(jobs, Step("Hashing files", 0)) for digest in digests]
 
 
 def hash_files(files: Sequence[DiskFile]) -> list[str | None]:

@@ -100,7 +100,7 @@ def state_of_inputs(location: Location) -> dict[str, object]:
     """It changes whenever anything that a run reads does."""
     if is_remote(location):
         listing = bucket_at(os.fspath(location)).listing()
-        return {name: own for name, own in listing.items() if not name.startswith(WRITTEN)}
+        return {name: version for name, version in listing.items() if not name.startswith(WRITTEN)}
     study = Study.at(location)
     others = {n: p for n, p in study.supervisors_files().items() if not n.endswith(".log")}
     return dict(stamps(study.files_in("inbox") | others))

@@ -44,7 +44,7 @@ class Series:
         dates, findings = trend_dates(
             periodic, day, None if chosen is None else [*map(str, chosen)]
         )
-        findings += [found for own in slipped.values() for found in own]
+        findings += [found for of_day in slipped.values() for found in of_day]
         misdated = [
             c for c in study.supervision.corrections if c.reference_date not in (None, *senders)
         ]
@@ -58,10 +58,11 @@ class Series:
         if file := study.own_files.get("fx_rates"):
             rates = {day: study.supervision.rates.get(day, {}) for day in dates}
             findings += unusual_rates(rates, study.settings.currency, file.name)
-        own = study.supervision
+        supervision = study.supervision
         if later:  # so that a change in an exchange rate is no part of the reform
-            own = replace(own, rates=own.rates | {later: own.rates_on(later) | own.rates_on(day)})
-        return cls(files, facts, read, own, list(senders), sorted(dates), findings, later)
+            constant = supervision.rates_on(later) | supervision.rates_on(day)
+            supervision = replace(supervision, rates=supervision.rates | {later: constant})
+        return cls(files, facts, read, supervision, list(senders), sorted(dates), findings, later)
 
     @property
     def dates_read(self) -> list[str]:

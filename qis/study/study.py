@@ -76,9 +76,9 @@ class Study:
         if sum(path.stat().st_size for path in self.definition_files.values()) > MOST_BYTES:
             raise QisError(f"The files in {FOLDER}/ may have {MOST_BYTES:,} bytes together.")
         texts = ((n, user_text(path.read_bytes(), n)) for n, path in self.definition_files.items())
-        with (own := Definitions(tuple(texts))).in_force():
-            _ = load_scenario("basel3") if own.files else None, tables(), rules()
-        return own
+        with (definitions := Definitions(tuple(texts))).in_force():
+            _ = load_scenario("basel3") if definitions.files else None, tables(), rules()
+        return definitions
 
     @property
     def store(self) -> Store:
@@ -135,10 +135,12 @@ class Study:
     def unused_maps(self, inbox: Collection[str]) -> Iterator[Finding]:
         """Maps of tables whose pattern fits no file of the folder where such tables are read."""
         files = self.supervisors_files()
-        for own in self.maps.of_tables:
-            folder = _FOLDERS.get(own.table, "market/, swiss/<date>/ or crypto/<date>/")
-            if not any(map(own.covers, inbox if own.table == SUBMISSIONS else files)):
-                yield finding("map_unused", file=own.name, table=own.table, folder=folder)
+        for table_map in self.maps.of_tables:
+            folder = _FOLDERS.get(table_map.table, "market/, swiss/<date>/ or crypto/<date>/")
+            if not any(map(table_map.covers, inbox if table_map.table == SUBMISSIONS else files)):
+                yield finding(
+                    "map_unused", file=table_map.name, table=table_map.table, folder=folder
+                )
 
     def stray_folders(self, days: Collection[str]) -> Iterator[Finding]:
         """Those named for a date on which no bank reported."""
@@ -212,9 +214,9 @@ class Study:
 
     def cluster(self, scheduler: str | None) -> Cluster:
         """The settings, with this address if one is given. Paths count from the study's folder."""
-        own = self.settings.cluster
-        paths = {n: self.folder / p.expanduser() for n, p in own if isinstance(p, Path)}
-        return own.model_copy(update=paths | {"scheduler": scheduler or own.scheduler})
+        settings = self.settings.cluster
+        paths = {n: self.folder / p.expanduser() for n, p in settings if isinstance(p, Path)}
+        return settings.model_copy(update=paths | {"scheduler": scheduler or settings.scheduler})
 
     def conventions(self, file: str) -> Conventions:
         return self.settings.reading.conventions_for(file)

@@ -52,11 +52,11 @@ class Folder:
         stem = layouts()[kind].file or kind
         pattern = re.compile(stem.replace("_", "[_ -]?") + r"(?![a-z])", re.IGNORECASE)
         parts = {n: PurePosixPath(n.removeprefix(self.name)).parts for n in self.files}
-        mapped = {name: {own.table for own in maps_for(name, self._maps)} for name in self.files}
+        mapped = {name: {m.table for m in maps_for(name, self._maps)} for name in self.files}
         found = {
             name: self.files[name]
-            for name, own in parts.items()
-            if (kind in mapped[name] if mapped[name] else any(map(pattern.match, own)))
+            for name, path_parts in parts.items()
+            if (kind in mapped[name] if mapped[name] else any(map(pattern.match, path_parts)))
         }
         self._unread = {name: None for name in self._unread if name not in found}
         return found
@@ -83,10 +83,10 @@ class Folder:
         """Where a part of a file is lost, its banks' other rows cannot stand for them."""
         sources, layout = self.sources(files, [kind]), layouts()[kind]
         self._findings += [found for source in sources for found in source.all_findings]
-        rows = read_frame([table for own in sources for table in own.result], layout, self._names)
-        for loss in (
-            loss for own in sources for loss in own.losses if "bank_id" in layout.required
-        ):
+        tables = [table for source in sources for table in source.result]
+        rows = read_frame(tables, layout, self._names)
+        losses = [loss for source in sources for loss in source.losses]
+        for loss in losses if "bank_id" in layout.required else ():
             of_file = rows["file"] == loss.finding.file
             banks = loss.among(rows.loc[of_file, "bank_id"].dropna().unique().tolist())
             sound = of_file & rows["bank_id"].isin(banks) & rows["fault"].isna()

@@ -83,18 +83,18 @@ def test_own_items_give_figures_tables_and_all_that_follows(tmp_path, cluster):
 def test_two_studies_at_once_keep_their_own_meanings(tmp_path):
     studies = [study_with(tmp_path / f"{n}", figure(f"{n} * x"), A=bank({"x": 7})) for n in (2, 3)]
     with ThreadPoolExecutor() as pool:
-        assert [own.banks["f"].item() for own in pool.map(run_and_load, studies)] == [14e6, 21e6]
+        assert [run.banks["f"].item() for run in pool.map(run_and_load, studies)] == [14e6, 21e6]
     plain = run_and_load(write_files(tmp_path / "p", {"inbox/a.csv": item_table({"A": bank()})}))
     assert "f" not in plain.banks
 
 
 def test_a_name_that_qis_ships_too_keeps_the_studys_meaning(tmp_path):
-    own = """
+    text = """
     items."capital.cet1" = { type = "number" }
     figures.mrc_current = { type = "number", formula = "2 * capital.cet1" }
     tables.impact.columns.twice = { type = "number", sum = "mrc_current" }
     """
-    outcome = run_and_load(study_with(tmp_path, own, A=bank()))
+    outcome = run_and_load(study_with(tmp_path, text, A=bank()))
     assert outcome.banks.loc["A", ["mrc_current", "qis_mrc_current"]].tolist() == pytest.approx(
         [2800, 765e6]
     )
@@ -104,7 +104,7 @@ def test_a_name_that_qis_ships_too_keeps_the_studys_meaning(tmp_path):
 
 
 def test_checks_on_items_and_on_results_and_a_missing_item(tmp_path):
-    own = (
+    text = (
         figure("x + 1")
         + """
     [checks]
@@ -112,7 +112,7 @@ def test_checks_on_items_and_on_results_and_a_missing_item(tmp_path):
     hit = { severity = "warning", when = "mrc_revised > mrc_current", message = "{mrc_revised:amount}" }
     """
     )
-    outcome = run_and_load(study_with(tmp_path, own, A=bank({"x": 6}), B=bank({"x": 4}), C=bank()))
+    outcome = run_and_load(study_with(tmp_path, text, A=bank({"x": 6}), B=bank({"x": 4}), C=bank()))
     said = outcome.findings.query("bank_id == 'A'").set_index("rule")["message"]
     assert (said["large"], said["hit"]) == ("6,000,000 is {too} large.", "867,000,000")
     assert outcome.banks["f"].dropna().to_dict() == {"B": 4e6 + 1}

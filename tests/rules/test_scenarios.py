@@ -23,17 +23,17 @@ def test_every_parameter_has_a_unit_and_a_source(name):
 
 def test_a_file_names_only_what_differs(tmp_path):
     middle = EXTENDS + "output_floor.level = 0.6\n"
-    own = load(
+    scenario = load(
         tmp_path, 'extends = "middle.toml"\n[both.leverage]\nminimum = 0.04\n', middle=middle
     )
     base = dict(walk(load_scenario("basel3").parameters))
-    changed = {name: p["value"] for name, p in walk(own.parameters) if p != base[name]}
+    changed = {name: p["value"] for name, p in walk(scenario.parameters) if p != base[name]}
     assert changed == {
         "output_floor.level": 0.6,
         "current.leverage.minimum": 0.04,
         "revised.leverage.minimum": 0.04,
     }
-    assert own.output_floor.level.source == "set in middle.toml"
+    assert scenario.output_floor.level.source == "set in middle.toml"
 
 
 @pytest.mark.parametrize(
