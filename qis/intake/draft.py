@@ -32,7 +32,7 @@ _LABEL = re.compile(r"^(item )?(label|description)\b")
 
 
 @dataclass(frozen=True)
-class _Found:
+class _Sample:
     sheet: Sheet
     row: int
     headings: dict[int, str]
@@ -49,13 +49,13 @@ class _Found:
 
 def draft_map(contents: Contents, sheet: str | None = None, table: str | None = None) -> str:
     candidates = [
-        own for s in contents.sheets if sheet in (None, s.name, s.member) and (own := _table_on(s))
+        t for s in contents.sheets if sheet in (None, s.name, s.member) and (t := _table_on(s))
     ]
     if not candidates:
         raise contents.why_none([TableMap().target]) if not contents.sheets else Problem("no_table")
     kinds = [table] if table else [SUBMISSIONS, *input_tables()]
-    found, kind = max(((own, kind) for own in candidates for kind in kinds), key=lambda p: _fit(*p))
-    others = [own.sheet.name or own.sheet.member for own in candidates if own is not found]
+    found, kind = max(((t, kind) for t in candidates for kind in kinds), key=lambda p: _fit(*p))
+    others = [t.sheet.name or t.sheet.member for t in candidates if t is not found]
     lines = [
         "# A draft of a map. Each line under [columns] is a guess, and does nothing until you",
         "# remove its #. Then see what the map reads: qis check FILE --map THIS.toml",
@@ -68,28 +68,27 @@ def draft_map(contents: Contents, sheet: str | None = None, table: str | None = 
     return "\n".join(lines) + "\n"
 
 
-def _table_on(sheet: Sheet) -> _Found | None:
+def _table_on(sheet: Sheet) -> _Sample | None:
     """Under the first row that is as wide as most, and has many texts."""
     rows = list(first_rows(sheet))
     texts = [len({c for c in cells if kind_of(c) == Kind.TEXT}) for _, cells in rows[:_TOP]]
     widths = [len(set(cells) - {None}) for _, cells in rows[:_TOP]]
     least = max(2, median_low(widths or [0]))
-    at = next(
-        (n for n, own in enumerate(texts) if widths[n] >= least and own >= max(texts) / 2), None
-    )
+    fitting = (n for n, count in enumerate(texts) if widths[n] >= least and count >= max(texts) / 2)
+    at = next(fitting, None)
     if at is None or at + 1 == len(rows):
         return None
     headings = {n: as_text(cell) for n, cell in enumerate(rows[at][1]) if cell is not None}
-    return _Found(sheet, rows[at][0], headings, rows[:at], [cells for _, cells in rows[at + 1 :]])
+    return _Sample(sheet, rows[at][0], headings, rows[:at], [cells for _, cells in rows[at + 1 :]])
 
 
-def _fit(found: _Found, kind: str) -> tuple[float, int]:
+def _fit(found: _Sample, kind: str) -> tuple[float, int]:
     meant = {_guess(text, kind) for text in found.headings.values()} - {None}
     required = TableMap(table=kind).target.required
     return len(meant) - len(set(required) - meant) + (kind == SUBMISSIONS) / 2, len(found.below)
 
 
-def _top(found: _Found, kind: str, file: str, others: list[str | None]) -> Iterator[str]:
+def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iterator[str]:
     folder = {SUBMISSIONS: "inbox/", "exposures": "exposures/*/"}.get(kind, "")
     yield f"files = {_quoted(folder + file.rpartition('/')[2])}  # * stands for anything"
     if name := found.sheet.name or found.sheet.member:
@@ -111,16 +110,16 @@ def _top(found: _Found, kind: str, file: str, others: list[str | None]) -> Itera
     yield f"# Rows can be chosen, as by where = {{ {example} }}, or left out with skip."
 
 
-def _columns(found: _Found, kind: str) -> Iterator[str]:
+def _columns(found: _Sample, kind: str) -> Iterator[str]:
     target, offered = TableMap(table=kind).target, set[str]()
     for position, text in found.headings.items():
         values = found.values(position)
-        shown = ", ".join(_quoted(own[:40]) for own in values[:_VALUES]) + ", ..." * (
+        shown = ", ".join(_quoted(value[:40]) for value in values[:_VALUES]) + ", ..." * (
             len(values) > _VALUES
         )
         yield f"\n# {_quoted(text)} has {shown or 'no value near the top'}"
         meant = _guess(text, kind)
-        if meant == "country" and not all(re.fullmatch("[A-Za-z]{2}", own) for own in values):
+        if meant == "country" and not all(re.fullmatch("[A-Za-z]{2}", value) for value in values):
             continue
         if meant and meant not in offered:
             offered.add(meant)
@@ -135,8 +134,8 @@ def _columns(found: _Found, kind: str) -> Iterator[str]:
 
 def _source(heading: str, values: list[str], target: Layout, name: str) -> str:
     field = target.columns[name]
-    measure: Measure = next((own for _, own in statements(heading)), PLAIN)
-    if field.type == "choice" and not {own.lower() for own in values} <= set(field.labels):
+    measure: Measure = next((stated for _, stated in statements(heading)), PLAIN)
+    if field.type == "choice" and not {value.lower() for value in values} <= set(field.labels):
         codes = (
             f"{_quoted(v)} = {_quoted(closest(v.lower(), field.labels) or '?')}"
             for v in values[:20]
@@ -147,36 +146,36 @@ def _source(heading: str, values: list[str], target: Layout, name: str) -> str:
     return _quoted(heading)
 
 
-def _items_of_long_table(found: _Found, offered: set[str]) -> Iterator[str]:
+def _items_of_long_table(found: _Sample, offered: set[str]) -> Iterator[str]:
     value, code, label = map(found.position, (_VALUE, _CODE, _LABEL))
     code = label if code is None else code
     if value is None or code is None:
         return
     yield "\n# The table is long. If a bank has several rows of one item on one date, narrow where"
     yield "# by further columns, or add sum = true."
-    for own, text in islice(_labels(found, code, code if label is None else label), _CODES):
-        yield f"# {_quoted(found.headings[code])} {_quoted(own)}" + f" is {_quoted(text)}" * (
-            text != own
+    for item_code, text in islice(_labels(found, code, code if label is None else label), _CODES):
+        yield f"# {_quoted(found.headings[code])} {_quoted(item_code)}" + f" is {_quoted(text)}" * (
+            text != item_code
         )
         if (meant := _guess(text, SUBMISSIONS)) and items().get(meant) and meant not in offered:
             offered.add(meant)
-            where = f"{_quoted(found.headings[code])} = {_quoted(own)}"
+            where = f"{_quoted(found.headings[code])} = {_quoted(item_code)}"
             column = _quoted(found.headings[value])
             yield f"# {_key(meant)} = {{ column = {column}, where = {{ {where} }} }}"
 
 
-def _labels(found: _Found, code: int, label: int) -> Iterator[tuple[str, str]]:
+def _labels(found: _Sample, code: int, label: int) -> Iterator[tuple[str, str]]:
     """Each code of the whole table, with its first label."""
     seen = {"", found.headings[code]}
     for block in found.sheet.blocks({code, label}, {code, label}):
         if code in block.columns and label in block.columns:
-            (codes, at), (labels, own) = (distinct(block.columns[n]) for n in (code, label))
+            codes, at = distinct(block.columns[code])
+            labels, label_at = distinct(block.columns[label])
             for first in np.sort(np.unique(at, return_index=True)[1]):
-                if (text := as_text(codes[at[first]])) not in seen and block.rows[
-                    first
-                ] > found.row:
+                text = as_text(codes[at[first]])
+                if text not in seen and block.rows[first] > found.row:
                     seen.add(text)
-                    yield text, as_text(labels[own[first]])
+                    yield text, as_text(labels[label_at[first]])
 
 
 def _guess(text: str, kind: str) -> str | None:

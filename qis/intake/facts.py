@@ -13,7 +13,7 @@ from qis.intake.reading.cells import Problem, row_of
 from qis.intake.reading.contents import Loss
 from qis.intake.reading.measures import DOLLAR, Measure
 from qis.intake.reading.notation import Notation
-from qis.intake.reading.spellings import currencies_among, currency
+from qis.intake.reading.spellings import currency, distinct_currencies
 from qis.intake.values import Value, value_of
 from qis.rules.findings import Finding, rules
 from qis.rules.items import ANY_ITEM, item_named, items
@@ -75,7 +75,7 @@ class Facts:
     def settle_measures(self) -> None:
         """What cells and headings say of their amounts becomes the bank's unit and currency."""
         for owner, stated in self._stated.items():
-            self._settle_unit(owner, [own for own in stated if own[0] != "unit"])
+            self._settle_unit(owner, [given for given in stated if given[0] != "unit"])
             signs = {value.currency: entry for _, value, entry in reversed(stated)}
             for sign in sorted(filter(None, signs), reverse=True):  # a bare $ comes last
                 self._settle_currency(owner, sign, signs[sign])
@@ -95,7 +95,7 @@ class Facts:
         held = (self._held.get((owner, "currency"), (None,))[0] or Value()).text
         if sign == DOLLAR and not held:
             self._report(owner, "currency", entry, Problem("dollar_assumed"))
-        if sign in currencies_among([held, sign]):
+        if sign in distinct_currencies([held, sign]):
             self._hold(owner, "currency", Value(text=currency(sign)), entry)
 
     def _add_known(self, owner: Owner, entry: Entry, notation: Notation) -> bool:

@@ -10,7 +10,7 @@ from qis.intake.names import Names
 from qis.intake.reading.columns import Typed, typed
 from qis.intake.reading.contents import Loss, Read, naming, read_file
 from qis.intake.reading.sheet import Content
-from qis.intake.reading.spellings import currencies_among
+from qis.intake.reading.spellings import distinct_currencies
 from qis.intake.reading.table import Tabular
 from qis.rules.findings import Finding, finding
 from qis.rules.layouts import Field, Layout, layouts
@@ -29,9 +29,9 @@ def source_of(
 ) -> Source:
     """Through those of the maps that are for this file and for such tables, if there are any."""
     sought = [layouts()[kind] for kind in kinds]
-    own = [table_map for table_map in maps_for(file, maps) if table_map.table in kinds]
+    fitting = [table_map for table_map in maps_for(file, maps) if table_map.table in kinds]
     with naming(file):
-        return read_file(file, content, conventions, lambda c: c.required_tables(sought, own))
+        return read_file(file, content, conventions, lambda c: c.required_tables(sought, fitting))
 
 
 def in_one_currency(
@@ -44,10 +44,10 @@ def in_one_currency(
         return table.currencies.difference(converted) | table.currencies_in_cells
 
     stated = {t: unconverted(t) for s in sources for t in s.result if t.layout.adds_up_amounts}
-    every = currencies_among([expected, *(sign for own in stated.values() for sign in own)])
+    every = distinct_currencies([expected, *(sign for signs in stated.values() for sign in signs)])
 
     def losses(table: Tabular) -> Iterator[Loss]:
-        others = currencies_among([expected, *stated.get(table, ())]) - {expected}
+        others = distinct_currencies([expected, *stated.get(table, ())]) - {expected}
         if others and len(every) > 1:
             fields = {"stated": " and ".join(sorted(others)), "all": " and ".join(sorted(every))}
             found = finding("other_currency", file=table.file, sheet=table.sheet.place, **fields)

@@ -62,10 +62,10 @@ def stray_items(facts: pd.DataFrame, day: str) -> Iterator[Finding]:
     """A few rows under a mistyped date would otherwise count as risks that the bank lacks."""
     amounts = facts.loc[facts["item"].isin(items_matching("amounts"))]
     counts = amounts.groupby(["bank_id", "reference_date"])["item"].transform("size")
-    own = amounts[amounts["reference_date"] == day]
-    usual = own["bank_id"].value_counts().reindex(amounts["bank_id"]).to_numpy()
+    of_day = amounts[amounts["reference_date"] == day]
+    usual = of_day["bank_id"].value_counts().reindex(amounts["bank_id"]).to_numpy()
     few = amounts[counts < _STRAY * usual]
-    given = own.loc[own["bank_id"].isin(few["bank_id"]), ["bank_id", "item"]]
+    given = of_day.loc[of_day["bank_id"].isin(few["bank_id"]), ["bank_id", "item"]]
     lacking = ~pd.MultiIndex.from_frame(few[given.columns]).isin(pd.MultiIndex.from_frame(given))
     for (bank, other), rows in few[lacking].groupby(["bank_id", "reference_date"]):
         first = rows.iloc[0].dropna()

@@ -86,11 +86,11 @@ class Maps:
     findings: list[Finding] = field(default_factory=list)  # on the maps themselves
 
 
-def load_maps(own: Iterable[File], conventions: Conventions) -> Maps:
+def load_maps(files: Iterable[File], conventions: Conventions) -> Maps:
     """The shipped maps, then the study's own, which win."""
     maps = Maps()
     shipped = [File(path.name, path.read_bytes()) for path in schema_files("maps/*.csv")]
-    for file in [*shipped, *_filed_items(), *own]:
+    for file in [*shipped, *_filed_items(), *files]:
         if file.name.lower().endswith(".toml"):
             maps.of_tables.append(table_map(file.name, parsed_user_toml(file.data, file.name)))
             continue
@@ -122,12 +122,14 @@ def _code(cell: Cell) -> int | None:
 
 def _filed_items() -> Iterator[File]:
     """A map for each of a study's own items that names its cell in an official template."""
-    for own in (own for own in defined("items").values() if "filed" in own.stated):
-        if not isinstance(own.stated["filed"], dict) or "columns" in own.stated:
-            raise own.error("filed", "give template, row and column in braces, for one plain item.")
-        cell = own._replace(name=f"{own.name}.filed", stated=own.stated["filed"])
+    for item in (item for item in defined("items").values() if "filed" in item.stated):
+        if not isinstance(item.stated["filed"], dict) or "columns" in item.stated:
+            raise item.error(
+                "filed", "give template, row and column in braces, for one plain item."
+            )
+        cell = item._replace(name=f"{item.name}.filed", stated=item.stated["filed"])
         cell.require_keys(("template", "row", "column"), ("datapoint", "name", "signature"))
-        row = {key: cell.text(key) for key in cell.stated} | {"item": own.name}
+        row = {key: cell.text(key) for key in cell.stated} | {"item": item.name}
         if None in cell_key(row["template"], row["row"], row["column"]):
             raise cell.error("", "row and column must be codes such as 0010.")
         yield File("filed.csv", pd.DataFrame([row]).to_csv(index=False).encode())
@@ -146,8 +148,8 @@ def _add_cell(maps: Maps, record: Record, is_shipped: bool) -> None:
     maps.taxonomies.update(versions)
     if signature := record.optional("signature"):
         metric, *dimensions = signature.split()
-        own = maps.signatures.setdefault(" ".join([metric, *sorted(dimensions)]), {})
-        own[template_key(template)] = mapped
+        by_template = maps.signatures.setdefault(" ".join([metric, *sorted(dimensions)]), {})
+        by_template[template_key(template)] = mapped
     if printed := _PRINTED.fullmatch(name):
         letter = printed["letter"] or chr(ord("a") + (place[2] or 0) // 10 - 1)
         maps.forms.setdefault(key(printed["form"]), {})[key(printed["row"]), key(letter)] = mapped

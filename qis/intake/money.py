@@ -38,9 +38,9 @@ def unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Find
     """Central banks mostly quote the other way round. Near parity that cannot be told."""
     known = read_toml(schema_folder() / "currencies.toml")
     euros, apart = known["usual"], known["apart"]
-    for day, own in rates.items() if study_currency in euros else ():
-        for currency in sorted(own.keys() & euros.keys()):
-            rate, usual = own[currency], euros[currency] / euros[study_currency]
+    for day, of_day in rates.items() if study_currency in euros else ():
+        for currency in sorted(of_day.keys() & euros.keys()):
+            rate, usual = of_day[currency], euros[currency] / euros[study_currency]
             if not usual / apart < rate < usual * apart:
                 fields = {"currency": currency, "study": study_currency, "day": day, "file": file}
                 yield finding("unusual_rate", rate=rate, usual=usual, inverse=1 / rate, **fields)
@@ -61,8 +61,10 @@ def converted(
     inputs.loc[unusable & (inputs["status"] == "used"), "status"] = "faulty"
     lacking = amounts.assign(currency=stated_in)[stated_in.notna() & rate.isna()]
     no_rate = [
-        finding("no_exchange_rate", bank_id=bank, item="currency", currency=own, reference_date=day)
-        for bank, own in set(zip(lacking["bank_id"], lacking["currency"], strict=True))
+        finding(
+            "no_exchange_rate", bank_id=bank, item="currency", currency=code, reference_date=day
+        )
+        for bank, code in set(zip(lacking["bank_id"], lacking["currency"], strict=True))
     ]
     return inputs, [*unit_findings, *currency_findings, *no_rate]
 
@@ -93,13 +95,13 @@ def _applying(
     by_bank = of_bank.loc[of_bank["source"] == "bank", "bank_id"]
     of_file = sent[(sent["item"] == item) & sent["bank_id"].isin(by_bank)]
     files = amounts[["bank_id", "file"]].drop_duplicates()
-    own = files.merge(of_file, how="left", on=["bank_id", "file"])
+    per_file = files.merge(of_file, how="left", on=["bank_id", "file"])
     banks = files.merge(of_bank, how="left", on="bank_id", suffixes=("", "_other"))
-    has_own, has_any = own["status"].notna(), banks["status"].notna()
-    usable = [rows[column].where(rows["status"] == "used") for rows in (own, banks)]
-    own["applies"] = usable[0].where(has_own, usable[1].where(has_any, default))
-    per_amount = amounts[["bank_id", "file"]].merge(own, how="left", on=["bank_id", "file"])
-    borrowed = banks[~has_own & (banks["source"] == "bank")]
+    in_file, has_any = per_file["status"].notna(), banks["status"].notna()
+    usable = [rows[column].where(rows["status"] == "used") for rows in (per_file, banks)]
+    per_file["applies"] = usable[0].where(in_file, usable[1].where(has_any, default))
+    per_amount = amounts[["bank_id", "file"]].merge(per_file, how="left", on=["bank_id", "file"])
+    borrowed = banks[~in_file & (banks["source"] == "bank")]
     findings = [
         finding(f"default_{item}", bank_id=bank, item=item, currency=default)
         for bank in banks.loc[~has_any, "bank_id"].unique()

@@ -23,7 +23,7 @@ def observed(period: Period, later: Period, scenario: Scenario) -> Period:
     """`later` is converted at this period's exchange rates. Capital and the profile stay."""
     banks = pd.Index(period.banks)
     both = banks[banks.isin(later.banks)]
-    before, after = (_as_reported(own, both, scenario) for own in (period, later))
+    before, after = (_as_reported(p, both, scenario) for p in (period, later))
     revised = pd.concat([after, _none_left(before, after, later)])
     revised["item"] = revised["item"].map(_revised_items())
     flags = pd.DataFrame({"bank_id": banks, "item": OBSERVED, "value": banks.isin(both) * 1.0})
@@ -33,8 +33,9 @@ def observed(period: Period, later: Period, scenario: Scenario) -> Period:
     said = [finding("reform_observed", date=period.day, later=later.day)]
     if count := len(set(later.banks) - set(both)):
         said.append(finding("only_later", count=count, date=period.day, later=later.day))
-    if own := set(period.inputs.loc[period.inputs["item"].str.endswith(".revised"), "bank_id"]):
-        said.append(finding("own_revised_not_used", count=len(own), later=later.day))
+    is_revised = period.inputs["item"].str.endswith(".revised")
+    if with_revised := set(period.inputs.loc[is_revised, "bank_id"]):
+        said.append(finding("own_revised_not_used", count=len(with_revised), later=later.day))
     concerned = later.findings["bank_id"].isin(both) & later.findings["reference_date"].notna()
     more = [later.findings[concerned], findings_frame(said).assign(reference_date=period.day)]
     return replace(
@@ -63,15 +64,12 @@ def _as_reported(period: Period, banks: pd.Index, scenario: Scenario) -> pd.Data
     files = rows[rows["source"] == "bank"].drop_duplicates("bank_id")[["bank_id", "file"]]
     derived = []
     for item in _DERIVED:
-        values, faulty = (
-            np.broadcast_to(own, len(inputs.banks))
-            for own in (inputs[item].values, inputs[item].faulty)
-        )
-        own = pd.DataFrame({"bank_id": inputs.banks.astype("str"), "item": item, "value": values})
-        own = _by_study(own, f"from the return for {period.day}")
-        derived.append(
-            own.assign(status=np.where(faulty, "faulty", "used"))[faulty | ~np.isnan(values)]
-        )
+        values = np.broadcast_to(inputs[item].values, len(inputs.banks))
+        faulty = np.broadcast_to(inputs[item].faulty, len(inputs.banks))
+        frame = pd.DataFrame({"bank_id": inputs.banks.astype("str"), "item": item, "value": values})
+        frame = _by_study(frame, f"from the return for {period.day}")
+        frame["status"] = np.where(faulty, "faulty", "used")
+        derived.append(frame[faulty | ~np.isnan(values)])
     computed = pd.concat(derived).merge(files, "left")
     in_error = computed[computed["status"] == "faulty"]
     sound = stated[stated["status"] == "used"]

@@ -34,8 +34,8 @@ class Owners:
         for entry in entries:
             bank, day = self._banks[entry.bank.content], self._days[entry.day.content]
             if isinstance(bank, str) and isinstance(day, str):
-                name, own_scope = bank_and_scope(bank)
-                self.owned[Owner(name, day, own_scope or scope)].append(entry)
+                name, stated_scope = bank_and_scope(bank)
+                self.owned[Owner(name, day, stated_scope or scope)].append(entry)
             else:
                 self._unowned.append((bank, day, entry))
         self.findings += self._explain_unowned()
@@ -51,7 +51,7 @@ class Owners:
             if (stated, entry.item) not in seen:
                 seen.add((stated, entry.item))
                 for owner in self.owned:
-                    if all(key in ("", own) for key, own in zip(stated, owner, strict=False)):
+                    if all(key in ("", actual) for key, actual in zip(stated, owner, strict=False)):
                         yield owner, entry
 
     def _day(self, cell: Cell) -> str | Problem:

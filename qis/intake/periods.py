@@ -92,24 +92,24 @@ def _period(
     facts: pd.DataFrame,
     read: pd.DataFrame,
     previous: pd.DataFrame,
-    own: Supervision,
+    supervision: Supervision,
     senders: set[str],
 ) -> Period:
-    decided = [c for c in own.corrections if c.reference_date in (None, day)]
+    decided = [c for c in supervision.corrections if c.reference_date in (None, day)]
     pins = _named_files(facts, [c for c in decided if c.action == "pin"])
     pinned = {(c.bank_id, file) for c in pins for file in pins[c]}
-    scoped, on_scope = in_scope(facts, own.scope, pinned)
+    scoped, on_scope = in_scope(facts, supervision.scope, pinned)
     kept, placed = versions.counting(scoped.drop(columns="scope"), pinned)
     read = _of_counting_files(read, facts, kept)
     in_force = list(_named_files(kept, [c for c in decided if c.action != "pin"]))
     waivers = [correction for correction in in_force if correction.action == "waive"]
     sent = _as_inputs(kept, _in_doubt(read, waivers))
-    inputs, on_register = own.register.over(sent.drop_duplicates(["bank_id", "item"]))
+    inputs, on_register = supervision.register.over(sent.drop_duplicates(["bank_id", "item"]))
     inputs, changes = corrected(inputs, in_force)
-    rates = own.rates_on(day)
-    inputs, on_money = converted(inputs, sent, own.currency, rates, day)
+    rates = supervision.rates_on(day)
+    inputs, on_money = converted(inputs, sent, supervision.currency, rates, day)
     compared = []
-    for supplied in own.supplied.get(day, ()):
+    for supplied in supervision.supplied.get(day, ()):
         inputs, reconciled, on_supplied = with_supplied(inputs, supplied)
         compared += [reconciled] if supplied.reconciled else []
         on_money += on_supplied
@@ -119,7 +119,7 @@ def _period(
     idle = [c for c in decided if c not in applied + waivers]
     idle = [c for c in idle if c.reference_date or c.bank_id not in senders]
     placed += [c.finding(c in applied) for c in applied + idle] + on_scope
-    placed += [*own.register.findings, *own.findings]
+    placed += [*supervision.register.findings, *supervision.findings]
     placed += outdated(changes, sent, {f.bank_id for f in placed if f.rule.startswith("replaced")})
     placed += [found for found in on_money if found.file]
     unplaced = [*on_register, *(found for found in on_money if not found.file), *on_checks]

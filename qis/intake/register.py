@@ -46,10 +46,10 @@ def read_register(file: File, conventions: Conventions) -> Register:
                 raise record.error(name, f"cell {earlier[5]} gives this bank another {name}.")
     frame = pd.DataFrame(list(rows.values()), columns=_COLUMNS)
     frame = frame.astype(dict.fromkeys(_COLUMNS, "str") | {"stated": "float64"})
-    as_own = (
+    reworded = (
         f._replace(rule="register_column") if f.rule == "unread_columns" else f for f in findings
     )
-    return Register(frozenset(banks), frame, tuple(as_own))
+    return Register(frozenset(banks), frame, tuple(reworded))
 
 
 def _values(record: Record) -> Iterator[tuple[str, float | None, str | None]]:
@@ -59,8 +59,8 @@ def _values(record: Record) -> Iterator[tuple[str, float | None, str | None]]:
 
 
 def _overruled(rows: pd.DataFrame, inputs: pd.DataFrame) -> Iterator[Finding]:
-    own = inputs[inputs["status"] == "used"]
-    both = rows.merge(own, on=["bank_id", "item"], suffixes=("", "_own"))
+    sent = inputs[inputs["status"] == "used"]
+    both = rows.merge(sent, on=["bank_id", "item"], suffixes=("", "_own"))
     both["registered"] = both["text"].fillna(both["stated"].map(as_text).astype("str"))
     both["own"] = both["text_own"].fillna(both["stated_own"].map(as_text).astype("str"))
     for row in both[both["registered"] != both["own"]].to_dict("records"):

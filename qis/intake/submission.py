@@ -48,8 +48,8 @@ def read_submission(file: str, data: Content, conventions: Conventions, maps: Ma
 
 def _facts(maps: Maps, contents: Contents) -> Facts:
     facts = Facts()
-    if own := [m for m in maps_for(contents.file, maps.of_tables) if m.table == SUBMISSIONS]:
-        for table in contents.mapped(own):
+    if table_maps := [m for m in maps_for(contents.file, maps.of_tables) if m.table == SUBMISSIONS]:
+        for table in contents.mapped(table_maps):
             entries = list(mapped_table_entries(table))
             facts.add(entries, table.notation, _scope(contents, table.sheet.member))
         facts.findings += _on_copying([sheet for sheet in contents.sheets if sheet.member is None])
@@ -96,7 +96,7 @@ def _add_document(facts: Facts, contents: Contents, document: Document, maps: Ma
 
 
 def _on_copying(sheets: list[Sheet]) -> Iterator[Finding]:
-    return (finding("ends_abruptly", sheet=own.member) for own in sheets if own.ends_abruptly)
+    return (finding("ends_abruptly", sheet=sheet.member) for sheet in sheets if sheet.ends_abruptly)
 
 
 def _not_recognised(contents: Contents, maps: Maps) -> Problem:

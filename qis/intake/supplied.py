@@ -33,11 +33,12 @@ def with_supplied(
         rows=supplied.rows.assign(item=names.map({n: shipped_item(n) for n in names.unique()})),
     )
     stated = inputs[inputs["status"] != "removed"]
-    keeps_own = set(stated.loc[_among(stated, supplied.yields_to), "bank_id"].unique())
+    keeps_own = set(stated.loc[_item_matches(stated, supplied.yields_to), "bank_id"].unique())
     used = supplied.rows[~supplied.rows["bank_id"].isin(keeps_own)]
     status = used["faulty"].map({True: "faulty", False: "used"}).astype("str")
     rows = used.drop(columns="faulty").assign(status=status, source=supplied.source)
-    gives_way = inputs["bank_id"].isin(used["bank_id"].unique()) & _among(inputs, supplied.replaces)
+    is_supplied = inputs["bank_id"].isin(used["bank_id"].unique())
+    gives_way = is_supplied & _item_matches(inputs, supplied.replaces)
     kept = inputs[~gives_way | (inputs["source"] == "correction")]
     rows = rows[
         ~pd.MultiIndex.from_frame(rows[_KEYS]).isin(
@@ -45,7 +46,8 @@ def with_supplied(
         )
     ]
     merged = pd.concat([rows, kept]).drop_duplicates(_KEYS, ignore_index=True).astype(inputs.dtypes)
-    compared = _reconciled(stated[_among(stated, supplied.reconciled)], supplied.rows, keeps_own)
+    comparable = stated[_item_matches(stated, supplied.reconciled)]
+    compared = _reconciled(comparable, supplied.rows, keeps_own)
     findings = [*supplied.findings, *(f for f in supplied.when_used if f.bank_id not in keeps_own)]
     findings += [
         finding("book_not_used", bank_id=b) for b in keeps_own & set(supplied.rows["bank_id"])
@@ -59,8 +61,8 @@ def with_supplied(
 
 
 def _reconciled(stated: pd.DataFrame, rows: pd.DataFrame, keeps_own: set[str]) -> pd.DataFrame:
-    own = stated[[*_KEYS, "value"]].rename(columns={"value": "reported"})
-    both = own.merge(rows[[*_KEYS, "value"]].rename(columns={"value": "computed"}), on=_KEYS)
+    reported = stated[[*_KEYS, "value"]].rename(columns={"value": "reported"})
+    both = reported.merge(rows[[*_KEYS, "value"]].rename(columns={"value": "computed"}), on=_KEYS)
     both["difference"] = both["computed"] - both["reported"]
     both["difference_pct"] = (
         100 * both["difference"] / both["reported"].where(both["reported"] != 0)
@@ -69,7 +71,7 @@ def _reconciled(stated: pd.DataFrame, rows: pd.DataFrame, keeps_own: set[str]) -
     return both.sort_values(_KEYS, ignore_index=True)
 
 
-def _among(rows: pd.DataFrame, patterns: Sequence[str]) -> pd.Series:
+def _item_matches(rows: pd.DataFrame, patterns: Sequence[str]) -> pd.Series:
     return rows["item"].isin([item for pattern in patterns for item in items_matching(pattern)])
 
 

@@ -47,12 +47,12 @@ def _claim(contents: Contents, sheets: list[Sheet], entries: list[Entry]) -> Ite
 
 
 def _are_twins(sheet: Sheet, read: Sheet) -> bool:
-    own, other = (
+    of_sheet, of_read = (
         {c for row in s.rows.values() for c in row if c is not None} for s in (sheet, read)
     )
-    labels = [{cell for cell in cells if isinstance(cell, str)} for cells in (own, other)]
+    labels = [{cell for cell in cells if isinstance(cell, str)} for cells in (of_sheet, of_read)]
     alike = len(labels[0] & labels[1]) > _TWIN * len(labels[0] | labels[1])
-    return alike and Kind.FIGURE in map(kind_of, own)
+    return alike and Kind.FIGURE in map(kind_of, of_sheet)
 
 
 def _entries(sheets: list[Sheet], targets: list[Target], contents: Contents) -> Iterator[Entry]:

@@ -14,10 +14,10 @@ from qis.rules.items import KEYS, items
 
 def mapped_table_entries(table: MappedTable) -> Iterator[Entry]:
     """A bank's amounts are kept in one unit: the map's, or else the smallest of its columns."""
-    own, place, found = table.map, table.sheet.place, gathered(table, KEYS)
+    table_map, place, found = table.map, table.sheet.place, gathered(table, KEYS)
     amounts = [g for (_, n), listed in found.items() if items()[n].type == "amount" for g in listed]
-    unit = own.unit or min((g.measure.unit or 1 for g in amounts), default=1)
-    is_stated = own.unit or all(c.unit for n, c in own.columns.items() if _is_amount(n))
+    unit = table_map.unit or min((g.measure.unit or 1 for g in amounts), default=1)
+    is_stated = table_map.unit or all(c.unit for n, c in table_map.columns.items() if _is_amount(n))
     with_amounts = {}
     for (keys, name), listed in found.items():
         for figure in listed:
@@ -30,7 +30,7 @@ def mapped_table_entries(table: MappedTable) -> Iterator[Entry]:
                 if _is_amount(name)
                 else (figure.content, figure.measure)
             )
-            value = Spot(content, place, figure.place) if figure.place else Spot(content, own.name)
+            value = Spot(content, place if figure.place else table_map.name, figure.place)
             yield Entry(bank, day, name, value, _described(table, name), measure=measure)
             if figure.blanks and figure.count:
                 gaps = Problem("sum_with_blanks", count=figure.blanks, name=name)
@@ -39,9 +39,9 @@ def mapped_table_entries(table: MappedTable) -> Iterator[Entry]:
                 with_amounts[keys] = bank, day
     for bank, day in with_amounts.values():
         if is_stated:
-            yield Entry(bank, day, "unit", Spot(unit, own.name), STATED)
+            yield Entry(bank, day, "unit", Spot(unit, table_map.name), STATED)
         for currency in sorted(table.currencies - {"$"}):
-            yield Entry(bank, day, "currency", Spot(currency, own.name))
+            yield Entry(bank, day, "currency", Spot(currency, table_map.name))
 
 
 def _is_amount(name: str) -> bool:
@@ -67,6 +67,8 @@ def _in_unit(figure: Gathered, unit: float, table: MappedTable) -> tuple[Cell, M
 
 def _described(table: MappedTable, name: str) -> str | None:
     """As a finding or an explanation shows it: Amount where Item = 213751."""
-    own = table.map.columns[name]
-    where = ", ".join(f"{h} = {' or '.join(map(str, values))}" for h, values in own.where.items())
-    return " + ".join(own.column) + f" where {where}" * bool(where) or None
+    column = table.map.columns[name]
+    where = ", ".join(
+        f"{h} = {' or '.join(map(str, values))}" for h, values in column.where.items()
+    )
+    return " + ".join(column.column) + f" where {where}" * bool(where) or None

@@ -42,15 +42,15 @@ def form_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> Iterato
     for sheet, cells, top, letters in forms:
         found = list(_figures(sheet, cells, top, letters))
         contents.use(sheet, {top, *(row for _, row, _ in found)})
-        titles = (own for n, own in sheet.rows.items() if n <= top + _TITLE_ROWS)
-        general = next((m for own in titles for _, m in stated_in(own) if not m.per), PLAIN)
+        titles = (line for n, line in sheet.rows.items() if n <= top + _TITLE_ROWS)
+        general = next((m for line in titles for _, m in stated_in(line) if not m.per), PLAIN)
         measure = general._replace(per=100) if _is_in_percent(sheet, found) else general
         for cell, row, column in found:
             first = sheet.merged.get((row, column))
             content = merged_value(cell.item, sheet.at(*first)) if first else sheet.at(row, column)
             value = Spot(content, sheet.place, address(row, column))
-            own = measure if items()[cell.item].type == "fraction" else general
-            yield Entry(Spot(bank), day, cell.item, value, cell.name, cell.deduction, own)
+            applying = measure if items()[cell.item].type == "fraction" else general
+            yield Entry(Spot(bank), day, cell.item, value, cell.name, cell.deduction, applying)
 
 
 def _form(
@@ -60,8 +60,8 @@ def _form(
     titles = [as_text(c) for _, cells in islice(sheet.rows.items(), 1) for c in cells if c]
     found = next(filter(None, map(_TEMPLATE.search, [sheet.name or "", *titles])), None)
     cells = maps.forms.get(key(found[1] or found[2])) if found else None
-    for row, own in sheet.rows.items() if cells else ():
-        letters = {key(cell): n for n, cell in reversed(list(enumerate(own))) if key(cell)}
+    for row, line in sheet.rows.items() if cells else ():
+        letters = {key(cell): n for n, cell in reversed(list(enumerate(line))) if key(cell)}
         if cells and "a" in letters and (len(letters) == 1 or "b" in letters):
             return cells, row, letters
     return None
@@ -70,8 +70,8 @@ def _form(
 def _figures(
     sheet: Sheet, cells: dict[tuple[str, str], MappedCell], top: int, letters: dict[str, int]
 ) -> Iterator[tuple[MappedCell, int, int]]:
-    for row, own in sheet.rows.items():
-        codes = [key(cell) for cell in own[: min(_CODE_COLUMNS, letters["a"])] if cell is not None]
+    for row, line in sheet.rows.items():
+        codes = [key(cell) for cell in line[: min(_CODE_COLUMNS, letters["a"])] if cell is not None]
         for letter, column in letters.items() if row > top and codes else ():
             if cell := cells.get((codes[0], letter)):
                 yield cell, row, column

@@ -26,7 +26,7 @@ from qis.rules.items import (
 )
 
 
-class _Found(NamedTuple):
+class _ItemCell(NamedTuple):
     item: str | None
     value: Spot
     measure: Measure
@@ -44,16 +44,16 @@ def template_entries(contents: Contents, sheets: list[Sheet]) -> Iterator[Entry]
     """Of the sheets that have the template's headings, or have lost them and still have codes
     beside numbers. There are none unless one sheet has the headings."""
     rows = {sheet: list(sheet.rows.values()) for sheet in sheets if sheet.rows}
-    for sheet in [sheet for sheet, own in rows.items() if own[0][-1] == CHECKS_TITLE]:
+    for sheet in [sheet for sheet, lines in rows.items() if lines[0][-1] == CHECKS_TITLE]:
         contents.use(sheet)
         del rows[sheet]
-    if not any(_header(cells) for own in rows.values() for cells in own):
+    if not any(_header(cells) for lines in rows.values() for cells in lines):
         return
-    found: list[_Found] = []
-    for sheet, own in rows.items():
-        if any(_header(cells) or _headless(cells) for cells in own):
+    found: list[_ItemCell] = []
+    for sheet, lines in rows.items():
+        if any(_header(cells) or _headless(cells) for cells in lines):
             found += _read(contents, sheet)
-        elif own[0][-1] == TEMPLATE_TITLE:
+        elif lines[0][-1] == TEMPLATE_TITLE:
             contents.use(sheet, [n for n, cells in sheet.rows.items() if _is_alone(cells)])
     bank, day = (_key(found, name) for name in KEYS)
     for item, value, measure in found:
@@ -61,30 +61,30 @@ def template_entries(contents: Contents, sheets: list[Sheet]) -> Iterator[Entry]
             yield Entry(bank, day, item, value, measure=measure)
 
 
-def _key(found: list[_Found], name: str) -> Spot:
-    spots = [own.value for own in found if own.item == name]
+def _key(found: list[_ItemCell], name: str) -> Spot:
+    spots = [cell.value for cell in found if cell.item == name]
     given = [spot for spot in spots if spot.content is not None]
     if len({spot.content for spot in given}) > 1:
         raise Problem("several_submissions", name=name)
     return (given or spots or [NOWHERE])[0]
 
 
-def _read(contents: Contents, sheet: Sheet) -> Iterator[_Found]:
+def _read(contents: Contents, sheet: Sheet) -> Iterator[_ItemCell]:
     header, general, used = None, PLAIN, set(sheet.rows)
     for number, cells in sheet.rows.items():
         if found := _header(cells):
             header = found
             continue
         values = list(_row(cells, header))
-        if not values and not _is_own_title(cells):
+        if not values and not _is_template_title(cells):
             used.remove(number)
             general = next((measure for _, measure in stated_in(cells)), general)
         for item, position, content in values:
             if first := sheet.merged.get((number, position)):
                 content = merged_value(item, sheet.at(*first))
-            own = header.measures.get(position, PLAIN) if header else PLAIN
+            of_column = header.measures.get(position, PLAIN) if header else PLAIN
             spot = Spot(content, sheet.place, address(number, position))
-            yield _Found(item, spot, own.over(general))
+            yield _ItemCell(item, spot, of_column.over(general))
     contents.use(sheet, used)
 
 
@@ -92,7 +92,7 @@ def _is_alone(cells: list[Cell]) -> bool:
     return cells.count(None) == len(cells) - 1
 
 
-def _is_own_title(cells: list[Cell]) -> bool:
+def _is_template_title(cells: list[Cell]) -> bool:
     text = as_text(cells[-1]) if _is_alone(cells) else ""
     names = (section.sheet for section in sections())
     return text in (TEMPLATE_LABEL, *names) or text.casefold().startswith("synthetic")
@@ -100,7 +100,7 @@ def _is_own_title(cells: list[Cell]) -> bool:
 
 def _row(cells: list[Cell], header: _Header | None) -> Iterator[tuple[str | None, int, Cell]]:
     earlier = header.earlier if header else ()
-    numbers = [n for n, cell in enumerate(cells) if is_number(cell) and n not in earlier]
+    numbers = [n for n, cell in enumerate(cells) if _is_number(cell) and n not in earlier]
     line = _line(cells, header) if header else _headless(cells)
     if line is None:
         code = as_text(_at(cells, header.code)) if header else ""
@@ -148,10 +148,10 @@ def _line(cells: list[Cell], header: _Header) -> Line | None:
 
 def _headless(cells: list[Cell]) -> Line | None:
     codes = (_lines().get(key(cell)) for cell in cells if isinstance(cell, str) and "." in cell)
-    return next(filter(None, codes), None) if any(map(is_number, cells)) else None
+    return next(filter(None, codes), None) if any(map(_is_number, cells)) else None
 
 
-def is_number(cell: Cell) -> bool:
+def _is_number(cell: Cell) -> bool:
     if isinstance(cell, str):
         return cell[-1].isdigit() and not any(map(str.isalpha, cell))
     return isinstance(cell, int | float | Formatted)

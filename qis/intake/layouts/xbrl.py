@@ -40,13 +40,13 @@ class ReportPackage:
                 problem = Spot(Problem("not_filed"), _name(templates[template][0]))
                 yield Entry(bank, day, None, problem)
                 continue
-            rows = [row for own in templates[template] for row in self._rows(own, _DATAPOINTS)]
+            rows = [row for table in templates[template] for row in self._rows(table, _DATAPOINTS)]
             known = [(r, maps.datapoints.get((template, key(r["datapoint"])))) for r in rows]
             unmapped -= set(map(_stem, templates[template]))
             unmapped |= {_table_of(row).stem.lower() for row, cell in known if not cell}
             mapped = [(row, cell) for row, cell in known if cell]
             read += [cell for _, cell in mapped]
-            yield from (entry for own in mapped for entry in _entries(bank, day, *own))
+            yield from (entry for row, cell in mapped for entry in _entries(bank, day, row, cell))
             expected = [row for row in rows if _table_of(row).stem.lower() in maps.tables]
             if expected and not mapped:
                 problem = Spot(Problem("no_known_datapoint"), _table_of(expected[0]).name)
@@ -92,8 +92,8 @@ def packages(contents: Contents) -> Iterator[ReportPackage]:
         rows = (row for t in contents.tables([_PARAMETERS], paths[path].sheets) for row in t.rows())
         parameters = {key(r["name"]): Spot(r["value"], path.name, r.address("value")) for r in rows}
         folders = path.parent, path.parent.parent / "META-INF"
-        own = {p.stem.lower(): d for p, d in paths.items() if p.parent in folders}
-        reports = {stem: document for stem, document in own.items() if _REPORT.fullmatch(stem)}
+        members = {p.stem.lower(): d for p, d in paths.items() if p.parent in folders}
+        reports = {stem: document for stem, document in members.items() if _REPORT.fullmatch(stem)}
         if "entityid" in parameters:
             for document in reports.values():
                 contents.use_member(document)

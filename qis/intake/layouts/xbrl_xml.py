@@ -77,13 +77,13 @@ def _parsed(data: bytes) -> tuple[Element, dict[str, str]]:
 
 
 def _context(element: Element, domains: dict[str, str], place: str | None) -> _Context:
-    def member(own: Element) -> str:
-        prefix, _, name = "".join(own.itertext()).strip().rpartition(":")
-        return f"{own.attrib['dimension'].rpartition(':')[2]}={domains.get(prefix)}:{name}"
+    def member(child: Element) -> str:
+        prefix, _, name = "".join(child.itertext()).strip().rpartition(":")
+        return f"{child.attrib['dimension'].rpartition(':')[2]}={domains.get(prefix)}:{name}"
 
     entity = (element.findtext(f".//{_XBRL}identifier") or "").strip()
     day = element.findtext(f".//{_XBRL}instant") or element.findtext(f".//{_XBRL}endDate")
-    members = sorted(member(own) for own in element.iter() if "dimension" in own.attrib)
+    members = sorted(member(child) for child in element.iter() if "dimension" in child.attrib)
     return _Context(
         Spot(f"rs:{entity}" if entity else None, place), Spot(tidy(day), place), " ".join(members)
     )

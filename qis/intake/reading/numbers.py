@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from qis.intake.reading.cells import Cell, Formatted, Problem, as_text
 from qis.intake.reading.measures import DOLLAR, PLAIN, Measure
-from qis.intake.reading.spellings import currencies_among, currency
+from qis.intake.reading.spellings import currency, distinct_currencies
 
 SIGNS = {"point": ".", "comma": ","}
 LARGEST = 1e30  # beyond any amount in any currency, and far from overflow
@@ -100,20 +100,20 @@ def _formatted(cell: Formatted) -> Number:
 
 def measured(cell: Cell, found: Number, measure: Measure, kind: str) -> Number:
     """The number under a heading's measure. `kind` is amount, fraction, years, days or number."""
-    own = cell.measure if isinstance(cell, Formatted) else PLAIN
+    of_format = cell.measure if isinstance(cell, Formatted) else PLAIN
     if kind == "fraction":
         per = 1 if found.percent else measure.per or 1
-        return Number(found.value / per, True, None if own else found.currency)
+        return Number(found.value / per, True, None if of_format else found.currency)
     if found.percent:
         raise Problem("percent_sign", text=as_text(cell))
     if kind == "amount":
         return _amount(cell, found, measure)
-    period = own.period or measure.period
+    period = of_format.period or measure.period
     if kind in ("years", "days") and period not in (None, kind):
         if (kind, period) != ("years", "months"):
             raise Problem("measure_unfit", text=as_text(cell), measure=period, wanted=kind)
         return Number(found.value / 12)
-    return Number(found.value, False, None if own else found.currency)
+    return Number(found.value, False, None if of_format else found.currency)
 
 
 def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
@@ -124,7 +124,7 @@ def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
     else:
         units = set(filter(None, [found.unit, measure.unit]))
     signs = {found.currency, measure.currency} - {None}
-    if len(units) > 1 or (unit or 1) < 1 or len(currencies_among(signs)) > 1:
+    if len(units) > 1 or (unit or 1) < 1 or len(distinct_currencies(signs)) > 1:
         stated = Measure(found.unit, found.currency) or "scaled by its format"
         raise Problem("measure_unfit", text=as_text(cell), measure=stated, wanted=measure)
     return Number(found.value, False, measure.currency or sign if sign == DOLLAR else sign, unit)

@@ -47,7 +47,7 @@ def currency(cell: Cell) -> str:
     return code
 
 
-def currencies_among(stated: Iterable[str | None]) -> set[str]:
+def distinct_currencies(stated: Iterable[str | None]) -> set[str]:
     """A bare $ is whichever dollar is named beside it."""
     named = set(filter(None, stated))
     return named - {DOLLAR} if named & set(spellings()["dollars"]) else named
