@@ -88,12 +88,14 @@ def all_batchings(monkeypatch, lines):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_book(tmp_path, monkeypatch, seed):
     lines = random_table(random.Random(seed), BOOK)
-    outcomes = (table_read(tmp_path, {"a": own}) for own in all_batchings(monkeypatch, lines))
+    outcomes = (
+        table_read(tmp_path, {"a": content}) for content in all_batchings(monkeypatch, lines)
+    )
     (rows, findings), *others = outcomes
     assert len(rows) == 41 and rows["drawn"].iloc[-1] == 1250.5 and rows["fault"].nunique() > 3
-    for own_rows, own_findings in others:
-        pd.testing.assert_frame_equal(own_rows, rows, check_exact=True)
-        assert sorted(own_findings["message"]) == sorted(findings["message"])
+    for other_rows, other_findings in others:
+        pd.testing.assert_frame_equal(other_rows, rows, check_exact=True)
+        assert sorted(other_findings["message"]) == sorted(findings["message"])
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -102,20 +104,24 @@ def test_a_submission(monkeypatch, seed):
     first, *others = (read(content) for content in all_batchings(monkeypatch, lines))
     assert len(first[0]) > 5
     for outcome in others:
-        for own, expected in zip(outcome, first, strict=True):
-            pd.testing.assert_frame_equal(own.drop(columns="sheet"), expected.drop(columns="sheet"))
+        for frame, expected in zip(outcome, first, strict=True):
+            pd.testing.assert_frame_equal(
+                frame.drop(columns="sheet"), expected.drop(columns="sheet")
+            )
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_parquet_against_text(tmp_path, monkeypatch, seed):
     chance = random.Random(seed)
     frame = pd.DataFrame(
-        {n: [str(chance.choice(own)) for _ in range(40)] for n, own in BOOK.items()}
+        {n: [str(chance.choice(cells)) for _ in range(40)] for n, cells in BOOK.items()}
     )
     expected, _ = table_read(tmp_path, {"a": frame.to_csv(index=False)})
     monkeypatch.setattr(sheet, "BATCH_ROWS", 7)
-    for own in (frame, frame.astype("category"), frame.map(str.encode)):
-        pd.testing.assert_frame_equal(table_read(tmp_path, {"a": own.to_parquet()})[0], expected)
+    for variant in (frame, frame.astype("category"), frame.map(str.encode)):
+        pd.testing.assert_frame_equal(
+            table_read(tmp_path, {"a": variant.to_parquet()})[0], expected
+        )
 
 
 def test_a_code_page_that_shows_only_late(tmp_path):
@@ -141,9 +147,11 @@ def test_workbooks_read_as_another_library_reads_them(path):
     data = shared(path).read_bytes() if path else template(bank())
     (document,) = read_documents(data, Conventions(), Budget())
     other = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    for own in document.sheets:
-        theirs = enumerate(other.get_sheet_by_name(own.name).to_python(skip_empty_area=False), 1)
-        ours = ((n, [getattr(c, "value", c) for c in cells]) for n, cells in own.rows.items())
+    for worksheet in document.sheets:
+        theirs = enumerate(
+            other.get_sheet_by_name(worksheet.name).to_python(skip_empty_area=False), 1
+        )
+        ours = ((n, [getattr(c, "value", c) for c in cells]) for n, cells in worksheet.rows.items())
         one, two = (
             {(n, p): t for n, cells in rows for p, c in enumerate(cells) if (t := as_text(tidy(c)))}
             for rows in (ours, theirs)

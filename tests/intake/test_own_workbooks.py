@@ -59,8 +59,8 @@ def test_a_workbook_that_no_map_fits_is_refused():
 
 def test_an_own_map_of_official_cells():
     content = f"bank_id,reference_date,template,row,column,value\nA,{DAY},C 04.00,r800,10,5\n"
-    own = maps("template,row,column,item\nC_04.00,0800,0010,total_assets\n")
-    assert values(content, maps=own) == {("A", "total_assets"): 5}
+    loaded = maps("template,row,column,item\nC_04.00,0800,0010,total_assets\n")
+    assert values(content, maps=loaded) == {("A", "total_assets"): 5}
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_a_second_copy_of_a_mapped_sheet_is_an_error():
     ("row", "bank"), [(",,,,X1,,,", "X1"), (",,,,,,,true", "file"), (",,,,,,,f(.)", "i")]
 )
 def test_the_bank_may_be_a_constant_or_in_the_files_name(row, bank):
-    own = MAP.replace("valid_to", "valid_to,file_name").replace(
+    text = MAP.replace("valid_to", "valid_to,file_name").replace(
         "bank_id,Cover,B1,,,,,", f"bank_id,{row}"
     )
-    assert values(workbook(), maps=maps(own))[bank, "capital.tier1"] == 11
+    assert values(workbook(), maps=maps(text))[bank, "capital.tier1"] == 11

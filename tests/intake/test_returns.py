@@ -42,8 +42,8 @@ def test_a_version_that_no_map_covers_is_refused_until_one_does():
     (found,) = read(content)[1].itertuples()
     assert found.rule == "unknown_taxonomy" and "'4.9'" in found.message
     for version, said in (("4.9", set()), ("", {"taxonomy_assumed"})):
-        own = f"template,row,column,datapoint,item,taxonomy\nC_01.00,0020,0010,dp7,capital.cet1,{version}"
-        maps = load_maps([File("maps/new.csv", own.encode())], Conventions())
+        text = f"template,row,column,datapoint,item,taxonomy\nC_01.00,0020,0010,dp7,capital.cet1,{version}"
+        maps = load_maps([File("maps/new.csv", text.encode())], Conventions())
         assert values(content, maps=maps)["L", "capital.cet1"] == 6
         assert set(read(content, maps=maps)[1]["rule"]) == said
 
@@ -120,8 +120,8 @@ def test_the_official_form(tmp_path):
         "EU OV1": {"D8": 90, "D13": 90, "D39": 10, "D45": 100, "F45": 8},
         "EU CMS1": {"F18": 160, "G18": 120},
     }
-    for name, own in cells.items():
-        for cell, value in own.items():
+    for name, of_sheet in cells.items():
+        for cell, value in of_sheet.items():
             book[name][cell] = value * BN
     book.save(saved := io.BytesIO())
     lei = "ABCDEFGHIJKLMNOPQR01"

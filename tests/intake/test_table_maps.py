@@ -52,12 +52,12 @@ def maps(columns=COLUMNS, top=TOP, text=None):
     )
 
 
-def figures(rows, *own, **options):
-    return {item: v for (_, item), v in values(as_csv(rows), maps=maps(*own, **options)).items()}
+def figures(rows, *parts, **options):
+    return {item: v for (_, item), v in values(as_csv(rows), maps=maps(*parts, **options)).items()}
 
 
-def said(rows, *own, **options):
-    return read(as_csv(rows), maps=maps(*own, **options))[1].query("severity != 'note'")
+def said(rows, *parts, **options):
+    return read(as_csv(rows), maps=maps(*parts, **options))[1].query("severity != 'note'")
 
 
 @pytest.mark.parametrize("batch", [1, 1000])
@@ -176,10 +176,10 @@ def test_a_map_that_does_not_fit_its_file_suggests_what_does(top, columns, messa
 
 
 def test_a_mapped_table_is_not_bound_by_the_limit_on_cells(monkeypatch):
-    own, shipped = maps(), shipped_maps()  # first, as the shipped maps are tables too
+    with_map, shipped = maps(), shipped_maps()  # first, as the shipped maps are tables too
     monkeypatch.setitem(limits(), "cells", 1000)
     rows = [*LONG, *[["A", 202112, 1, 30, 1]] * 300]
-    assert values(as_csv(rows), maps=own)["A", "capital.tier1"] == 1500
+    assert values(as_csv(rows), maps=with_map)["A", "capital.tier1"] == 1500
     assert read(as_csv(rows), shipped)[1]["rule"].item() == "over_limit"
 
 

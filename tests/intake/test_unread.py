@@ -95,7 +95,7 @@ def test_partitions_are_columns_and_keep_identifiers_as_typed(tmp_path):
     part = pd.DataFrame([ONE[1:]], columns=BOOK[1:]).to_parquet()
     folders = ["bank_id=00417/rating=AA%2B", "bank_id=007/rating=__HIVE_DEFAULT_PARTITION__"]
     rows, findings = table_read(
-        tmp_path, {f"{own}/p.parquet": part for own in folders} | {"_SUCCESS": ""}
+        tmp_path, {f"{folder}/p.parquet": part for folder in folders} | {"_SUCCESS": ""}
     )
     assert rows[["bank_id", "rating"]].fillna("").to_numpy().tolist() == [
         ["00417", "AA+"],

@@ -98,7 +98,7 @@ class Contents:
 
     def require_loadable(self, sheets: Sequence[Sheet]) -> None:
         """Before a reader takes them row by row."""
-        for limit, amount in (own for sheet in sheets for own in sheet.size().items()):
+        for limit, amount in (size for sheet in sheets for size in sheet.size().items()):
             self._budget.spend(limit, amount)
 
     def tables(
@@ -124,22 +124,22 @@ class Contents:
     def mapped(self, maps: Sequence[TableMap]) -> list[MappedTable]:
         """The table that each map describes, on each sheet that has it."""
         tables = []
-        for own in (part for whole in maps for part in whole.unstacked()):
-            layout, sheets = source_layout(own), sheets_named(own, self.sheets)
-            found = self._sources(own, layout, sheets)
+        for table_map in (part for whole in maps for part in whole.unstacked()):
+            layout, sheets = source_layout(table_map), sheets_named(table_map, self.sheets)
+            found = self._sources(table_map, layout, sheets)
             if not found:
                 raise (
-                    why_unfit(own, layout, sheets, self.sheets)
+                    why_unfit(table_map, layout, sheets, self.sheets)
                     if self.sheets
                     else self.why_none([layout])
                 )
-            tables += [MappedTable(table, own) for table in found]
+            tables += [MappedTable(table, table_map) for table in found]
         self._mapped += tables
         return tables
 
-    def _sources(self, own: TableMap, layout: Layout, sheets: list[Sheet]) -> list[Table]:
-        if own.headings:
-            given = Headings.of(0, list(own.headings), layout)
+    def _sources(self, table_map: TableMap, layout: Layout, sheets: list[Sheet]) -> list[Table]:
+        if table_map.headings:
+            given = Headings.of(0, list(table_map.headings), layout)
             fit = (sheet for sheet in sheets if not lacking(given, layout))
             found = [
                 Table(self.file, s, layout, given, self._folder_keys(s), self.conventions)
@@ -148,7 +148,7 @@ class Contents:
             self._tables += found
             return found
         found = self.tables([layout], sheets)
-        if own.sheet:  # so another sheet with most of its headings is no slip
+        if table_map.sheet:  # so another sheet with most of its headings is no slip
             del self._sought[layout]
         return found
 
@@ -191,7 +191,7 @@ class Contents:
                 return problem.within(sheet.place)
         if not any(next(sheet.top(), None) for sheet in self.sheets):
             return Problem("empty_file")
-        lacks, layout, _ = min(options, key=lambda own: len(own[0]) - len(own[1].required))
+        lacks, layout, _ = min(options, key=lambda option: len(option[0]) - len(option[1].required))
         return Problem("lacks_headings", kind=layout.name, headings=in_words(lacks))
 
     def account(self) -> Iterator[tuple[Problem, str | None, Sheet | None]]:
@@ -230,7 +230,7 @@ class Contents:
 
 
 def _on_notation(table: Table) -> Iterator[Problem]:
-    stated = {f"{n} in {m}": None for own in table.measures for n, m in own.items() if m}
+    stated = {f"{n} in {m}": None for measures in table.measures for n, m in measures.items() if m}
     if stated:
         yield Problem("measure_applied", measures="; ".join(stated))
     yield from table.notation.doubts()

@@ -49,8 +49,9 @@ def gathered(table: MappedTable, keys: Sequence[str]) -> dict[tuple[Key, str], l
                 _add_up(found, batch, keys, column, table.layout.columns[name])
             else:
                 _collect(found, batch, keys, column)
-    for own in (own for listed in found.values() for own in listed if own.parts):
-        own.content = own.content if isinstance(own.content, Problem) else math.fsum(own.parts)
+    for total in (total for listed in found.values() for total in listed if total.parts):
+        if not isinstance(total.content, Problem):
+            total.content = math.fsum(total.parts)
     return found
 
 
@@ -77,9 +78,9 @@ def _collect(
     found: dict[tuple[Key, str], list[Gathered]], batch: Batch, keys: Sequence[str], name: str
 ) -> None:
     given = np.flatnonzero(kinds(batch.cells[name]) != Kind.BLANK)
-    for (*own, cell), rows in _groups(batch, [*keys, name], given):
+    for (*key, cell), rows in _groups(batch, [*keys, name], given):
         place = _addresses(batch, name, rows[:1])
-        found[tuple(own), name].append(
+        found[tuple(key), name].append(
             Gathered(cell, batch.measures[name], int(batch.rows[rows[0]]), place)
         )
 
@@ -98,13 +99,12 @@ def _add_up(
     values, usable = read.columns[column], read.usable
     measure = batch.measures[name]._replace(per=None, period=None)
     wanted = np.flatnonzero(batch.wanted.get(column, np.ones(len(values), np.bool_)))
-    for own, rows in _groups(batch, keys, wanted):
-        if not found[own, name]:
-            found[own, name].append(Gathered(None, measure, int(batch.rows[rows[0]]), [], 0))
-        total, given = found[own, name][0], rows[~np.isnan(values[rows])]
-        total.parts += [math.fsum(values[given].tolist()) / (total.measure.unit or 1)] * bool(
-            len(given)
-        )
+    for key, rows in _groups(batch, keys, wanted):
+        if not found[key, name]:
+            found[key, name].append(Gathered(None, measure, int(batch.rows[rows[0]]), [], 0))
+        total, given = found[key, name][0], rows[~np.isnan(values[rows])]
+        if len(given):
+            total.parts.append(math.fsum(values[given].tolist()) / (total.measure.unit or 1))
         total.cells += _addresses(batch, column, given[: _LISTED - len(total.cells)])
         total.count += len(given)
         total.blanks += int(usable[rows].sum()) - len(given)
@@ -123,7 +123,7 @@ class GroupedTable(Tabular):
     @staticmethod
     def is_needed(table: MappedTable) -> bool:
         columns = table.map.columns.values()
-        return any(own.sum or (own.is_filtered and table.layout.key) for own in columns)
+        return any(column.sum or (column.is_filtered and table.layout.key) for column in columns)
 
     @property
     def names(self) -> list[str]:
@@ -135,15 +135,15 @@ class GroupedTable(Tabular):
 
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
         columns = self._table.map.columns
-        keys = [name for name, own in columns.items() if not own.sum and not own.is_filtered]
+        keys = [name for name, c in columns.items() if not c.sum and not c.is_filtered]
         found = gathered(self._table, keys)
         rows: dict[Key, int] = {}
-        for (own, _), listed in sorted(found.items(), key=lambda pair: pair[1][0].row):
-            rows.setdefault(own, listed[0].row)
+        for (key, _), listed in sorted(found.items(), key=lambda pair: pair[1][0].row):
+            rows.setdefault(key, listed[0].row)
         cells: dict[str, Cells] = {
             name: [
-                own[keys.index(name)] if name in keys else _one(found.get((own, name), []))
-                for own in rows
+                key[keys.index(name)] if name in keys else _one(found.get((key, name), []))
+                for key in rows
             ]
             for name in columns
             if names is None or name in names
@@ -152,7 +152,7 @@ class GroupedTable(Tabular):
             first = next(self._table.batches())
             measures = {
                 **first.measures,
-                **{name: own[0].measure for (_, name), own in found.items()},
+                **{name: listed[0].measure for (_, name), listed in found.items()},
             }
             numbers = np.array(list(rows.values()))
             yield Batch(
@@ -161,6 +161,6 @@ class GroupedTable(Tabular):
 
 
 def _one(listed: list[Gathered]) -> Cell:
-    if len({own.content for own in listed}) > 1:
+    if len({figure.content for figure in listed}) > 1:
         return Problem("several_values", first=listed[0].place, second=listed[-1].place)
     return listed[0].content if listed else None

@@ -42,15 +42,15 @@ class Headings:
         for position, cell in enumerate(cells):
             for name, rank, measure in _meanings(cell, layout):
                 matches[name].append(Match(rank, position, measure))
-        return cls(row, cells, {name: sorted(own) for name, own in matches.items()})
+        return cls(row, cells, {name: sorted(found) for name, found in matches.items()})
 
     @property
     def columns(self) -> dict[str, int]:
-        return {name: own[0].position for name, own in self.matches.items()}
+        return {name: found[0].position for name, found in self.matches.items()}
 
     @property
     def measures(self) -> dict[str, Measure]:
-        return {name: own[0].measure for name, own in self.matches.items()}
+        return {name: found[0].measure for name, found in self.matches.items()}
 
     def text(self, position: int) -> str:
         return as_text(self.cells[position]) if position < len(self.cells) else ""
@@ -84,7 +84,7 @@ def find_headings(
 def closest_headings(sheet: Sheet, layout: Layout) -> Headings:
     rows = (Headings.of(number, cells, layout) for number, cells in first_rows(sheet))
     none = Headings(0, [], {})
-    return max(rows, key=lambda own: len(own.matches.keys() & set(layout.required)), default=none)
+    return max(rows, key=lambda row: len(row.matches.keys() & set(layout.required)), default=none)
 
 
 def lacking(headings: Headings, layout: Layout, given: Sequence[str] = ()) -> dict[str, str | None]:
@@ -104,9 +104,9 @@ def misspelt(heading: str, names: Sequence[str]) -> str | None:
     """The name that it is but for a slip, a measure or a word that adds nothing, as in pd_value."""
     words = _words(heading)
     bare = [word for word in words if word not in spellings()["affixes"] and not measure_of(word)]
-    spelt = {own: name for name in names for own in (name, *spellings()["near"].get(name, ()))}
-    exact = (name for own, name in spelt.items() if key(own) == "".join(bare))
-    near = (name for own, name in spelt.items() if _is_slip(words, _words(own)))
+    spelt = {text: name for name in names for text in (name, *spellings()["near"].get(name, ()))}
+    exact = (name for text, name in spelt.items() if key(text) == "".join(bare))
+    near = (name for text, name in spelt.items() if _is_slip(words, _words(text)))
     return next(exact, None) or next(near, None)
 
 

@@ -24,51 +24,56 @@ from qis.rules.table_maps import Filter, MappedColumn, TableMap
 _FILE_NAME_SUFFIXES = re.compile(r"(\.[A-Za-z]\w{1,6})?(\.gz|\.zip)?$")
 
 
-def source_layout(own: TableMap) -> Layout:
+def source_layout(table_map: TableMap) -> Layout:
     """The headings that the map names. A column's type only says what its cells are evidence of."""
-    types: dict[str, set[FieldType]] = {heading: set() for heading, _ in own.uses()}
-    fields = own.target.columns
-    for name, column in own.columns.items():
+    types: dict[str, set[FieldType]] = {heading: set() for heading, _ in table_map.uses()}
+    fields = table_map.target.columns
+    for name, column in table_map.columns.items():
         kind = fields[name].type if fields[name].is_number or fields[name].type == "date" else None
-        is_settled = (
-            column.percent is not None or column.unit
-        )  # so headings and titles are not asked
+        # Where the map settles the measure, headings and titles are not asked.
+        is_settled = column.percent is not None or column.unit
         for heading in column.column if kind and column.codes is None else ():
             types[heading].add("number" if is_settled else kind or "text")
     kinds: dict[str, FieldType] = {
         heading: "any" if len(kinds) > 1 else next(iter(kinds), "text")
         for heading, kinds in types.items()
     }
-    units = {h: fields[n].unit for n, c in own.columns.items() for h in c.column if fields[n].unit}
-    layout = Layout.of(own.name, kinds)
+    units = {
+        h: fields[n].unit for n, c in table_map.columns.items() for h in c.column if fields[n].unit
+    }
+    layout = Layout.of(table_map.name, kinds)
     columns = {h: f.model_copy(update={"unit": units.get(h)}) for h, f in layout.columns.items()}
-    return Layout(name=own.name, columns=columns, as_typed=True)
+    return Layout(name=table_map.name, columns=columns, as_typed=True)
 
 
-def sheets_named(own: TableMap, sheets: Sequence[Sheet]) -> list[Sheet]:
+def sheets_named(table_map: TableMap, sheets: Sequence[Sheet]) -> list[Sheet]:
     """A text or Parquet file is its only sheet, whatever the map calls it."""
-    names = set(map(key, own.sheet))
+    names = set(map(key, table_map.sheet))
     return [
         s for s in sheets if not names or s.place is None or names & {key(s.name), key(s.member)}
     ]
 
 
-def why_unfit(own: TableMap, layout: Layout, named: list[Sheet], every: Sequence[Sheet]) -> Problem:
+def why_unfit(
+    table_map: TableMap, layout: Layout, named: list[Sheet], every: Sequence[Sheet]
+) -> Problem:
     """The map's first key that the file does not bear out, with what the file has instead."""
     if not named:
-        hint = did_you_mean(own.sheet[0], [str(sheet.name or sheet.member) for sheet in every])
-        return Problem("map_unfit", map=own.name, key="sheet", text=own.sheet[0], hint=hint)
-    given = [Headings.of(0, list(own.headings), layout)] if own.headings else []
+        hint = did_you_mean(table_map.sheet[0], [str(s.name or s.member) for s in every])
+        return Problem(
+            "map_unfit", map=table_map.name, key="sheet", text=table_map.sheet[0], hint=hint
+        )
+    given = [Headings.of(0, list(table_map.headings), layout)] if table_map.headings else []
     found = given or [closest_headings(sheet, layout) for sheet in named]
     best = max(found, key=lambda headings: len(headings.matches))
     cells = best.cells or max(
         (c for s in named for _, c in first_rows(s)), key=_n_texts, default=[]
     )
-    heading, name = next((h, name) for h, name in own.uses() if h not in best.matches)
+    heading, name = next((h, name) for h, name in table_map.uses() if h not in best.matches)
     texts = {as_text(cell).casefold(): as_text(cell) for cell in cells if cell is not None}
     near = closest(heading.casefold(), texts, 0.5)
     hint = f"Did you mean '{texts[near]}'?" if near else did_you_mean("", texts.values())
-    return Problem("map_unfit", map=own.name, key=name, text=heading, hint=hint)
+    return Problem("map_unfit", map=table_map.name, key=name, text=heading, hint=hint)
 
 
 def _n_texts(cells: list[Cell]) -> int:
@@ -76,10 +81,10 @@ def _n_texts(cells: list[Cell]) -> int:
 
 
 class MappedTable(Tabular):
-    def __init__(self, source: Table, own: TableMap) -> None:
-        self.source, self.map, self.layout = source, own, own.target
+    def __init__(self, source: Table, table_map: TableMap) -> None:
+        self.source, self.map, self.layout = source, table_map, table_map.target
         self.file, self.sheet, self.notation = source.file, source.sheet, source.notation
-        self._fixed = {name: self._constant(name, column) for name, column in own.columns.items()}
+        self._fixed = {name: self._constant(name, c) for name, c in table_map.columns.items()}
         self._measures(source.measures[0])
 
     @property
@@ -99,7 +104,7 @@ class MappedTable(Tabular):
         columns of a sum are named `name+1`, and so on."""
         chosen = {n: c for n, c in self.map.columns.items() if names is None or n in names}
         needed = {*self.map.where, *self.map.skip}
-        needed |= {h for own in chosen.values() for h in (*own.column, *own.where, *own.skip)}
+        needed |= {h for c in chosen.values() for h in (*c.column, *c.where, *c.skip)}
         for batch in self.source.batches(needed or list(self.source.layout.columns)[:1]):
             selection = Selection(batch.cells, len(batch.rows), self.notation)
             kept = selection.rows(self.map.where, self.map.skip)
@@ -114,14 +119,14 @@ class MappedTable(Tabular):
     ) -> Batch:
         index, cells, wanted = np.flatnonzero(kept), {}, {}
         positions: dict[str, int] = {}
-        for name, own in chosen.items():
-            for number, heading in enumerate(own.column or [""]):
+        for name, mapped in chosen.items():
+            for number, heading in enumerate(mapped.column or [""]):
                 label = f"{name}+{number}" if number else name
                 column = self._cells(batch, name, heading)
                 column = column if kept.all() else take(column, index)
-                column = column if own.codes is None else decoded(column, own.codes)
-                if own.is_filtered:
-                    wanted[label] = selection.rows(own.where, own.skip)[index]
+                column = column if mapped.codes is None else decoded(column, mapped.codes)
+                if mapped.is_filtered:
+                    wanted[label] = selection.rows(mapped.where, mapped.skip)[index]
                     column = _only(column, wanted[label])
                 cells[label] = column
                 positions |= {label: batch.positions[heading]} if heading in batch.positions else {}
@@ -149,29 +154,29 @@ class MappedTable(Tabular):
         place = "/".join([*PurePosixPath(self.file).parts[-2:], *filter(None, [batch.sheet])])
         return pc.binary_join_element_wise(place, pa.array(batch.rows).cast(pa.string()), ":")
 
-    def _constant(self, name: str, own: MappedColumn) -> Cell:
-        if not own.file_name:
-            return tidy(own.value)
+    def _constant(self, name: str, column: MappedColumn) -> Cell:
+        if not column.file_name:
+            return tidy(column.value)
         path = "/".join(filter(None, [self.file, self.sheet.member]))
-        return part_of_name(path, own.file_name, f"{self.map.name}: columns.{name}")
+        return part_of_name(path, column.file_name, f"{self.map.name}: columns.{name}")
 
     def _measures(self, stated: Mapping[str, Measure]) -> dict[str, Measure]:
         """A column's own unit or percent wins. The map's unit must agree with the heading's."""
         measures = {}
-        for name, own in self.map.columns.items():
+        for name, column in self.map.columns.items():
             kind = self.layout.columns[name].type
-            for number, heading in enumerate(own.column or [""]):
+            for number, heading in enumerate(column.column or [""]):
                 said = stated.get(heading, PLAIN)
                 if kind == "amount":
-                    general = Measure(own.unit or self.map.unit, self.map.currency)
-                    said = Measure(None if own.unit else said.unit, said.currency)
+                    general = Measure(column.unit or self.map.unit, self.map.currency)
+                    said = Measure(None if column.unit else said.unit, said.currency)
                     if not agree(general, said):
                         fields = {"map": self.map.name, "text": heading, "mapped": general}
                         raise Problem("map_contradicted", measure=said, **fields)
                     said = general.over(said)
                 elif kind == "fraction":
                     said = Measure(
-                        per=said.per if own.percent is None else 100 * own.percent or None
+                        per=said.per if column.percent is None else 100 * column.percent or None
                     )
                 else:
                     said = Measure(period=said.period)
@@ -184,7 +189,7 @@ class MappedTable(Tabular):
         if left_out := self.source.outline.n_rows - counts["used"]:
             yield Problem("rows_left_out", count=left_out, map=self.map.name)
         filters = {"where": self.map.where} | {
-            f"columns.{name}": own.where for name, own in self.map.columns.items()
+            f"columns.{name}": column.where for name, column in self.map.columns.items()
         }
         for label, where in filters.items():
             if where and not counts[label] and (label == "where" or counts["where"]):
@@ -197,20 +202,20 @@ class MappedTable(Tabular):
     @cached_property
     def _counts(self) -> tuple[Counter[str], dict[str, int]]:
         """Of the rows that each filter keeps; and by heading, the first row with an error cell."""
-        own, counts, unreadable = self.map, Counter[str](), dict[str, int]()
-        filtered = {name: column for name, column in own.columns.items() if column.is_filtered}
-        headings = {*own.where, *own.skip} | {
+        table_map, counts, unreadable = self.map, Counter[str](), dict[str, int]()
+        filtered = {name: c for name, c in table_map.columns.items() if c.is_filtered}
+        headings = {*table_map.where, *table_map.skip} | {
             h for c in filtered.values() for h in c.where | c.skip
         }
         if not headings:
             return Counter(used=self.source.outline.n_rows), {}
         numbers = (
-            c for n, c in own.columns.items() if c.column and self.layout.columns[n].is_number
+            c for n, c in table_map.columns.items() if c.column and self.layout.columns[n].is_number
         )
         takes_all = not all(column.is_filtered for column in numbers) or not filtered
         for batch in self.source.batches(headings):
             selection = Selection(batch.cells, len(batch.rows), self.notation)
-            kept = selection.rows(own.where, own.skip)
+            kept = selection.rows(table_map.where, table_map.skip)
             each = {
                 f"columns.{n}": kept & selection.rows(c.where, c.skip) for n, c in filtered.items()
             }

@@ -106,10 +106,10 @@ def _joined(words: list[str]) -> str:
 def _measure(words: list[str]) -> Measure:
     found = PLAIN
     for word in words:
-        own = _vocabulary().get(re.sub("[,.' ]", "", word))
-        if own is None or not agree(own, found):
+        of_word = _vocabulary().get(re.sub("[,.' ]", "", word))
+        if of_word is None or not agree(of_word, found):
             return PLAIN
-        found = found.over(own) if own.currency == DOLLAR else own.over(found)
+        found = found.over(of_word) if of_word.currency == DOLLAR else of_word.over(found)
     return found
 
 

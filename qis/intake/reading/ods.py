@@ -59,7 +59,7 @@ def _cells(
         repeats = _count(element, "number-columns-repeated")
         if (cell := tidy(_value(element))) is not None:
             budget.spend("cells", repeats - 1)
-            yield from ((own, cell) for own in range(position, position + repeats))
+            yield from ((column, cell) for column in range(position, position + repeats))
             down, across = (_count(element, f"number-{way}-spanned") for way in ("rows", "columns"))
             if down * across > 1:
                 sheet.merge((number, position), (number + down - 1, position + across - 1))
@@ -102,7 +102,7 @@ def _scale(value: float, figures: str) -> float | None:
     fits = (
         scale
         for scale in (1, 0.01, 1e3, 1e6, 1e9)
-        if any(math.isclose(value / scale, own, rel_tol=0.5) for own in shown)
+        if any(math.isclose(value / scale, reading, rel_tol=0.5) for reading in shown)
     )
     return next(fits, None)
 

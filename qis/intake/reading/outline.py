@@ -68,12 +68,12 @@ class _Survey:
 
     def take_part(self, block: Block) -> Block:
         """Takes in the rows up to other headings than the last, and returns those after them."""
-        own = self.outline.parts[-1].columns.values()
-        grid = np.array([_kinds(block, position) for position in own])
+        positions = self.outline.parts[-1].columns.values()
+        grid = np.array([_kinds(block, position) for position in positions])
         filled = (grid != Kind.BLANK).sum(axis=0)
         odd = (filled < 2) | ~(grid == Kind.FIGURE).any(axis=0) | (grid == Kind.COMMENT).any(axis=0)
         is_data, end, following = np.ones(len(block), np.bool_), len(block), None
-        is_data[_empty_among(block, np.flatnonzero(filled == 0))] = False
+        is_data[_empty_rows(block, np.flatnonzero(filled == 0))] = False
         index = np.flatnonzero(odd & is_data)
         for at, (number, cells) in zip(index.tolist(), block.take(index).by_row(), strict=True):
             again = self._headings(number, cells) if Kind.FIGURE not in grid[:, at] else None
@@ -120,13 +120,13 @@ class _Survey:
     def _is_remark(self, number: int, cells: list[Cell]) -> bool:
         """A note in or below the table, a row of units, or a row with nothing in its columns."""
         headings = self.outline.parts[-1]
-        own = [n for n in sorted(headings.columns.values()) if n < len(cells)]
-        filled = [as_text(cells[n]) for n in own if cells[n] is not None]
+        positions = [n for n in sorted(headings.columns.values()) if n < len(cells)]
+        filled = [as_text(cells[n]) for n in positions if cells[n] is not None]
         is_remark = (
             all(map(is_dash, filled))
             or (len(filled) == 1 and len(headings.matches) > 1 and " " in filled[0])
             or (filled[0].startswith("# ") and self.sheet.has_comments)
-            or (number == headings.row + 1 and len(own) > 1 and all(map(_is_unit, filled)))
+            or (number == headings.row + 1 and len(positions) > 1 and all(map(_is_unit, filled)))
         )
         if is_remark:
             self.outline.n_remarks += 1
@@ -144,7 +144,7 @@ def _kinds(block: Block, position: int) -> NDArray[np.int8]:
     return np.zeros(len(block), np.int8) if cells is None else kinds(cells)
 
 
-def _empty_among(block: Block, index: NDArray[np.intp]) -> NDArray[np.intp]:
+def _empty_rows(block: Block, index: NDArray[np.intp]) -> NDArray[np.intp]:
     empty: Mask = np.ones(len(index), np.bool_)
     for cells in block.columns.values() if len(index) else ():
         empty &= kinds(take(cells, index)) == Kind.BLANK

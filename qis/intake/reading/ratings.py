@@ -15,7 +15,7 @@ _NOTCHES = {"−": "-", "–": "-", "(high)": "+", "(low)": "-"}
 def rating_of(cell: Cell, field: Field) -> int:
     """The code of the grade, or for a field of type `rating` that of its band."""
     grades = _grades_in(as_text(cell).lower())
-    grade = chosen(np.array([[own] for own in (*grades, UNRATED)], np.int8))
+    grade = chosen(np.array([[code] for code in (*grades, UNRATED)], np.int8))
     if field.type == "grade" or grade[0] == UNRATED:
         return int(grade[0])
     kind = list(scale().grades.values())[grade[0]].kind
@@ -44,7 +44,7 @@ def _marks() -> re.Pattern[str]:
 
 @cache
 def _codes() -> dict[str, int]:
-    spellings = [(label, *own.also) for label, own in scale().grades.items()]
-    codes = {text: code for code, own in enumerate(spellings) for text in own}
+    spellings = [(label, *grade.also) for label, grade in scale().grades.items()]
+    codes = {text: code for code, texts in enumerate(spellings) for text in texts}
     codes |= dict.fromkeys(scale().unrated, UNRATED)
     return {text.lower().replace(" ", ""): code for text, code in codes.items()}

@@ -28,7 +28,7 @@ def is_evening(cell: Cell) -> bool:
 
 def evenings_of(cells: Iterable[Cell]) -> Evenings | None:
     """The days decide where they can: reports end months, and markets are shut on Sundays."""
-    stamps = sorted(filter(None, map(_evening, cells)), key=lambda own: own.replace(tzinfo=None))
+    stamps = sorted(filter(None, map(_evening, cells)), key=lambda s: s.replace(tzinfo=None))
     if not stamps:
         return None
     example, weekdays = str(stamps[0]), {stamp.weekday() for stamp in stamps}

@@ -18,24 +18,27 @@ def column_measures(
 ) -> dict[str, Measure]:
     """`prose` is the rows that are not data, and `span` the first and last one that is."""
     fields = {n: layout.columns[n] for n in headings.columns if layout.columns[n].is_number}
-    own = {name: headings.measures[name] for name in fields}
+    of_heading = {name: headings.measures[name] for name in fields}
     general = dict.fromkeys(fields, PLAIN)
     for number, cells in sorted(prose.items(), key=lambda row: _is_inside(row[0], span)):
         if units := _row_of_units(sheet, headings, number, cells, layout):
-            own |= {name: _joined(own[name], units[name], number) for name in units.keys() & own}
+            of_heading |= {
+                name: _joined(of_heading[name], units[name], number)
+                for name in units.keys() & of_heading
+            }
             continue
-        for name, measure in _stated(number, cells, fields, own):
-            so_far = own[name].over(general[name])
+        for name, measure in _stated(number, cells, fields, of_heading):
+            so_far = of_heading[name].over(general[name])
             if _is_inside(number, span) and so_far != so_far.over(measure):
                 raise Problem("measure_unclear", row=number, measure=measure)
             general[name] = _joined(general[name], measure, number)
     for name, field in fields.items():
         if layout.as_typed:  # the map says what the column is, and its heading is only a name
-            own[name] = _suited(own[name], field)
-        elif own[name] != _suited(own[name], field):
+            of_heading[name] = _suited(of_heading[name], field)
+        elif of_heading[name] != _suited(of_heading[name], field):
             text = headings.text(headings.columns[name])
-            raise Problem("heading_unfit", text=text, measure=own[name], name=name)
-    return {name: own[name].over(general[name]) for name in fields}
+            raise Problem("heading_unfit", text=text, measure=of_heading[name], name=name)
+    return {name: of_heading[name].over(general[name]) for name in fields}
 
 
 def _is_inside(row: int, span: tuple[int, int] | None) -> bool:
@@ -67,13 +70,14 @@ def _row_of_units(
 
 
 def _stated(
-    number: int, cells: list[Cell], fields: Mapping[str, Field], own: Mapping[str, Measure]
+    number: int, cells: list[Cell], fields: Mapping[str, Field], of_heading: Mapping[str, Measure]
 ) -> Iterator[tuple[str, Measure]]:
     """A statement holds for the columns that it names, or else for all that it suits."""
     for subject, measure in stated_in(cells):
         suited = {n: fitting for n, f in fields.items() if (fitting := _suited(measure, f))}
         named = [name for name in suited if set(words_of(name)) <= set(subject)]
-        if not named and measure.per and sum(not own[n].per for n in suited if suited[n].per) > 1:
+        n_unstated = sum(not of_heading[n].per for n in suited if suited[n].per)
+        if not named and measure.per and n_unstated > 1:
             raise Problem("measure_unclear", row=number, measure=measure)
         yield from ((name, suited[name]) for name in named or suited)
 

@@ -82,7 +82,7 @@ def on_columns(table: Table, used_by_others: Collection[int]) -> Iterator[Proble
     others: dict[str, None] = {}
     for part in table.outline.parts:
         absent = [n for n in layout.columns if n not in part.matches and n not in table.constants]
-        rivals = {m.position: n for n, own in part.matches.items() for m in own[1:]}
+        rivals = {m.position: n for n, matches in part.matches.items() for m in matches[1:]}
         for position in range(len(part.cells)):
             if (text := part.text(position)) and position not in (
                 *part.columns.values(),
@@ -109,9 +109,9 @@ def on_folder_keys(table: Table) -> Iterator[Problem]:
             problem = _on_name(text, absent, [value], layout) or Problem("unread_folder_key")
             yield Problem(problem.rule, **problem.fields, text=f"{text}={as_text(value)}")
         for name in names:
-            own = _comparable(value, layout, name)
+            expected = _comparable(value, layout, name)
             cells = filter(None, table.outline.examples.get(name, ()))
-            if other := next((c for c in cells if _comparable(c, layout, name) != own), None):
+            if other := next((c for c in cells if _comparable(c, layout, name) != expected), None):
                 yield Problem("folder_key_differs", name=name, text=as_text(value), other=other)
 
 
@@ -140,8 +140,8 @@ def _on_name(text: str, absent: list[str], cells: list[Cell], layout: Layout) ->
 
 def _below(table: Table, part: Headings, position: int) -> list[Cell]:
     rows = (cells for number, cells in first_rows(table.sheet) if number > part.row)
-    own = (cells[position] for cells in islice(rows, _SAMPLE) if position < len(cells))
-    return [cell for cell in own if cell is not None]
+    column = (cells[position] for cells in islice(rows, _SAMPLE) if position < len(cells))
+    return [cell for cell in column if cell is not None]
 
 
 def _on_unheaded(table: Table) -> Iterator[Problem]:
@@ -162,11 +162,11 @@ def _first_like(rows: Iterable[NumberedRow], table: Table) -> int | None:
     columns, start = table.headings.columns, _start(table.headings.cells)
     for number, cells in rows:
         for shift in {0, _start(cells) - start}:
-            own = {
+            row = {
                 n: cells[p + shift] if 0 <= p + shift < len(cells) else None
                 for n, p in columns.items()
             }
-            if _is_transient(own, table.layout):
+            if _fits_layout(row, table.layout):
                 return number
     return None
 
@@ -175,7 +175,7 @@ def _start(cells: list[Cell]) -> int:
     return next((position for position, cell in enumerate(cells) if cell is not None), 0)
 
 
-def _is_transient(row: dict[str, Cell], layout: Layout) -> bool:
+def _fits_layout(row: dict[str, Cell], layout: Layout) -> bool:
     fields = layout.columns
     given = {name for name, cell in row.items() if cell is not None}
     read = {name for name in given if lenient_value(row[name], fields[name]) is not None}

@@ -69,12 +69,12 @@ def lengthened(sheet: Sheet, layout: Layout) -> Sheet | None:
     if not first or not named or not layout.wide:
         return None
     levels = _levels([cells for _, cells in named], date_at)
-    fields = next((own for own in levels if _prices(own, layout)), {})
-    tickers = next((own for own in reversed(levels) if own is not fields), {})
+    fields = next((level for level in levels if _prices(level, layout)), {})
+    tickers = next((level for level in reversed(levels) if level is not fields), {})
     start = named[0][0] if fields and len(named) > 1 else named[-1][0]
-    chosen = {n: own for n, own in tickers.items() if not fields or n in _prices(fields, layout)}
+    chosen = {n: t for n, t in tickers.items() if not fields or n in _prices(fields, layout)}
     sample = [cells for _, cells in islice(first_rows(sheet), len(above), len(above) + _SAMPLE)]
-    chosen = {n: own for n, own in chosen.items() if not _is_text([_at(c, n) for c in sample])}
+    chosen = {n: t for n, t in chosen.items() if not _is_text([_at(c, n) for c in sample])}
     days = {_at(cells, date_at) for cells in sample}
     if not chosen or len(days) < _LONG_FORM * len(sample):
         return None
@@ -98,7 +98,7 @@ def _to_first_day(sheet: Sheet, layout: Layout) -> tuple[list[NumberedRow], list
     date_at = 0
     for number, cells in first_rows(sheet):
         is_day = lenient_value(_at(cells, date_at), layout.columns["date"])
-        if is_day and any(len(own) - own.count(None) > 1 for _, own in above):
+        if is_day and any(len(row) - row.count(None) > 1 for _, row in above):
             return above, cells, date_at
         above.append((number, cells))
         plain: list[Cell] = [_PAIR.sub(r"\1", as_text(cell)) for cell in cells]

@@ -22,7 +22,9 @@ class _Loaded(Sheet):
         self, positions: Collection[int] | None = None, repetitive: Collection[int] = ()
     ) -> Iterator[Block]:
         for rows, columns in transposed(self.top(), None):
-            filled = ((n, own) for n, own in enumerate(columns) if own.count(None) < len(own))
+            filled = (
+                (n, cells) for n, cells in enumerate(columns) if cells.count(None) < len(cells)
+            )
             yield Block(rows, {position: list(cells) for position, cells in filled})
 
 

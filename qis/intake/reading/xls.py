@@ -29,21 +29,22 @@ def read_xls(data: bytes, budget: Budget) -> list[Sheet]:
     except xlrd.XLRDError as error:
         raise Problem("password" if "encrypted" in str(error) else "damaged") from None
     formats = [_format(book, style.format_key) for style in book.xf_list]
-    return [_sheet(own, formats, budget).finished(own.name, bool(book.datemode)) for own in book]
+    return [_sheet(s, formats, budget).finished(s.name, bool(book.datemode)) for s in book]
 
 
 def _format(book: "xlrd.Book", number: int) -> Format:
-    own = book.format_map.get(number)
-    stated = own and (number not in _LOCAL_CURRENCY or own in book.format_list) and own.format_str
+    record = book.format_map.get(number)
+    is_stated = record and (number not in _LOCAL_CURRENCY or record in book.format_list)
+    stated = record.format_str if is_stated else None
     return format_of(BUILT_IN.get(number) or stated or "", bool(book.datemode))
 
 
-def _sheet(own: "xlrd.sheet.Sheet", formats: list[Format], budget: Budget) -> Worksheet:
-    budget.spend("cells", sum(map(own.row_len, range(own.nrows))))
+def _sheet(stored: "xlrd.sheet.Sheet", formats: list[Format], budget: Budget) -> Worksheet:
+    budget.spend("cells", sum(map(stored.row_len, range(stored.nrows))))
     sheet = Worksheet(budget)
-    for number, row in enumerate(own.get_rows(), start=1):
+    for number, row in enumerate(stored.get_rows(), start=1):
         sheet.add_row(number, enumerate(_value(cell, formats) for cell in row))
-    for top, below, left, beside in own.merged_cells:
+    for top, below, left, beside in stored.merged_cells:
         sheet.merge((top + 1, left), (below, beside - 1))
     return sheet
 

@@ -79,8 +79,8 @@ def _unescaped(text: str) -> Cell:
 
 def _formats(xml: bytes, dates_1904: bool) -> list[Format]:
     root = fromstring(xml or b"<none/>")
-    own = root.iterfind("{*}numFmts/{*}numFmt")
-    codes = BUILT_IN | {int(e.attrib["numFmtId"]): e.get("formatCode", "") for e in own}
+    custom = root.iterfind("{*}numFmts/{*}numFmt")
+    codes = BUILT_IN | {int(e.attrib["numFmtId"]): e.get("formatCode", "") for e in custom}
     used = (int(style.get("numFmtId", 0)) for style in root.iterfind("{*}cellXfs/{*}xf"))
     return [format_of(codes.get(number, ""), dates_1904) for number in used]
 
