@@ -1,6 +1,5 @@
 """From a run's confidential results to a folder that may be published."""
 
-import json
 import math
 import re
 from collections.abc import Container
@@ -107,17 +106,11 @@ def _require_anonymous(manifest: dict[str, Any], results: Results) -> None:
     """The title, a scenario's texts and a study's tables go into the release as worded."""
     scenario = manifest["scenario"]
     sources = [parameter["source"] for _, parameter in walk(scenario["parameters"])]
-    of_tables = [
-        (
-            table.title,
-            table.meaning,
-            *table.more_groups,
-            *(c.meaning for c in table.columns.values()),
-        )
-        for table in own_tables().tables.values()
-    ]
-    texts = [manifest["title"], scenario["name"], scenario["description"], *sources, *of_tables]
-    words = json.dumps(texts, ensure_ascii=False)
+    texts = [manifest["title"], scenario["name"], scenario["description"], *sources]
+    for table in own_tables().tables.values():
+        texts += [table.title, table.meaning, *table.more_groups]
+        texts += [column.meaning for column in table.columns.values()]
+    words = "\n".join(texts)
     banks = results.table("banks_trend")
     files = [PurePosixPath(entry["file"]).name for entry in results.manifest["inputs"]]
     for name in {*banks["bank_id"], *banks["name"].dropna(), *files}:
