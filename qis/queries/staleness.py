@@ -1,5 +1,6 @@
 """What is no longer as it was when a run's results were computed."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from qis.rules.parameters import shipped, walk
 from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
 from qis.store.results import Results, with_its_definitions
 from qis.study.files import sha256_of
-from qis.study.study import Study
+from qis.study.study import DATED_FOLDERS, Study
 
 
 @with_its_definitions
@@ -30,8 +31,10 @@ def has_older_release(results: Results) -> bool:
 def _changed_files(manifest: dict[str, Any], study: Study) -> list[str]:
     was = {entry["file"]: entry["sha256"] for entry in manifest["study_files"] + manifest["inputs"]}
     now = study.settings_files() | study.files_in("inbox") | study.tables_in("market")
-    for folder in ("exposures", "crypto"):
-        now |= study.tables_in(folder, manifest["reference_date"])
+    is_swiss = recorded_scenario(manifest).swiss.applies.holds
+    folders = [folder for folder in DATED_FOLDERS if folder != "swiss" or is_swiss]
+    for folder, day in product(folders, manifest["trend_dates"]):
+        now |= study.tables_in(folder, day)
     now |= {name: study.folder / name for name in was if (study.folder / name).exists()}
     return sorted(n for n in was | now if n not in now or was.get(n) != sha256_of(now[n]))
 

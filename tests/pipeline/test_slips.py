@@ -1,5 +1,7 @@
 """The analyst's own slips, which would otherwise leave a wrong figure standing."""
 
+import json
+
 import pytest
 from support import DAY, bank, item_table, run_and_load, write_files
 
@@ -7,6 +9,7 @@ import qis
 from qis.cli import app
 from qis.queries.diff import two_runs
 from qis.queries.staleness import changed_since
+from qis.stages.release import release
 from qis.study.study import Study
 
 FLOOR = 'extends = "basel3"\noutput_floor.level = {}'
@@ -38,6 +41,31 @@ def test_what_has_changed_since_a_run(tmp_path, printed):
     write_files(study.folder, {"rules/base.toml": FLOOR.format(0.8), book: "x"})
     assert changed_since(results, study, None) == ["rules/mine.toml", book]
     assert "rules/mine.toml and 1 other file changed" in printed("explain", study.folder)
+
+
+@pytest.mark.parametrize("scenario", ["swiss2021", "basel3"])
+def test_a_new_table_is_a_change_wherever_the_run_would_read_it(tmp_path, scenario):
+    days = ["2020-12-31", DAY]
+    files = {f"inbox/{d}.csv": item_table({"A": bank({"swiss.category": 3})}, d) for d in days}
+    write_files(tmp_path, files | {"study.toml": 'currency = "CHF"'})
+    qis.run_study(tmp_path, scenarios=scenario, report=False)
+    book, claims = f"exposures/{days[0]}/new.csv", f"swiss/{DAY}/claims.csv"
+    study = Study.at(write_files(tmp_path, {book: "x", claims: "x"}))
+    expected = [book, claims] if scenario == "swiss2021" else [book]
+    assert changed_since(study.results(), study, None) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "title"), [('AS "Alfa"', 'Without AS "Alfa"'), ("Alpha AG", "Without\nAlpha AG")]
+)
+def test_a_name_with_quotes_or_on_a_new_line_refuses_the_release(tmp_path, name, title):
+    files = {
+        "inbox/a.csv": item_table({"A": bank({"name": name})}),
+        "study.toml": f"title = {json.dumps(title)}",
+    }
+    qis.run_study(write_files(tmp_path, files), report=False)
+    with pytest.raises(qis.QisError, match=f"'{name}' is in the study's title"):
+        release(Study.at(tmp_path), None, None)
 
 
 def test_a_run_prints_the_warnings_on_the_analysts_files_first(tmp_path, printed):
