@@ -105,7 +105,8 @@ def explain(
     maps: MapFiles = None,
 ) -> None:
     """Show how a figure or an exposure's weight arose, down to the cells."""
-    from qis.cli.summary import show_changes, show_lines, show_tree
+    from qis.cli.summary import show_changes
+    from qis.cli.tree import show_lines, show_tree
     from qis.queries.explain import explained
     from qis.queries.exposure import in_book, in_run
     from qis.queries.staleness import changed_since

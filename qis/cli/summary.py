@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import pandas as pd
 
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
-from qis.figure.lineage import Line
 from qis.queries.staleness import has_older_release
 from qis.report.coverage import telling_components
 from qis.rules.findings import SEVERITIES, growth_included, named, place_of
@@ -105,26 +104,6 @@ def show_release(release: Results, lax: list[str], few: list[str]) -> None:
     )
     if control["final"]:
         say("It is recorded as final.")
-
-
-def show_tree(results: Results, lines: list[Line], depth: int | None) -> None:
-    say(f"{title_of(results)}; amounts in {results.manifest['currency']}")
-    show_lines(lines, depth)
-
-
-def show_lines(lines: list[Line], depth: int | None) -> None:
-    for line in lines:
-        _show_line(line, "", "", -1 if depth is None else depth)
-
-
-def _show_line(line: Line, first: str, further: str, depth: int) -> None:
-    children = line.children if depth else []
-    say(first, plain(line.name, "bold"), f" = {line.value}")
-    for detail in line.details:
-        say(further, "│ " if children else "  ", plain(detail, "dim"))
-    for child in children:
-        branch, trunk = ("└─ ", "   ") if child is children[-1] else ("├─ ", "│  ")
-        _show_line(child, further + branch, further + trunk, depth - 1)
 
 
 def show_findings(findings: pd.DataFrame) -> None:

@@ -11,7 +11,7 @@ from qis.queries.explain import explained
 from qis.report import charts
 from qis.report.canvas import Chart, inline
 from qis.report.feedback import file_names
-from qis.review.findings import files_of
+from qis.review.evidence import files_of
 from qis.review.html import Form, Page, Record, records
 from qis.review.round import Round
 from qis.rules.table_types import dimensions
