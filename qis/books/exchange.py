@@ -86,7 +86,8 @@ def _split(rows: pa.Table, receivers: NDArray[np.integer], count: int) -> list[p
     """Into copies, as a slice would be pickled with all that it was cut from."""
     small = receivers.astype(np.min_scalar_type(count))
     ends = np.bincount(small, minlength=count).cumsum()
-    return [rows.take(index) for index in np.split(np.argsort(small, kind="stable"), ends[:-1])]
+    whole = rows.combine_chunks()  # which each `take` would do again
+    return [whole.take(index) for index in np.split(np.argsort(small, kind="stable"), ends[:-1])]
 
 
 def numbered(banks: pa.ChunkedArray, names: pa.ChunkedArray) -> Index:

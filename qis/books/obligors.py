@@ -66,10 +66,9 @@ def _figures(rows: Mapping[int, Rows], section: str) -> Iterator[tuple[str, Colu
 
 
 def _by_bank(banks: NDArray[np.integer], figures: Mapping[str, Column]) -> pd.DataFrame:
+    amounts = {n: np.fmax(0, np.broadcast_to(c, len(banks))) for n, c in figures.items()}
     least = banks.min() if len(banks) else 0
-    sums = {
-        name: np.bincount(banks - least, np.fmax(0, np.broadcast_to(own, len(banks))))
-        for name, own in figures.items()
-    }
-    frame = pd.DataFrame(sums)
+    if np.all(banks == least):  # as is usual, and many times faster
+        return pd.DataFrame({name: column.sum() for name, column in amounts.items()}, [least])
+    frame = pd.DataFrame({n: np.bincount(banks - least, c) for n, c in amounts.items()})
     return frame.set_axis(frame.index + least)

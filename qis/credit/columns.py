@@ -4,12 +4,13 @@ A number that is not given is NaN and a choice -1; a comparison with either is f
 """
 
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 Column: TypeAlias = NDArray[Any] | float  # of numbers, flags or codes; or the value of all rows
+Condition: TypeAlias = NDArray[np.bool_] | np.bool_
 Index: TypeAlias = NDArray[np.intp]
 _DECIMALS = 12  # 0.56 / 0.70 is 0.8000000000000002 in binary, and must fall on the edge at 80%
 
@@ -26,15 +27,36 @@ def first(*columns: Column) -> Column:
     return reduce(lambda one, other: choose(known(one), one, other), columns)
 
 
+def both(one: Column, other: Column) -> Condition:
+    """NumPy's own `and` takes 25 times as long where one side is a single value."""
+    if not _is_array(one):
+        one, other = other, one
+    if _is_array(other):
+        return np.logical_and(one, other)
+    return np.asarray(one, np.bool_)[()] if other else np.False_
+
+
 def choose(condition: Column, then: Column, otherwise: Column) -> Column:
-    if not isinstance(condition, np.ndarray) or not condition.ndim:
+    if not _is_array(condition):
         return then if condition else otherwise
     count = np.count_nonzero(condition)
     if 0 < count < len(condition):
-        return np.where(condition, then, otherwise)
+        return _blended(np.asarray(condition, np.bool_), then, otherwise)
     return then if count else otherwise
 
 
+def _blended(condition: NDArray[np.bool_], then: Column, otherwise: Column) -> Column:
+    """np.where by way of the values' bits: it branches on each row, and takes thrice as long."""
+    kind = np.result_type(then, otherwise)
+    wanted, other = (np.asarray(side, kind).view(f"i{kind.itemsize}") for side in (then, otherwise))
+    bits = (wanted ^ other) * condition
+    bits ^= other
+    return np.asarray(bits.view(kind))
+
+
 def taken(column: Column, index: Index) -> Column:
-    is_array = isinstance(column, np.ndarray) and column.ndim
-    return np.asarray(column).take(index, mode="clip") if is_array else column
+    return column.take(index, mode="clip") if _is_array(column) else column
+
+
+def _is_array(column: Column) -> TypeGuard[NDArray[Any]]:
+    return isinstance(column, np.ndarray) and column.ndim > 0

@@ -3,11 +3,10 @@
 from functools import partial
 
 import numpy as np
-import pandas
 from scipy.special import ndtr, ndtri
 
 from qis.credit import mitigation
-from qis.credit.columns import Column, choose, first, known, taken
+from qis.credit.columns import Column, both, choose, first, known, taken
 from qis.credit.items import Items
 from qis.credit.mitigation import Adjustment
 from qis.credit.protection import Protection
@@ -39,7 +38,7 @@ def irb(rows: Rows, concerned: Column, protection: Protection) -> Weighed:
     """`concerned` are those that the rulebook lets use the approach."""
     rows["exposure"] = ead = _exposure_at_default(rows, concerned)
     supervisory = rows.decision("irb.supervisory_weight")
-    modelled = np.logical_and(concerned, supervisory.case == NO_CASE)
+    modelled = both(concerned, supervisory.case == NO_CASE)
     securities = _securities(rows, protection.collateral.joined(protection.properties), modelled)
     own = _modelled(rows, modelled, securities)
     scaling = choose(rows["irb.is_scaled"], rows["irb.scaling"], 1)
@@ -59,9 +58,9 @@ def irb(rows: Rows, concerned: Column, protection: Protection) -> Weighed:
 
 def _exposure_at_default(rows: Rows, concerned: Column) -> Column:
     """Gross of provisions (CRE32.29). An own estimate counts under the advanced approach."""
-    own = np.logical_and(known(rows["own_ead"]), rows["irb.advanced"])
-    own = np.logical_and(own, rows["irb.takes_own_ead"]) if own.any() else own
-    converted = rows["drawn"] + off_balance_sheet(rows, "irb.conversion", concerned & ~own)
+    own = both(known(rows["own_ead"]), rows["irb.advanced"])
+    own = both(own, rows["irb.takes_own_ead"]) if own.any() else own
+    converted = rows["drawn"] + off_balance_sheet(rows, "irb.conversion", both(concerned, ~own))
     if not own.any():
         return converted
     return choose(
@@ -72,18 +71,18 @@ def _exposure_at_default(rows: Rows, concerned: Column) -> Column:
 def _modelled(rows: Rows, concerned: Column, securities: Items) -> Weighed:
     """Weight and expected loss per unit of exposure, from PD and LGD."""
     in_default, floor = rows["terms.in_default"], rows.apply("irb.pd_floor", concerned)
-    performing = np.logical_and(concerned, np.logical_not(in_default))
+    performing = both(concerned, np.logical_not(in_default))
     pd = np.maximum(rows["pd"], floor.value)
     covers = securities.in_turn(securities["lgd"]) if len(securities) else securities
     rows["applied_lgd"], lgd_cases = _loss_given_default(rows, concerned, covers)
     weight, case = performing_weight(rows, pd, rows["applied_lgd"], performing)
     loss = pd * rows["applied_lgd"]
     if np.any(in_default):  # CRE31.3
-        expected, own_case = rows.apply("irb.defaulted_loss", np.logical_and(concerned, in_default))
+        expected, own_case = rows.apply("irb.defaulted_loss", both(concerned, in_default))
         unexpected = np.maximum(0, rows["applied_lgd"] - expected) * rows["irb.per_unit_of_capital"]
         weight, loss = choose(in_default, unexpected, weight), choose(in_default, expected, loss)
         case = choose(in_default, own_case, case)
-    adjustments = [(floor.case, performing & (rows["pd"] < floor.value)), *lgd_cases]
+    adjustments = [(floor.case, both(performing, rows["pd"] < floor.value)), *lgd_cases]
     return Weighed(rows["exposure"], weight, case, adjustments, loss, [covers])
 
 
@@ -94,14 +93,14 @@ def _loss_given_default(
     advanced, foundation = rows["irb.advanced"], np.logical_not(rows["irb.advanced"])
     unsecured, floor = rows.decision("irb.unsecured_lgd"), rows.decision("irb.lgd_floor")
     supervisory, lowest = unsecured.value, floor.value
-    cases: list[Adjustment] = [(unsecured.case, np.logical_and(concerned, foundation))]
+    cases: list[Adjustment] = [(unsecured.case, both(concerned, foundation))]
     if len(covers):
         if np.any(foundation):
             supervisory = mitigation.substituted(covers, "lgd", supervisory, rows)
             cases += mitigation.adjustments_by(covers.where(taken(foundation, covers.at)), rows)
         lowest = mitigation.substituted(covers, "floor", lowest, rows)
-    own = rows.apply("irb.own_lgd", np.logical_and(concerned, advanced)).value
-    cases.append((floor.case, np.logical_and(concerned, np.logical_and(advanced, own < lowest))))
+    own = rows.apply("irb.own_lgd", both(concerned, advanced)).value
+    cases.append((floor.case, both(concerned, both(advanced, own < lowest))))
     return choose(advanced, np.maximum(own, lowest), supervisory), cases
 
 
@@ -132,8 +131,9 @@ def _total_of_its_kind(items: Items) -> Column:
     values = items["collateral_value"]
     if np.bincount(items.at).max() == 1:
         return values
-    by_kind = pandas.Series(values).groupby([items.at, items["collateral_type"]], sort=False)
-    return np.asarray(by_kind.transform("sum"))
+    kinds = items["collateral_type"] - NO_CASE
+    group = items.at * (int(kinds.max()) + 1) + kinds
+    return np.bincount(group, np.nan_to_num(values))[group]
 
 
 def _guarantees(rows: Rows, items: Items, concerned: Column) -> Items:

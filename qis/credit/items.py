@@ -37,8 +37,15 @@ class Items:
         if not len(self) or not len(other):
             return self if len(self) else other
         names = self.columns.keys() & other.columns.keys()
-        columns = {name: np.concatenate([self[name], other[name]]) for name in names}
+        columns = {name: self._joined_column(other, name) for name in names}
         return Items(np.concatenate([self.at, other.at]), columns)
+
+    def _joined_column(self, other: "Items", name: str) -> Column:
+        """One value for all stays so."""
+        ours, theirs = self.columns[name], other.columns[name]
+        if not np.ndim(ours) and np.array_equal(ours, theirs, equal_nan=True):
+            return ours
+        return np.concatenate([self[name], other[name]])
 
     def on(self, rows: Rows) -> Rows:
         return rows.of_items(self.at, self.columns)

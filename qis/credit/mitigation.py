@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from qis.credit.columns import Column, choose, first, taken
+from qis.credit.columns import Column, both, choose, first, taken
 from qis.credit.items import Items
 from qis.credit.rows import NO_CASE, Decision, Rows
 from qis.rules.layouts import layouts
@@ -52,7 +52,7 @@ def collateral_cover(
         # One rule serves both kinds of protection, under the names of a guarantee's columns.
         held["guarantee_maturity"] = held["collateral_maturity"]
         held["guarantee_original_maturity"] = held["collateral_original_maturity"]
-        term = held.apply("guarantees.maturity_share", np.logical_and(concerned, value > 0))
+        term = held.apply("guarantees.maturity_share", both(concerned, value > 0))
     value = value / held["collateral.nominal_multiple"]
     if held["collateral.capped_before_mismatch"]:
         value = np.minimum(value, taken(exposure, items.at))
@@ -65,7 +65,7 @@ def guarantee_cover(
     eligible = given.apply(eligibility, concerned)
     kept = 1 - given["guarantees.currency_haircut"] * given["guarantee_currency_mismatch"]
     value = first(given["guaranteed"] * eligible.value * np.maximum(0, kept), 0)
-    term = given.apply("guarantees.maturity_share", np.logical_and(concerned, value > 0))
+    term = given.apply("guarantees.maturity_share", both(concerned, value > 0))
     value = value / given["collateral.nominal_multiple"]
     cover = _cover(items, Decision(value, eligible.case), term, exposure)
     return cover.having(weight=by_guarantor(given, lambda own, name: own[f"standardised.{name}"]))
@@ -109,5 +109,5 @@ def _cover(items: Items, worth: Decision, term: Decision, exposure: Column) -> I
         amount=amount,
         share=choose(whole > 0, np.divide(amount, whole), 0.0),
         case=worth.case,
-        term_case=choose(np.logical_and(worth.value > 0, term.value < 1), term.case, NO_CASE),
+        term_case=choose(both(worth.value > 0, term.value < 1), term.case, NO_CASE),
     )

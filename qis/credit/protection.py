@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qis.credit.columns import Column, choose, first, taken
+from qis.credit.columns import Column, both, choose, first, taken
 from qis.credit.items import Items
 from qis.credit.rows import NO_CASE, Rows, blank
 from qis.rules.layouts import layouts
@@ -108,10 +108,12 @@ def _add_up_properties(rows: Rows, pledged: Items) -> None:
     value = pledged["collateral_value"]
     liens = np.minimum(value, first(pledged["prior_liens"], 0))
     is_listed = pledged.where(pledged["item"] >= 0).covered(rows)
-    counts = is_listed | (pledged.covered(rows) & np.logical_not(rows["property_value"] > 0))
+    counts = is_listed | both(pledged.covered(rows), np.logical_not(rows["property_value"] > 0))
 
     def total(amounts: Column, part: str, otherwise: Column) -> Column:
-        return np.where(counts, pledged.summed(amounts * pledged[part], rows), otherwise)
+        """The rows keep this function. Were it to refer to them, they would not be freed."""
+        sums = np.bincount(pledged.at, amounts * pledged[part], len(counts))
+        return choose(counts, sums, otherwise)
 
     def room_within(edge: Column) -> Column:
         return total(np.maximum(0, taken(edge, pledged.at) * value - liens), "part", np.nan)

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, choose, exact, first, known, taken
+from qis.credit.columns import Column, Index, both, choose, exact, first, known, taken
 from qis.credit.securitisation import supervisory_formula
 from qis.figure.formula import Evaluator, name_of
 from qis.rules.layouts import Field
@@ -128,7 +128,8 @@ class Rows(Evaluator[Column]):
             for numbers, concerned_rows in (
                 own for rows in {self, *changed} for own in rows.applied
             ):
-                concerned |= np.logical_and(numbers == number, concerned_rows)
+                if (bore_on := both(numbers == number, concerned_rows)).any():
+                    concerned |= bore_on
             if concerned.any():
                 yield case, concerned
 
@@ -205,13 +206,13 @@ class Rows(Evaluator[Column]):
         number: Column = NO_CASE
         open_: Column = True
         for case in cases:
-            fits = np.logical_and(open_, self.holds(case))
+            fits = both(open_, self.holds(case))
             if not fits.any():
                 continue
             own = self._outcome(case)
             if not case.refuse:
-                fits = fits & (
-                    own.case != NO_CASE if case.like else known(np.asarray(own.value, float))
+                fits = both(
+                    fits, own.case != NO_CASE if case.like else known(np.asarray(own.value, float))
                 )
             if (case.note or case.warning or case.refuse) and fits.any():
                 self.remarked[case.number] = case
@@ -219,7 +220,7 @@ class Rows(Evaluator[Column]):
                 return own
             if fits.any():
                 value, number = choose(fits, own.value, value), choose(fits, own.case, number)
-                open_ = np.logical_and(open_, ~fits)
+                open_ = both(open_, ~fits)
                 if not np.any(open_):
                     break
         return Decision(value, number)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qis.credit import mitigation
-from qis.credit.columns import Column, choose, first
+from qis.credit.columns import Column, both, choose, first
 from qis.credit.items import Items
 from qis.credit.mitigation import Adjustment, adjustments_by, rows_of
 from qis.credit.protection import Protection
@@ -31,10 +31,10 @@ def standardised(rows: Rows, rule: str, protection: Protection) -> Weighed:
     """The exposure is net of specific provisions (CRE20.1)."""
     net = np.maximum(0, rows["drawn"] - first(rows["provisions"], 0))
     rows["exposure"] = exposure = net + off_balance_sheet(rows, "terms.conversion")
-    in_default = np.logical_and(rows["terms.in_default"], rows["terms.is_ordinary"])
+    in_default = both(rows["terms.in_default"], rows["terms.is_ordinary"])
     rows["weight"], case = _performing(rows, rule, np.logical_not(in_default))
     surcharge = rows.decision("standardised.surcharge")
-    raised = np.logical_and(surcharge.case != NO_CASE, np.logical_not(in_default))
+    raised = both(surcharge.case != NO_CASE, np.logical_not(in_default))
     weight = choose(raised, surcharge.value, rows["weight"])
     if np.any(in_default):
         defaulted = rows.apply("standardised.defaulted", in_default)
@@ -48,7 +48,7 @@ def standardised(rows: Rows, rule: str, protection: Protection) -> Weighed:
 def _performing(rows: Rows, rule: str, concerned: Column) -> Decision:
     short = rows.apply("standardised.short_term", concerned)
     is_short = short.case != NO_CASE
-    other = rows.apply(rule, np.logical_and(concerned, np.logical_not(is_short)))
+    other = rows.apply(rule, both(concerned, np.logical_not(is_short)))
     return Decision(*(choose(is_short, a, b) for a, b in zip(short, other, strict=True)))
 
 

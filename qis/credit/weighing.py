@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, choose, first, known, taken
+from qis.credit.columns import Column, Index, both, choose, first, known, taken
 from qis.credit.irb import irb
 from qis.credit.items import Items
 from qis.credit.protection import Listed, protection_of
@@ -190,9 +190,9 @@ def _enter(weights: Weights, index: Index, workings: Sequence[Working]) -> None:
     (_, rows, plain, _), figures = workings[0], weights.figures
     result, allowed = plain, rows["under_irb"]
     for own in (working.weighed for working in workings[1:]):
-        adjustments = [
-            (c, np.logical_and(m, np.logical_not(allowed))) for c, m in plain.adjustments
-        ] + [(c, np.logical_and(m, allowed)) for c, m in own.adjustments]
+        adjustments = [(c, both(m, np.logical_not(allowed))) for c, m in plain.adjustments] + [
+            (c, both(m, allowed)) for c, m in own.adjustments
+        ]
         ead, weight, case = (choose(allowed, a, b) for a, b in zip(own[:3], plain[:3], strict=True))
         result = Weighed(ead, weight, case, adjustments)
         weights.under_irb[index] = allowed
