@@ -12,10 +12,10 @@ import numpy as np
 
 from qis.errors import closest
 from qis.intake.reading.arrays import Kind, distinct, kind_of
-from qis.intake.reading.cells import Cell, Problem, as_text
+from qis.intake.reading.cells import Cell, Problem, as_text, cell_at
 from qis.intake.reading.contents import Contents
-from qis.intake.reading.headings import Headings, first_rows
-from qis.intake.reading.measures import PLAIN, Measure, statements, words_of
+from qis.intake.reading.headings import Headings, first_rows, heading_words
+from qis.intake.reading.measures import PLAIN, Measure, statements
 from qis.intake.reading.sheet import NumberedRow, Sheet
 from qis.intake.reading.titles import stated_in
 from qis.rules.items import items
@@ -40,7 +40,7 @@ class _Sample:
     below: list[list[Cell]]
 
     def values(self, position: int) -> list[str]:
-        cells = (cells[position] for cells in self.below if position < len(cells))
+        cells = (cell_at(cells, position) for cells in self.below)
         return list(dict.fromkeys(as_text(cell) for cell in cells if cell is not None))
 
     def position(self, pattern: re.Pattern[str]) -> int | None:
@@ -114,9 +114,8 @@ def _columns(found: _Sample, kind: str) -> Iterator[str]:
     target, offered = TableMap(table=kind).target, set[str]()
     for position, text in found.headings.items():
         values = found.values(position)
-        shown = ", ".join(_quoted(value[:40]) for value in values[:_VALUES]) + ", ..." * (
-            len(values) > _VALUES
-        )
+        shown = ", ".join(_quoted(value[:40]) for value in values[:_VALUES])
+        shown += ", ..." if len(values) > _VALUES else ""
         yield f"\n# {_quoted(text)} has {shown or 'no value near the top'}"
         meant = _guess(text, kind)
         if meant == "country" and not all(re.fullmatch("[A-Za-z]{2}", value) for value in values):
@@ -154,9 +153,8 @@ def _items_of_long_table(found: _Sample, offered: set[str]) -> Iterator[str]:
     yield "\n# The table is long. If a bank has several rows of one item on one date, narrow where"
     yield "# by further columns, or add sum = true."
     for item_code, text in islice(_labels(found, code, code if label is None else label), _CODES):
-        yield f"# {_quoted(found.headings[code])} {_quoted(item_code)}" + f" is {_quoted(text)}" * (
-            text != item_code
-        )
+        meaning = f" is {_quoted(text)}" if text != item_code else ""
+        yield f"# {_quoted(found.headings[code])} {_quoted(item_code)}{meaning}"
         if (meant := _guess(text, SUBMISSIONS)) and items().get(meant) and meant not in offered:
             offered.add(meant)
             where = f"{_quoted(found.headings[code])} = {_quoted(item_code)}"
@@ -197,7 +195,7 @@ def _guesses() -> dict[str, dict[str, str]]:
 
 
 def _words(text: str) -> str:
-    return " ".join(words_of(re.sub("(?<=[a-z])(?=[A-Z])", " ", text)))
+    return " ".join(heading_words(text))
 
 
 def _key(name: str) -> str:

@@ -4,11 +4,13 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
+from datetime import date
 
 import pandas as pd
 
+from qis.intake.joins import has_match
 from qis.intake.reading.cells import key
+from qis.intake.reading.dates import is_month_end
 from qis.rules.findings import Finding, finding
 from qis.rules.items import items_matching
 
@@ -22,7 +24,7 @@ def on_keys(day: str, euro: float, inputs: pd.DataFrame, earlier: int) -> Iterat
         yield finding("few_banks", count=len(banks), earlier=earlier)
     if math.isnan(euro):
         yield finding("no_euro_rate", reference_date=day)
-    if not _ends_month(day):
+    if not is_month_end(date.fromisoformat(day)):
         yield from (finding("not_month_end", bank_id=bank, reference_date=day) for bank in banks)
     yield from similar_banks(banks)
     named = inputs[(inputs["item"] == "name") & (inputs["source"] == "bank")].dropna(subset="text")
@@ -35,9 +37,9 @@ def slipped_dates(facts: pd.DataFrame, day: str) -> dict[str, list[Finding]]:
     def is_near(other: str) -> bool:
         return 0 < abs(date.fromisoformat(other) - date.fromisoformat(day)).days <= _SLIP_DAYS
 
-    near = [
-        other for other in facts["reference_date"].unique() if _ends_month(day) and is_near(other)
-    ]
+    if not is_month_end(date.fromisoformat(day)):
+        return {}
+    near = [other for other in facts["reference_date"].unique() if is_near(other)]
     sent = facts.loc[facts["reference_date"].isin(near), ["reference_date", "bank_id", "file"]]
     return {
         other: [
@@ -46,10 +48,6 @@ def slipped_dates(facts: pd.DataFrame, day: str) -> dict[str, list[Finding]]:
         ]
         for other, rows in sent.drop_duplicates().groupby("reference_date")
     }
-
-
-def _ends_month(day: str) -> bool:
-    return (date.fromisoformat(day) + timedelta(days=1)).day == 1
 
 
 def similar_banks(banks: Iterable[str]) -> Iterator[Finding]:
@@ -65,8 +63,8 @@ def stray_items(facts: pd.DataFrame, day: str) -> Iterator[Finding]:
     of_day = amounts[amounts["reference_date"] == day]
     usual = of_day["bank_id"].value_counts().reindex(amounts["bank_id"]).to_numpy()
     few = amounts[counts < _STRAY * usual]
-    given = of_day.loc[of_day["bank_id"].isin(few["bank_id"]), ["bank_id", "item"]]
-    lacking = ~pd.MultiIndex.from_frame(few[given.columns]).isin(pd.MultiIndex.from_frame(given))
+    given = of_day[of_day["bank_id"].isin(few["bank_id"])]
+    lacking = ~has_match(few, given, ["bank_id", "item"])
     for (bank, other), rows in few[lacking].groupby(["bank_id", "reference_date"]):
         first = rows.iloc[0].dropna()
         place = {name: first.get(name) for name in ("file", "sheet", "cell")}

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from qis.intake.joins import has_match
 from qis.intake.layouts.entry import STATED
 from qis.intake.own_tables import File, read_records
 from qis.intake.reading import spellings
@@ -74,7 +75,7 @@ def with_stated_unit(inputs: pd.DataFrame, sent: pd.DataFrame) -> set[str]:
     units = inputs[(inputs["item"] == "unit") & (inputs["status"] == "used")]
     mapped = sent.loc[(sent["item"] == "unit") & (sent["datapoint"] == STATED), ["bank_id", "file"]]
     amounts = sent.loc[sent["item"].isin(items_matching("amounts")), ["bank_id", "file"]]
-    others = ~pd.MultiIndex.from_frame(amounts).isin(pd.MultiIndex.from_frame(mapped))
+    others = ~has_match(amounts, mapped, ["bank_id", "file"])
     by_map = set(mapped["bank_id"]) - set(amounts.loc[others, "bank_id"])
     return by_map | set(units.loc[units["source"] != "bank", "bank_id"])
 

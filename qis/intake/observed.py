@@ -8,6 +8,7 @@ import pandas as pd
 from qis.capital import filings
 from qis.capital.observed import OBSERVED
 from qis.capital.rwa import CATEGORIES, from_charges
+from qis.intake.joins import has_match
 from qis.intake.periods import Period
 from qis.rules.findings import finding, findings_frame
 from qis.rules.inputs import Inputs
@@ -93,7 +94,7 @@ def _new_categories(before: pd.DataFrame, after: pd.DataFrame, period: Period) -
 
 def _nil(wanted: pd.DataFrame, given: pd.DataFrame, period: Period) -> pd.DataFrame:
     keys = ["bank_id", "item"]
-    absent = ~pd.MultiIndex.from_frame(wanted[keys]).isin(pd.MultiIndex.from_frame(given[keys]))
+    absent = ~has_match(wanted, given, keys)
     return _by_study(wanted.loc[absent, keys].assign(value=0.0), f"none reported for {period.day}")
 
 

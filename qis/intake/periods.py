@@ -9,6 +9,7 @@ import pandas as pd
 from qis.intake import versions
 from qis.intake.checks import checked
 from qis.intake.corrections import Correction, as_notes, corrected, outdated, waived
+from qis.intake.joins import has_match
 from qis.intake.keys import on_keys
 from qis.intake.money import Rates, converted, with_stated_unit
 from qis.intake.register import Register
@@ -186,6 +187,6 @@ def _of_counting_files(read: pd.DataFrame, facts: pd.DataFrame, kept: pd.DataFra
 def _settled(read: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
     """An unreadable cell does no harm once the register or a correction stands in its place."""
     decided = inputs[(inputs["source"] != "bank") | inputs["correction"].notna()]
-    pairs = [pd.MultiIndex.from_frame(frame[["bank_id", "item"]]) for frame in (read, decided)]
+    is_decided = has_match(read, decided, ["bank_id", "item"])
     waivable = read["rule"].map(lambda rule: rules()[rule].waivable).astype(bool)
-    return as_notes(read, pairs[0].isin(pairs[1]) & ~waivable, "Settled by the supervisor:")
+    return as_notes(read, is_decided & ~waivable, "Settled by the supervisor:")

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import pandas as pd
 
+from qis.intake.joins import has_match
 from qis.rules.findings import Finding, finding
 
 _SCOPES = {"CON": "consolidated", "IND": "individual"}
@@ -37,6 +38,5 @@ def in_scope(
     pinned = pinned.drop_duplicates("bank_id", keep=False).set_index("bank_id")["scope"].to_dict()
     filed = filed.assign(counts=[pinned.get(bank, scope) for bank in filed["bank_id"]])
     others = filed[filed["scope"] != filed["counts"]]
-    keys = ["bank_id", "scope"]
-    left_out = pd.MultiIndex.from_frame(facts[keys]).isin(pd.MultiIndex.from_frame(others[keys]))
+    left_out = has_match(facts, others, ["bank_id", "scope"])
     return facts[~left_out], [finding("other_scope", **row) for row in others.to_dict("records")]

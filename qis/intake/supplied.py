@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from qis.intake.joins import has_match
 from qis.rules.findings import Finding, finding
 from qis.rules.items import items_matching, shipped_item
 
@@ -40,11 +41,7 @@ def with_supplied(
     is_supplied = inputs["bank_id"].isin(used["bank_id"].unique())
     gives_way = is_supplied & _item_matches(inputs, supplied.replaces)
     kept = inputs[~gives_way | (inputs["source"] == "correction")]
-    rows = rows[
-        ~pd.MultiIndex.from_frame(rows[_KEYS]).isin(
-            pd.MultiIndex.from_frame(kept.loc[kept["status"] != "removed", _KEYS])
-        )
-    ]
+    rows = rows[~has_match(rows, kept.loc[kept["status"] != "removed", _KEYS], _KEYS)]
     merged = pd.concat([rows, kept]).drop_duplicates(_KEYS, ignore_index=True).astype(inputs.dtypes)
     comparable = stated[_item_matches(stated, supplied.reconciled)]
     compared = _reconciled(comparable, supplied.rows, keeps_own)

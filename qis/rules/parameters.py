@@ -190,5 +190,6 @@ def misfit(value: object, unit: str) -> str | None:
     if unit == "rulebook":
         return None if isinstance(value, str) else "a rulebook's name or file, in quotation marks"
     fits, wanted = _UNITS[unit]
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return None if is_number and isinstance(value, int | float) and fits(value) else wanted
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return wanted
+    return None if fits(value) else wanted

@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 from qis.intake.layouts.entry import NOWHERE, Entry, Spot, merged_value
-from qis.intake.reading.cells import Cell, Formatted, Problem, address, as_text, key
+from qis.intake.reading.cells import Cell, Formatted, Problem, address, as_text, cell_at, key
 from qis.intake.reading.contents import Contents
 from qis.intake.reading.measures import PLAIN, Measure, names_in
 from qis.intake.reading.sheet import Sheet
@@ -103,13 +103,13 @@ def _row(cells: list[Cell], header: _Header | None) -> Iterator[tuple[str | None
     numbers = [n for n, cell in enumerate(cells) if _is_number(cell) and n not in earlier]
     line = _line(cells, header) if header else _headless(cells)
     if line is None:
-        code = as_text(_at(cells, header.code)) if header else ""
+        code = as_text(cell_at(cells, header.code)) if header else ""
         for position in (n for n in numbers if header and n in header.columns):
             yield code or None, position, cells[position] if code else Problem("outside_columns")
         return
     columns = {n: c for n, c in (header.columns if header else {}).items() if c in line.items}
     for position, column in columns.items():
-        yield line.items[column].name, position, _at(cells, position)
+        yield line.items[column].name, position, cell_at(cells, position)
     strays = [n for n in numbers if n not in columns and (not header or n > header.code)]
     unheaded = [column for column in line.items if column not in columns.values()]
     for column in unheaded if strays else ():
@@ -140,7 +140,7 @@ def _header(cells: list[Cell]) -> _Header | None:
 
 def _line(cells: list[Cell], header: _Header) -> Line | None:
     """By its code; where that was cleared, by its label."""
-    if code := key(_at(cells, header.code)):
+    if code := key(cell_at(cells, header.code)):
         return _lines().get(code)
     labels = (_labels().get(key(cell)) for cell in cells[: header.code])
     return next(filter(None, labels), None)
@@ -155,10 +155,6 @@ def _is_number(cell: Cell) -> bool:
     if isinstance(cell, str):
         return cell[-1].isdigit() and not any(map(str.isalpha, cell))
     return isinstance(cell, int | float | Formatted)
-
-
-def _at(cells: list[Cell], position: int) -> Cell:
-    return cells[position] if position < len(cells) else None
 
 
 @cache

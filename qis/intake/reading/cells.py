@@ -112,6 +112,11 @@ def _key(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalnum())
 
 
+def cell_at(cells: list[Cell], position: int) -> Cell:
+    """The cell at that position. A row is blank beyond its end."""
+    return cells[position] if position < len(cells) else None
+
+
 def address(row: int, column: int) -> str:
     """D68 for row 68 and the column at position 3."""
     letters, remaining = "", column + 1

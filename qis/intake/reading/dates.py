@@ -41,6 +41,10 @@ def month_end(year: int, month: int) -> date:
     return date(year, month, calendar.monthrange(year, month)[1])
 
 
+def is_month_end(day: date) -> bool:
+    return (day + timedelta(days=1)).day == 1
+
+
 def _plain(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text[:60].casefold().replace("–", "-"))
     return _TIME.sub("", letters.encode("ascii", "ignore").decode()).strip()

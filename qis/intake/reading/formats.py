@@ -4,6 +4,7 @@ import gzip
 from dataclasses import dataclass, replace
 from io import BytesIO
 from pathlib import PurePosixPath
+from typing import BinaryIO
 
 from qis.intake.reading.cells import Problem
 from qis.intake.reading.encodings import SAMPLE
@@ -95,14 +96,10 @@ def _documents(
     with opened(content) as file:
         head = file.read(SAMPLE)
         if head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") and _XBRL in head:
-            within("file_bytes", file.seek(0, 2))
-            file.seek(0)
-            return [Document(None, [], Problem("unsupported_format", kind=_A_RETURN), file.read())]
+            return [Document(None, [], Problem("unsupported_format", kind=_A_RETURN), _whole(file))]
         if not head.startswith((_GZIP, *_ZIP, *_XLS)):
             return [Document(None, [_streamed(content, head, conventions)])]
-        within("file_bytes", file.seek(0, 2))
-        file.seek(0)
-        data = file.read()
+        data = _whole(file)
     if head.startswith(_XLS):
         return [Document(None, read_xls(data, budget))]
     if head.startswith(_GZIP):
@@ -118,6 +115,12 @@ def _documents(
         if not is_litter(name)
         for document in _member(name, part, conventions, budget, depth + 1)
     ]
+
+
+def _whole(file: BinaryIO) -> bytes:
+    within("file_bytes", file.seek(0, 2))
+    file.seek(0)
+    return file.read()
 
 
 def _member(

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from qis.errors import closest
-from qis.intake.reading.cells import Cell, Problem, as_text, key
+from qis.intake.reading.cells import Cell, Problem, as_text, cell_at, key
 from qis.intake.reading.measures import PLAIN, Measure, measure_of, names_in, statements, words_of
 from qis.intake.reading.sheet import NumberedRow, Sheet
 from qis.intake.reading.spellings import spellings
@@ -53,7 +53,7 @@ class Headings:
         return {name: found[0].measure for name, found in self.matches.items()}
 
     def text(self, position: int) -> str:
-        return as_text(self.cells[position]) if position < len(self.cells) else ""
+        return as_text(cell_at(self.cells, position))
 
     def require_distinct(self) -> None:
         for name, (best, *others) in self.matches.items():
@@ -102,11 +102,11 @@ def in_words(lacks: Mapping[str, str | None]) -> str:
 
 def misspelt(heading: str, names: Sequence[str]) -> str | None:
     """The name that it is but for a slip, a measure or a word that adds nothing, as in pd_value."""
-    words = _words(heading)
+    words = heading_words(heading)
     bare = [word for word in words if word not in spellings()["affixes"] and not measure_of(word)]
     spelt = {text: name for name in names for text in (name, *spellings()["near"].get(name, ()))}
     exact = (name for text, name in spelt.items() if key(text) == "".join(bare))
-    near = (name for text, name in spelt.items() if _is_slip(words, _words(text)))
+    near = (name for text, name in spelt.items() if _is_slip(words, heading_words(text)))
     return next(exact, None) or next(near, None)
 
 
@@ -124,8 +124,8 @@ def _is_slip(typed: list[str], meant: list[str]) -> bool:
 
 def contained(heading: str, names: Sequence[str]) -> str | None:
     """The longest name whose words it has among others, as in borrower_pd_1y."""
-    words = set(_words(heading))
-    return max((name for name in names if set(_words(name)) <= words), key=len, default=None)
+    words = set(heading_words(heading))
+    return max((name for name in names if set(heading_words(name)) <= words), key=len, default=None)
 
 
 def obstacle(sheet: Sheet, layout: Layout) -> Problem | None:
@@ -154,7 +154,8 @@ def _not_given(layout: Layout, given: Sequence[str]) -> list[str]:
     return [name for name in layout.required if name not in keyed]
 
 
-def _words(heading: str) -> list[str]:
+def heading_words(heading: str) -> list[str]:
+    """Its words, with camelCase taken apart."""
     return words_of(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
 
 

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from qis.intake.reading.cells import Cell
+from qis.intake.reading.dates import is_month_end
 
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*) ?(Z|UTC|GMT|[-+][\d:]+)?", re.I)
 _EARLIEST = 11  # o'clock in UTC, which is midnight in New Zealand's summer
@@ -32,9 +33,9 @@ def evenings_of(cells: Iterable[Cell]) -> Evenings | None:
     if not stamps:
         return None
     example, weekdays = str(stamps[0]), {stamp.weekday() for stamp in stamps}
-    if all(_ends_month(stamp) for stamp in stamps):
+    if all(is_month_end(stamp) for stamp in stamps):
         return Evenings(example, False, False)
-    before_month_ends = all(_ends_month(stamp + timedelta(days=1)) for stamp in stamps)
+    before_month_ends = all(is_month_end(stamp + timedelta(days=1)) for stamp in stamps)
     on_sundays = _SUNDAY in weekdays and _FRIDAY not in weekdays and len(weekdays) > 3
     on_fridays = _FRIDAY in weekdays and _SUNDAY not in weekdays and len(weekdays) > 3
     in_utc = all(stamp.tzinfo for stamp in stamps)
@@ -52,7 +53,3 @@ def _evening(cell: Cell) -> datetime | None:
         return None
     is_round = cell.minute in (0, 30) and not cell.second
     return cell if is_round and cell.hour >= _EARLIEST and cell.year < 9999 else None
-
-
-def _ends_month(stamp: datetime) -> bool:
-    return (stamp + timedelta(days=1)).day == 1

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import PurePosixPath
 
 from qis.intake.reading.arrays import Kind, kind_of
-from qis.intake.reading.cells import Cell, Problem, address, as_text, key
+from qis.intake.reading.cells import Cell, Problem, address, as_text, cell_at, key
 from qis.intake.reading.fields import lenient_value
 from qis.intake.reading.formats import TABLE_SUFFIXES, Document
 from qis.intake.reading.headings import (
@@ -140,7 +140,7 @@ def _on_name(text: str, absent: list[str], cells: list[Cell], layout: Layout) ->
 
 def _below(table: Table, part: Headings, position: int) -> list[Cell]:
     rows = (cells for number, cells in first_rows(table.sheet) if number > part.row)
-    column = (cells[position] for cells in islice(rows, _SAMPLE) if position < len(cells))
+    column = (cell_at(cells, position) for cells in islice(rows, _SAMPLE))
     return [cell for cell in column if cell is not None]
 
 

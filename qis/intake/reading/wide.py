@@ -11,7 +11,7 @@ import numpy as np
 
 from qis.intake.reading import sheet as sheets
 from qis.intake.reading.arrays import Kind, kind_of
-from qis.intake.reading.cells import Cell, Problem, as_text
+from qis.intake.reading.cells import Cell, Problem, as_text, cell_at
 from qis.intake.reading.fields import lenient_value
 from qis.intake.reading.headings import Headings, first_rows
 from qis.intake.reading.sheet import Block, NumberedRow, Sheet
@@ -54,7 +54,7 @@ class _Lengthened(Sheet):
             yield Block(np.array(numbers), dict(enumerate(map(list, zip(*cells, strict=True)))))
 
     def _long(self, cells: list[Cell]) -> list[list[Cell]]:
-        day, prices = _at(cells, self._date_at), {n: _at(cells, n) for n in self._tickers}
+        day, prices = cell_at(cells, self._date_at), {n: cell_at(cells, n) for n in self._tickers}
         if Kind.FIGURE not in map(kind_of, [day, *prices.values()]):
             return [[day or next(filter(None, cells), None), None, None]]
         if self._wide.separator and any(cells[self._width :]):
@@ -74,8 +74,8 @@ def lengthened(sheet: Sheet, layout: Layout) -> Sheet | None:
     start = named[0][0] if fields and len(named) > 1 else named[-1][0]
     chosen = {n: t for n, t in tickers.items() if not fields or n in _prices(fields, layout)}
     sample = [cells for _, cells in islice(first_rows(sheet), len(above), len(above) + _SAMPLE)]
-    chosen = {n: t for n, t in chosen.items() if not _is_text([_at(c, n) for c in sample])}
-    days = {_at(cells, date_at) for cells in sample}
+    chosen = {n: t for n, t in chosen.items() if not _is_text([cell_at(c, n) for c in sample])}
+    days = {cell_at(cells, date_at) for cells in sample}
     if not chosen or len(days) < _LONG_FORM * len(sample):
         return None
     width = max(len(cells) for _, cells in named)
@@ -97,7 +97,7 @@ def _to_first_day(sheet: Sheet, layout: Layout) -> tuple[list[NumberedRow], list
     above: list[NumberedRow] = []
     date_at = 0
     for number, cells in first_rows(sheet):
-        is_day = lenient_value(_at(cells, date_at), layout.columns["date"])
+        is_day = lenient_value(cell_at(cells, date_at), layout.columns["date"])
         if is_day and any(len(row) - row.count(None) > 1 for _, row in above):
             return above, cells, date_at
         above.append((number, cells))
@@ -126,8 +126,4 @@ def _prices(level: dict[int, Cell], layout: Layout) -> list[int]:
 def _unmerged(sheet: Sheet, row: int, cells: list[Cell]) -> list[Cell]:
     covered = {at[1]: sheet.at(*first) for at, first in sheet.merged.items() if at[0] == row}
     width = max([len(cells), *(position + 1 for position in covered)])
-    return [covered.get(position, _at(cells, position)) for position in range(width)]
-
-
-def _at(cells: list[Cell], position: int) -> Cell:
-    return cells[position] if position < len(cells) else None
+    return [covered.get(position, cell_at(cells, position)) for position in range(width)]
