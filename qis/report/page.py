@@ -10,9 +10,10 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from qis.report.canvas import Chart, Rendered, render
-from qis.report.notes import headline, note_sections, summary
+from qis.report.notes import note_sections
 from qis.report.questions import calibration_chart, sweep_chart
 from qis.report.sections import result_sections
+from qis.report.summary import headline, summary
 from qis.report.view import Grid, Section, View, long_date
 from qis.report.workbook import SYNTHETIC
 from qis.rules.findings import growth_included
