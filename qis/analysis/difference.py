@@ -10,6 +10,7 @@ import pandas as pd
 from qis.analysis.engine import assessed
 from qis.analysis.groups import Row, rows
 from qis.analysis.scope import Banks
+from qis.analysis.trend import NOTHING_SENT
 from qis.figure import Mask, Values
 from qis.rules.inputs import Inputs
 from qis.rules.items import sections
@@ -92,11 +93,10 @@ def banks_moved(before: Run, after: Run) -> pd.DataFrame:
     )
     moved["status"] = np.select([was & now, now], ["stayed", "joined"], "left")
     reason = both["out_of_sample_because_after"].where(was, both["out_of_sample_because_before"])
-    moved["reason"] = reason.fillna("Sent nothing readable.").where(was != now)
+    moved["reason"] = reason.fillna(NOTHING_SENT).where(was != now)
     for name, column in (("impact", "impact_total"), ("mrc_current", "mrc_current")):
-        moved[f"{name}_change"] = both[f"{column}_after"].where(now, 0) - both[
-            f"{column}_before"
-        ].where(was, 0)
+        old, new = both[f"{column}_before"].where(was, 0), both[f"{column}_after"].where(now, 0)
+        moved[f"{name}_change"] = new - old
     return _largest_first(moved[was | now])
 
 

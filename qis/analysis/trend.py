@@ -5,6 +5,7 @@ import pandas as pd
 from qis.rules.findings import Finding, finding
 from qis.rules.tables import CONSTANT_SAMPLES
 
+NOTHING_SENT = "Sent nothing readable."  # the reason for a bank that a run does not have
 _GROUPING = ["group", "size", "gsii", "osii", "business_model"]
 _SPARSE = 0.05  # a constant sample with a smaller share of today's banks is none to speak of
 
@@ -51,6 +52,6 @@ def dropouts(trend: pd.DataFrame) -> pd.DataFrame:
         known = trend[["bank_id", "reference_date", sample]].assign(reason=reason)
         ever = known.loc[known[sample], ["bank_id"]].drop_duplicates()
         grid = ever.merge(dates, how="cross").merge(known, how="left")
-        out = grid[~grid[sample].fillna(False)].fillna({"reason": "Sent nothing readable."})
+        out = grid[~grid[sample].fillna(False)].fillna({"reason": NOTHING_SENT})
         parts.append(out.assign(sample=name)[["sample", "bank_id", "reference_date", "reason"]])
     return pd.concat(parts).sort_values(["sample", "bank_id", "reference_date"], ignore_index=True)

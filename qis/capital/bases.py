@@ -21,13 +21,13 @@ class Compared:
         return self.revised - self.current
 
 
-def compare(item: str, current: Figure, revised: Figure) -> Compared:
-    """Without a revised figure there is no impact. Without a current one there is no answer."""
+def reported(inputs: Inputs, item: str) -> Compared:
+    """An item on both bases.
+
+    Without a revised figure there is no impact. Without a current one there is no answer.
+    """
+    current, revised = inputs[f"{item}.current"], inputs[f"{item}.revised"]
     orphaned = revised.given() & ~current.given()
     checked = current.refuse_if(orphaned, Remark("current_missing", f"{item}.current"))
     completed = revised.otherwise(checked, Remark("revised_missing", f"{item}.revised"))
     return Compared(checked, completed, current.given() & revised.given())
-
-
-def reported(inputs: Inputs, item: str) -> Compared:
-    return compare(item, inputs[f"{item}.current"], inputs[f"{item}.revised"])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qis.capital import crypto, filings
-from qis.capital.bases import Compared, compare, reported
+from qis.capital.bases import Compared, reported
 from qis.capital.observed import is_observed
 from qis.figure import MISSING, Figure, Remark, differ, total, where
 from qis.rules.inputs import Inputs
@@ -96,7 +96,7 @@ def from_charges(inputs: Inputs, scenario: Scenario) -> dict[str, Figure]:
 
 def _category(inputs: Inputs, name: str, has_rwa: Figure) -> Category:
     item = f"rwa.{name}"
-    stated = compare(item, inputs[f"{item}.current"], inputs[f"{item}.revised"])
+    stated = reported(inputs, item)
     standardised = inputs[f"{item}.standardised"]
     current = stated.current.refuse_if(
         standardised.given() & ~stated.current.given(),

@@ -74,16 +74,8 @@ def _capital(
 
 def _rwa(inputs: Inputs, bank: dict[str, Figure], loans: str, basis: Basis) -> ByApproach:
     """From the breakdown, or from a filing's CMS2. A bank without such RWA has none to give."""
-    modelled = (
-        inputs[f"filed.class_modelled.{loans}"]
-        if f"filed.class_modelled.{loans}" in items()
-        else MISSING
-    )
-    actual = (
-        inputs[f"filed.class_actual.{loans}"]
-        if f"filed.class_actual.{loans}" in items()
-        else MISSING
-    )
+    cells = (f"filed.class_{kind}.{loans}" for kind in ("modelled", "actual"))
+    modelled, actual = (inputs[item] if item in items() else MISSING for item in cells)
     filed = {"sa": positive_part(actual - modelled), "irb": modelled}
     sa, irb = (
         bank[f"rwa_credit_{approach}_{loans}_{basis}"]

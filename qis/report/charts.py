@@ -13,7 +13,18 @@ from matplotlib.dates import DateFormatter, MonthLocator
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from qis.report.canvas import BLUE, GOLD, GREEN, GREY, GROUP_COLOURS, GROUP_MARKERS, RED, SERIES
+from qis.report.canvas import (
+    BLUE,
+    GOLD,
+    GREEN,
+    GREY,
+    GROUP_COLOURS,
+    GROUP_MARKERS,
+    LIGHT_BLUE,
+    LIGHT_GOLD,
+    RED,
+    SERIES,
+)
 from qis.report.view import ALL, MAIN, label, number
 from qis.report.workbook import INK
 
@@ -105,15 +116,15 @@ def boxes(
                     axes,
                     row,
                     groups.index(row["bank_group"]) + shift,
-                    ("#b9d0ea", "#ecd3a0")[offset],
+                    (LIGHT_BLUE, LIGHT_GOLD)[offset],
                 )
         axes.set_title(title)
         axes.set_xlim(-0.6, len(groups) - 0.4)
         axes.set_xticks(range(len(groups)), [fill(g, 6 if columns > 2 else 12) for g in groups])
     if any(len(metrics) > 1 for metrics in panels.values()):
         keys = [
-            Patch(fc="#b9d0ea", ec=INK, label="Current"),
-            Patch(fc="#ecd3a0", ec=INK, label="Revised"),
+            Patch(fc=LIGHT_BLUE, ec=INK, label="Current"),
+            Patch(fc=LIGHT_GOLD, ec=INK, label="Revised"),
         ]
         figure.legend(handles=keys, loc="outside lower center", ncols=2)
 
@@ -144,9 +155,9 @@ def deviations(figure: Figure, panels: Mapping[str, pd.Series]) -> None:
         change = (others - base).fillna(0)
         colours = [RED if step > 0 else BLUE for step in change]
         drawn = axes.barh(others.index, change, 0.6, np.nan_to_num(base), color=colours)
-        axes.bar_label(drawn, ["n/a" if v != v else number(v) for v in others], padding=2, size=7.5)
+        axes.bar_label(drawn, list(map(_number_or_na, others)), padding=2, size=7.5)
         axes.axvline(base, color=INK, lw=0.9)
-        axes.set_title(f"{title}: {number(base) if base == base else 'n/a'}")
+        axes.set_title(f"{title}: {_number_or_na(base)}")
         axes.use_sticky_edges = False
         axes.margins(x=0.2)
         axes.grid(visible=False)
@@ -200,7 +211,7 @@ def pegs(figure: Figure, days: pd.DataFrame, band: float) -> None:
     grid = figure.subplots((len(coins) + 1) // 2, min(2, len(coins)), sharex=True, squeeze=False)
     for axes, (name, coin) in zip(grid.flat, coins, strict=False):
         dates, beyond = pd.to_datetime(coin["date"]), coin["deviation_bp"].abs() > band + 1e-9
-        axes.axhspan(-band, band, color="#b9d0ea", alpha=0.5, lw=0)
+        axes.axhspan(-band, band, color=LIGHT_BLUE, alpha=0.5, lw=0)
         axes.plot(dates, coin["deviation_bp"], color=INK, lw=0.6)
         axes.plot(dates[beyond], coin["deviation_bp"][beyond], "o", color=RED, ms=2.5)
         axes.set_title(f"{name}: {beyond.sum()} beyond the band")
@@ -254,7 +265,7 @@ def _side_by_side(
         positions = np.arange(len(categories)) + width * (offset - (len(series) - 1) / 2)
         colour = GROUP_COLOURS.get(name, SERIES[offset])
         drawn = axes.bar(positions, np.nan_to_num(values), width, color=colour, label=name)
-        axes.bar_label(drawn, ["n/a" if v != v else number(v) for v in values], padding=2, size=7.5)
+        axes.bar_label(drawn, list(map(_number_or_na, values)), padding=2, size=7.5)
     axes.axhline(0, color=GREY, lw=0.8)
     axes.set_xticks(range(len(categories)), categories)
     axes.margins(y=0.12)
@@ -289,6 +300,10 @@ def _absent(axes: Axes, position: float, why: str) -> None:
         color=GREY,
         size=7.5,
     )
+
+
+def _number_or_na(value: float) -> str:
+    return "n/a" if math.isnan(value) else number(value)
 
 
 def _legend(figure: Figure, axes: Axes) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from qis.report.view import FEWER, Block, Grid, Section, View
 from qis.rules.findings import place_of, show
-from qis.rules.parameters import walk
+from qis.rules.parameters import Tree, walk
 from qis.rules.table_types import dimensions
 
 # Sections of a scenario that matter only to a run with that table.
@@ -132,7 +132,7 @@ def _method(view: View) -> Iterator[Block]:
     yield _parameters({k: v for k, v in tree.items() if k in used or k not in _SECTIONS_FOR})
 
 
-def _parameters(tree: dict[str, Any]) -> Grid:
+def _parameters(tree: Tree) -> Grid:
     """A parameter that is the same in both frameworks is listed once."""
     named, rows = dict(walk(tree)), []
     for name, parameter in named.items():
@@ -169,6 +169,7 @@ def _parameter_text(value: Any, unit: str) -> str:
         return str(value)
     if unit == "switch":
         return "yes" if value else "no"
-    return {"fraction": f"{100 * value:g}%", unit.upper(): f"{unit} {show(value, 'amount')}"}.get(
-        unit, f"{value:g}"
-    )
+    if unit == "fraction":
+        return f"{100 * value:g}%"
+    is_currency = unit == unit.upper()
+    return f"{unit} {show(value, 'amount')}" if is_currency else f"{value:g}"

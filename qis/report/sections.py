@@ -17,7 +17,8 @@ from qis.report.view import Section, View
 
 
 def result_sections(view: View) -> Iterator[Section]:
-    """Those for which there is data, each with the table that tells."""
+    """The sections for which there is data. Each is listed with the table that decides that."""
+    has_both_backstops = view.has_data("leverage") and view.has_data("floor_phase_in")
     for title, table, blocks in (
         ("Impact on minimum required capital", "impact", impact_blocks),
         ("Change in risk-weighted assets", "rwa_impact", rwa_blocks),
@@ -32,10 +33,7 @@ def result_sections(view: View) -> Iterator[Section]:
         ("Why, how sure, and what if", "impact", question_blocks),
         ("Net stable funding ratio", "nsfr", funding_blocks),
     ):
-        is_moot = blocks is interaction_blocks and not all(
-            map(view.has_data, ("leverage", "floor_phase_in"))
-        )
-        if view.has_data(table) and not is_moot:
+        if view.has_data(table) and (has_both_backstops or blocks is not interaction_blocks):
             yield Section(title, list(blocks(view)))
     for title, table, blocks in (
         ("Exposure books", "book_totals", book_blocks),

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from io import BytesIO
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xlsxwriter
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
 
 INK, PALE, RULE, ENTRY = "#12355b", "#e8eef5", "#b8c4d2", "#fffbe6"
 SYNTHETIC = "Synthetic data: these are not real banks."
@@ -21,7 +23,7 @@ NUMBER_FORMATS = {
 }
 _FAILED = "#f9c9c4"
 _LINE, _TALLEST = 15, 409  # points
-_STYLES: dict[str, dict[str, Any]] = {
+_STYLES: dict[str, dict[str, object]] = {
     "plain": {},
     "title": {"bold": True, "font_size": 14, "font_color": INK},
     "heading": {"bold": True, "font_color": "white", "bg_color": INK, "text_wrap": True},
@@ -46,9 +48,9 @@ class Workbook:
         self._book = xlsxwriter.Workbook(self._buffer, {"in_memory": True})
         # A fixed date, so that the same content gives the same bytes.
         self._book.set_properties({"created": datetime(2000, 1, 1)})
-        self._formats: dict[tuple[object, ...], Any] = {}
+        self._formats: dict[tuple[object, ...], Format] = {}
 
-    def sheet(self, name: str, title: str, subtitle: str = "") -> Any:
+    def sheet(self, name: str, title: str, subtitle: str = "") -> Worksheet:
         sheet = self._book.add_worksheet(name)
         sheet.hide_gridlines(2)
         sheet.set_landscape()
@@ -59,28 +61,36 @@ class Workbook:
         return sheet
 
     def put(
-        self, sheet: Any, row: int, column: int, value: Any, style: str = "plain", **extra: Any
+        self,
+        sheet: Worksheet,
+        row: int,
+        column: int,
+        value: object,
+        style: str = "plain",
+        **extra: object,
     ) -> None:
         _write(sheet, row, column, value, self._format(style, **extra))
 
-    def formula(self, sheet: Any, row: int, column: int, text: str, style: str = "plain") -> None:
+    def formula(
+        self, sheet: Worksheet, row: int, column: int, text: str, style: str = "plain"
+    ) -> None:
         """Without a saved value, so that every program works it out on opening."""
         sheet.write_formula(row, column, f"={text}", self._format(style), "")
 
     def name(self, name: str, cells: str) -> None:
         self._book.define_name(name, f"={cells}")
 
-    def mark_if(self, sheet: Any, row: int, column: int, condition: str) -> None:
+    def mark_if(self, sheet: Worksheet, row: int, column: int, condition: str) -> None:
         look = self._book.add_format({"bg_color": _FAILED})
         rule = {"type": "formula", "criteria": f"={condition}", "format": look}
         sheet.conditional_format(row, column, row, column, rule)
 
-    def link(self, sheet: Any, row: int, column: int, target: str) -> None:
+    def link(self, sheet: Worksheet, row: int, column: int, target: str) -> None:
         """To another sheet."""
         sheet.write_url(row, column, f"internal:'{target}'!A1", self._format("link"), target)
 
     def listing(
-        self, sheet: Any, top: int, fields: Sequence[Field], rows: Iterable[Sequence[Any]]
+        self, sheet: Worksheet, top: int, fields: Sequence[Field], rows: Iterable[Sequence[object]]
     ) -> None:
         """A list with filters, whose headings stay in view."""
         for column, field in enumerate(fields):
@@ -107,7 +117,7 @@ class Workbook:
         self._book.close()
         return self._buffer.getvalue()
 
-    def _format(self, style: str, **extra: Any) -> Any:
+    def _format(self, style: str, **extra: object) -> Format:
         name = (style, *extra.items())
         if name not in self._formats:
             self._formats[name] = self._book.add_format(
@@ -120,7 +130,7 @@ def _lines(value: object, width: float) -> int:
     return math.ceil(len(value) / (0.95 * width)) if isinstance(value, str) else 1
 
 
-def _write(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:
+def _write(sheet: Worksheet, row: int, column: int, value: object, look: Format) -> None:
     if isinstance(value, str):  # write() would make a formula or a link of some texts
         sheet.write_string(row, column, value[:32_767], look)
     elif value is None or value != value:
