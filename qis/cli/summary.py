@@ -75,26 +75,27 @@ def _show_first(findings: pd.DataFrame) -> None:
 def show_changes(files: list[str]) -> None:
     if files:
         others = f" and {counted(len(files) - 1, 'other file')}" * (len(files) > 1)
-        say(
-            plain("warning", STYLES["warning"]),
-            f" {files[0]}{others} changed after these results were computed. "
-            "To take that in, run the study again.",
+        _warn(
+            f"{files[0]}{others} changed after these results were computed. "
+            "To take that in, run the study again."
         )
+
+
+def _warn(text: str) -> None:
+    say(plain("warning", STYLES["warning"]), f" {text}")
 
 
 def show_release(release: Results, lax: list[str], few: list[str]) -> None:
     if few:
-        text = (
-            " This release differs from the one that it replaces by only "
+        _warn(
+            "This release differs from the one that it replaces by only "
             f"{counted(len(few), 'bank')} ({', '.join(few)}), which subtraction gives away. Do not "
             "publish both. Use --final for a release that goes out."
         )
-        say(plain("warning", STYLES["warning"]), text)
     if lax:
-        text = (
-            f" study.toml relaxes disclosure control ({', '.join(lax)}). The audit proves no more."
+        _warn(
+            f"study.toml relaxes disclosure control ({', '.join(lax)}). The audit proves no more."
         )
-        say(plain("warning", STYLES["warning"]), text)
     control = release.manifest["disclosure"]
     others = counted(earlier := control["earlier_releases"], "final release")
     say(

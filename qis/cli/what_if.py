@@ -33,6 +33,7 @@ def sweep(
     from qis.execution.connection import workers_at
     from qis.queries.staleness import changed_since
     from qis.queries.what_if import sweep as swept
+    from qis.queries.what_if import swept_parameters
     from qis.rules.findings import show
     from qis.rules.tables import swept_columns
     from qis.study.location import for_writing, shown
@@ -46,7 +47,7 @@ def sweep(
         table = swept(opened, results, axes, workers, not no_report)
         show_changes(changed_since(results, opened, scenario))
     whole = table[table["bank_group"] == "All banks"]
-    names = list(table.loc[:, :"bank_group"].columns[1:-1])
+    names = swept_parameters(table)
     figures = ["output_floor_pct", "leverage_pct", "total_pct"]
     with results.definitions.in_force():
         study_columns = [name for name in swept_columns() if name in whole][:_STUDY_COLUMNS_SHOWN]

@@ -6,7 +6,6 @@ import pandas as pd
 
 from qis.analysis.difference import Run, banks_moved, causes, figures_moved
 from qis.errors import QisError, UsageError
-from qis.queries.explain import euro_of
 from qis.rules.scenario import recorded_scenario
 from qis.standalone.outputs import write_tables
 from qis.store.results import MANIFEST, Results, with_its_definitions
@@ -46,15 +45,18 @@ def difference(before: Results, after: Results) -> dict[str, pd.DataFrame]:
     currencies = [results.manifest["currency"] for results in (before, after)]
     if currencies[0] != currencies[1]:
         raise QisError(f"One run is in {currencies[0]} and the other in {currencies[1]}.")
-    runs = [
-        Run(r.table("banks"), r.table("inputs"), euro_of(r), recorded_scenario(r.manifest))
-        for r in (before, after)
-    ]
+    runs = run_of(before), run_of(after)
     return {
         "diff_figures": figures_moved(*runs),
         "diff_banks": banks_moved(*runs),
         "diff_causes": causes(*runs),
     }
+
+
+def run_of(results: Results) -> Run:
+    """What a comparison needs of a run."""
+    scenario = recorded_scenario(results.manifest)
+    return Run(results.table("banks"), results.table("inputs"), results.euro, scenario)
 
 
 def write_difference(

@@ -20,10 +20,6 @@ from qis.store.results import Results, with_its_definitions
 _LISTED = 10
 
 
-def euro_of(results: Results) -> float:
-    return float(results.manifest["euro_rate"] or math.nan)
-
-
 def explained(
     results: Results, figure: str | None, bank: str | None, group: str | None, expand: int = 1
 ) -> list[Line]:
@@ -184,7 +180,7 @@ def _how(measure: Measure) -> str:
 def _explainer(results: Results, bank: str) -> Explainer:
     inputs = results.table("inputs")
     return Explainer(
-        inputs[inputs["bank_id"] == bank], euro_of(results), recorded_scenario(results.manifest)
+        inputs[inputs["bank_id"] == bank], results.euro, recorded_scenario(results.manifest)
     )
 
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from qis.analysis.engine import headline_of
 from qis.figure.lineage import reach
-from qis.queries.explain import euro_of
-from qis.queries.trial import Outcome, Trial
+from qis.queries.trial import Outcome, Trial, impact_pct
 from qis.rules.check_names import Check
 from qis.rules.findings import SEVERITIES, rules, show
 from qis.rules.inputs import Input, Inputs
@@ -97,7 +96,7 @@ def _stakes(outcome: Outcome, proposals: dict[str, Proposal]) -> pd.Series:
     """A bank without MRC is sized by its Tier 1 capital, or else taken as a middling one."""
     banks = outcome.banks.set_index("bank_id")
     sample = banks[banks["in_sample"].fillna(False).astype(bool)]
-    apart = (100 * banks["impact_total"] / banks["mrc_current"] - outcome.headline).abs()
+    apart = (impact_pct(banks) - outcome.headline).abs()
     usual = apart[sample.index].mean()
     stated = outcome.inputs[outcome.inputs["item"] == TIER1].set_index("bank_id")["value"].abs()
     proposed = pd.Series(
@@ -113,7 +112,7 @@ def _stakes(outcome: Outcome, proposals: dict[str, Proposal]) -> pd.Series:
 
 def _behind_headline(trial: Trial, outcome: Outcome) -> set[str]:
     """The items that it rests on, and the rules that remark on the way."""
-    inputs = Inputs(outcome.inputs, euro_of(trial.results))
+    inputs = Inputs(outcome.inputs, trial.results.euro)
     figures = headline_of(inputs, trial.scenario).figures
     reached = reach([figures["impact_total"], figures["in_sample"]], len(inputs.banks))
     read = {

@@ -124,6 +124,11 @@ class Trial:
         return found[found["rule"].isin([*on_peers, "book_differs"]) | of_topics]
 
 
+def impact_pct(banks: pd.DataFrame) -> pd.Series:
+    """Each bank's total impact, in per cent of its current MRC."""
+    return 100 * banks["impact_total"] / banks["mrc_current"]
+
+
 def _supplied(inputs: pd.DataFrame, sources: Sequence[str]) -> list[Supplied]:
     rows = inputs.assign(faulty=inputs["value"].isna())
     columns = ["bank_id", "item", "value", "faulty", "file", "datapoint"]

@@ -16,7 +16,6 @@ from qis.execution.local import LocalWorkers
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.figure import Values
-from qis.queries.explain import euro_of
 from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.variation import Setting, grid_of, require_fitting, unit_of, varied
 from qis.stages.prepare import prepared
@@ -57,9 +56,14 @@ def sweep(
 ) -> pd.DataFrame:
     require_closed(results.folder)
     table = sweep_table(study, results, axes, workers)
-    names = list(table.loc[:, "point":"bank_group"].columns[1:-1])
-    add_analysis(study, results, "sweep", {"parameters": names}, {"sweep": table}, report)
+    asked = {"parameters": swept_parameters(table)}
+    add_analysis(study, results, "sweep", asked, {"sweep": table}, report)
     return table
+
+
+def swept_parameters(table: pd.DataFrame) -> list[str]:
+    """The columns of a sweep's table that hold its parameters' values."""
+    return list(table.loc[:, "point":"bank_group"].columns[1:-1])
 
 
 def axes_of(parameters: Mapping[str, Iterable[float | bool | str]]) -> list[str]:
@@ -152,7 +156,7 @@ def _jobs(
         )
         table = inputs[["bank_id", "item", "value", "text", "status"]]
         for part in (inner.iloc[start : start + length] for start in range(0, len(inner), length)):
-            yield Job(swept, (table, euro_of(results), chosen, part), len(part))
+            yield Job(swept, (table, results.euro, chosen, part), len(part))
 
 
 def _by_setting(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from qis.errors import QisError
 from qis.intake.corrections import Correction, columns_taken
-from qis.queries.trial import Outcome
+from qis.queries.trial import Outcome, impact_pct
 from qis.review.findings import chosen
 from qis.review.html import Form, Page, Record, excerpt, records
 from qis.review.round import Round
@@ -108,8 +108,7 @@ def _decisions(state: Round, form: Form, subjects: list[Record]) -> Iterator[Dec
 
 def _standing(outcome: Outcome, banks: list[str]) -> pd.DataFrame:
     rows = outcome.banks.set_index("bank_id").reindex(banks)
-    impact = 100 * rows["impact_total"] / rows["mrc_current"]
-    return rows[["in_sample", "mrc_current"]].assign(impact_pct=impact)
+    return rows[["in_sample", "mrc_current"]].assign(impact_pct=impact_pct(rows))
 
 
 def _user() -> str:

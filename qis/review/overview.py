@@ -3,6 +3,7 @@
 import pandas as pd
 
 from qis.analysis.admission import sample_reasons
+from qis.queries.trial import impact_pct
 from qis.review.html import PAGE_LENGTH, Form, Page, excerpt, matching, records
 from qis.review.round import Round
 
@@ -43,5 +44,4 @@ def _banks(state: Round) -> pd.DataFrame:
     sent["state"] = sent["in_sample"].map({True: "in the sample"}).fillna("out of the sample")
     silent = sorted(state.study.supervision.register.banks - set(sent["bank_id"]))
     banks = pd.concat([sent, pd.DataFrame({"bank_id": silent, "state": "not sent"})])
-    impact = 100 * banks["impact_total"] / banks["mrc_current"]
-    return banks.assign(name=banks["bank_id"].map(state.names), impact_pct=impact)
+    return banks.assign(name=banks["bank_id"].map(state.names), impact_pct=impact_pct(banks))

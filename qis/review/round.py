@@ -6,11 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from qis.analysis.difference import Run, banks_moved
+from qis.analysis.difference import banks_moved
 from qis.errors import QisError
 from qis.intake.corrections import Correction
-from qis.queries.diff import two_runs
-from qis.queries.explain import euro_of
+from qis.queries.diff import run_of, two_runs
 from qis.queries.staleness import changed_since
 from qis.queries.triage import Proposal, proposed_units, queue
 from qis.queries.trial import Outcome, Trial
@@ -70,11 +69,7 @@ class Round:
             earlier = Trial(self.study, two_runs([str(self.results.folder)], [], [])[0])
         except QisError:
             return None
-        before, after = (
-            Run(trial.as_run.banks, trial.as_run.inputs, euro_of(trial.results), trial.scenario)
-            for trial in (earlier, self.trial)
-        )
-        moved = banks_moved(before, after)
+        moved = banks_moved(run_of(earlier.results), run_of(self.results))
         changes = moved[["impact_change", "mrc_current_change"]].any(axis="columns")
         return earlier.as_run.headline, moved[changes]
 

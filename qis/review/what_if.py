@@ -9,7 +9,6 @@ from starlette.responses import JSONResponse
 
 from qis.analysis.sweep import swept
 from qis.errors import QisError
-from qis.queries.explain import euro_of
 from qis.review.html import Form, Page, figure
 from qis.review.round import Round
 from qis.rules.parameters import shipped
@@ -92,7 +91,7 @@ def _moved(state: Round, form: Form) -> dict[str, float]:
 def _figures(state: Round, form: Form) -> dict[str, str]:
     """By group and column."""
     point = pd.DataFrame([_moved(state, form)], index=[0])
-    table = swept(state.outcome.inputs, euro_of(state.results), state.trial.scenario, point)
+    table = swept(state.outcome.inputs, state.results.euro, state.trial.scenario, point)
     cells = table.set_index("bank_group")[list(_COLUMNS)].stack()
     return {
         f"{group}/{column}": figure(value, "change") for (group, column), value in cells.items()

@@ -1,6 +1,7 @@
 """A folder of results: its tables and its manifest."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, wraps
@@ -39,6 +40,11 @@ class Results:
             hint = did_you_mean(name, self.manifest["tables"])
             raise UsageError(f"{self.folder} has no table '{name}'. {hint}")
         return self.folder / f"{name}.parquet"
+
+    @property
+    def euro(self) -> float:
+        """The run's rate of the euro, or NaN if it had none."""
+        return float(self.manifest["euro_rate"] or math.nan)
 
     @property
     def definitions(self) -> Definitions:
