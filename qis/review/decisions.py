@@ -1,19 +1,17 @@
 """Decisions: their effect before they are saved, saving them, and undoing them."""
 
-import getpass
 import hashlib
-from collections.abc import Iterator
-from datetime import datetime
 
 import pandas as pd
 
 from qis.errors import QisError
-from qis.intake.corrections import Correction, columns_taken
+from qis.intake.corrections import Correction
+from qis.queries.decisions import decision_row, signature
 from qis.queries.trial import Outcome, impact_pct
 from qis.review.findings import chosen
-from qis.review.html import Form, Page, Record, excerpt, records
+from qis.review.html import Form, Page, excerpt, records
 from qis.review.round import Round
-from qis.study.corrections_file import CorrectionsFile, Decision
+from qis.study.corrections_file import CorrectionsFile
 
 
 def preview(state: Round, form: Form) -> Page:
@@ -74,8 +72,9 @@ def _drafted(
     subjects += [{"bank_id": bank} for bank in form.getlist("bank")]
     if not subjects or not all(subject["bank_id"] for subject in subjects):
         raise QisError("Tick one or more findings, each of a bank.")
-    signature = {"decided_by": _user(), "decided_at": f"{datetime.now().astimezone():%F %T %z}"}
-    rows = {tuple(row.items()): {**row, **signature} for row in _decisions(state, form, subjects)}
+    inputs, signed = state.outcome.inputs, signature()
+    decided = (decision_row(form, found, state.day, inputs, state.proposals) for found in subjects)
+    rows = {tuple(row.items()): {**row, **signed} for row in decided}
     file = state.file.edited(list(rows.values()))
     corrections, saved = file.read(), set(map(_id, state.corrections))
     if not (new := [c for c in corrections if _id(c) not in saved]):
@@ -83,36 +82,6 @@ def _drafted(
     return file, corrections, new
 
 
-def _decisions(state: Round, form: Form, subjects: list[Record]) -> Iterator[Decision]:
-    """A change of figures names the bank's file, so that it lapses when the bank resubmits."""
-    action, inputs = form.get("action", ""), state.outcome.inputs
-    sent = inputs[inputs["file"].str.startswith("inbox/", na=False)]
-    for found in subjects:
-        bank, typed = (
-            str(found["bank_id"]),
-            {name: form.get(name, "") for name in ("item", "value")},
-        )
-        row = {name: typed.get(name) or found.get(name) for name in columns_taken(action)}
-        if action == "unit" and not row["value"]:
-            if bank not in state.proposals:
-                raise QisError(f"No unit is proposed for {bank}. Give one, or leave the bank out.")
-            row["value"] = f"{state.proposals[bank].unit:.0f}"
-        if action == "pin":
-            row["file"] = form.get("file") or found.get("file")
-        elif action in ("unit", "set", "remove"):
-            files = sent.loc[sent["bank_id"] == bank, "file"].value_counts().index
-            row["file"] = found["file"] if found.get("file") in files else next(iter(files), None)
-        row |= {"bank_id": bank, "reference_date": state.day, "action": action}
-        yield {name: str(text or "") for name, text in row.items()} | {"reason": form["reason"]}
-
-
 def _standing(outcome: Outcome, banks: list[str]) -> pd.DataFrame:
     rows = outcome.banks.set_index("bank_id").reindex(banks)
     return rows[["in_sample", "mrc_current"]].assign(impact_pct=impact_pct(rows))
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError):
-        return "unknown"

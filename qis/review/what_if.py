@@ -1,7 +1,5 @@
 """Sliders for the main parameters, and a scenario file of where they stand."""
 
-import json
-import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,16 +7,14 @@ from starlette.responses import JSONResponse
 
 from qis.analysis.sweep import swept
 from qis.errors import QisError
+from qis.queries.scenario_file import write_scenario
 from qis.review.html import Form, Page, figure
 from qis.review.round import Round
-from qis.rules.parameters import shipped
 from qis.rules.table_types import group_sets
 from qis.rules.variation import grid_of, parameters_named
-from qis.store.atomic import whole_file
 
-_FLOOR = "output_floor.level"
 _SLIDERS = {  # label, the end of the scale, and the step
-    _FLOOR: ("Output floor", 1, 0.005),
+    "output_floor.level": ("Output floor", 1, 0.005),
     "revised.risk.tier1_minimum": ("Tier 1 minimum", 0.12, 0.0025),
     "revised.risk.conservation_buffer": ("Conservation buffer", 0.05, 0.0025),
     "revised.leverage.minimum": ("Leverage ratio minimum", 0.08, 0.0005),
@@ -47,25 +43,10 @@ def figures(state: Round, form: Form) -> JSONResponse:
 
 
 def save_scenario(state: Round, form: Form) -> str:
-    name, manifest = form.get("name", "").strip(), state.results.manifest
-    path = state.study.folder / f"{name}.toml"
-    is_free = not re.fullmatch(r"study|con|prn|aux|nul|com\d|lpt\d", name)
-    if not (re.fullmatch(r"[a-z0-9_]{1,40}", name) and is_free):
-        raise QisError("Choose another name, of up to 40 small letters, digits and _.")
-    if path.exists() or name in shipped("scenarios"):
-        raise QisError(f"There is a scenario {name} already. Choose another name.")
-    base = manifest["scenario_file"] or manifest["scenario"]["name"]
-    changes: dict[str, object] = dict(moved := _moved(state, form))
-    if _FLOOR in moved:  # no step of the phase-in lies above its end
-        steps = state.trial.scenario.parameters["output_floor"]["phase_in"]["value"]
-        changes["output_floor.phase_in"] = [min(step, moved[_FLOOR]) for step in steps]
-    words = ", ".join(f"{key} at {json.dumps(value)}" for key, value in moved.items())
-    stated = {"extends": base, "description": f"{manifest['scenario']['name']}, with {words}"}
+    name, moved = form.get("name", "").strip(), _moved(state, form)
     if not moved:
         raise QisError("Move a slider first: this is the run's own scenario.")
-    lines = (f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in (stated | changes).items())
-    with whole_file(path) as draft:
-        draft.write_text("".join(lines), encoding="utf-8")
+    write_scenario(state.study, state.results, name, moved)
     return f"what-if?saved={name}"
 
 
@@ -79,11 +60,11 @@ def _sliders(state: Round) -> list[Slider]:
 
 
 def _moved(state: Round, form: Form) -> dict[str, float]:
-    axes = []
-    for slider in (slider for slider in _sliders(state) if slider.name in form):
+    sliders, axes = _sliders(state), []
+    for slider in (slider for slider in sliders if slider.name in form):
         words = {"0": "false", "1": "true"} if slider.unit == "switch" else {}
         axes.append(f"{slider.name}={words.get(form[slider.name], form[slider.name])}")
-    now = {slider.name: slider.value for slider in _sliders(state)}
+    now = {slider.name: slider.value for slider in sliders}
     asked = {name: values[0] for name, values in grid_of(state.trial.scenario, axes).items()}
     return {n: v for n, v in asked.items() if not isinstance(v, str) and v != now[n]}
 
