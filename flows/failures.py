@@ -34,6 +34,7 @@ class StageFailed(Exception):
 
 
 def discreetly(study: str, stage: Callable[[], T]) -> T:
+    """Run a stage, and raise any fault as a StageFailed that does not quote it."""
     try:
         return stage()
     except Exception as error:
@@ -43,7 +44,7 @@ def discreetly(study: str, stage: Callable[[], T]) -> T:
 
 
 def tell(heading: str, fault: Exception) -> None:
-    """In the output of qis serve or of the worker, which Prefect does not keep."""
+    """Print a fault in the output of qis serve or of the worker, which Prefect does not keep."""
     print(f"{heading}: {_plain(str(fault))}", file=sys.stderr, flush=True)
 
 
@@ -53,7 +54,10 @@ def keep_tracebacks_off_the_terminal() -> None:
 
 
 def _adds_something(record: logging.LogRecord) -> bool:
-    """The traceback of a failed stage shows only Prefect's code, and would bury the cause."""
+    """Whether to show a log record.
+
+    The traceback of a failed stage shows only Prefect's code, and would bury the cause.
+    """
     return not (record.exc_info and isinstance(record.exc_info[1], StageFailed))
 
 

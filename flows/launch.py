@@ -33,7 +33,7 @@ def run_flow(study: str, request: Request, private: bool) -> list[str]:
 
 @contextmanager
 def connected(server: AbstractContextManager[Server] | None) -> Iterator[None]:
-    """To a server that is started here, or else to the configured one."""
+    """Connect to a server that is started here, or else to the configured one."""
     step = Step("Starting Prefect", 1)
     with ExitStack() as stack:
         if server:
@@ -59,7 +59,10 @@ def _require_answer() -> None:
 
 
 def _keep_terminal_quiet() -> None:
-    """The log still goes to the server. The terminal gets the cause of a failure, once."""
+    """Keep Prefect's log off the terminal.
+
+    The log still goes to the server. The terminal gets the cause of a failure, once.
+    """
     for handler in terminal_handlers():
         handler.setLevel(logging.CRITICAL)
 

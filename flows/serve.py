@@ -36,7 +36,7 @@ class Triggers(NamedTuple):
 
 
 def serve(study: str, request: Request, triggers: Triggers, port: int, say: Say) -> None:
-    """Until it is interrupted or terminated."""
+    """Serve the study's deployment until it is interrupted or terminated."""
     _require_sound(triggers)
     location = study if is_remote(study) else str(Path(study).expanduser().resolve())
     scenarios = [str(Path(s).resolve()) if Path(s).is_file() else s for s in request.scenarios]
@@ -95,7 +95,10 @@ def _deployed(runner: "Runner", parameters: dict[str, object], triggers: Trigger
 
 
 def _watch(location: str, deployment: UUID, settle: float, say: Say) -> None:
-    """The first run is for whatever arrived while nobody watched."""
+    """Ask for a run whenever the files have settled.
+
+    The first run is for whatever arrived while nobody watched.
+    """
     from prefect import get_client
 
     for _ in settled_states(location, settle):

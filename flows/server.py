@@ -27,7 +27,7 @@ class Server(NamedTuple):
 
 
 def private_server() -> AbstractContextManager[Server]:
-    """For one run, on any free port."""
+    """A server for one run, on any free port."""
     # The database may hold the deployments of qis serve, which are not this server's to start.
     quiet = {
         "PREFECT_SERVER_UI_ENABLED": "false",
@@ -37,7 +37,7 @@ def private_server() -> AbstractContextManager[Server]:
 
 
 def lasting_server(port: int) -> AbstractContextManager[Server]:
-    """With its user interface, and with the same password every time."""
+    """A server with its user interface, and with the same password every time."""
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError as error:
@@ -57,7 +57,10 @@ def lasting_server(port: int) -> AbstractContextManager[Server]:
 
 
 def _server_home() -> Path:
-    """A server migrates whatever database it is given, so ours never sees the user's."""
+    """Our server's PREFECT_HOME.
+
+    A server migrates whatever database it is given, so ours never sees the user's.
+    """
     return prefect_home().resolve() / "qis"
 
 

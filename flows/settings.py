@@ -37,7 +37,7 @@ def configured_server() -> str | None:
 
 
 def point_at(url: str, auth: str) -> None:
-    """For this process, and for those that it starts."""
+    """Make this process, and those that it starts, use that server."""
     from prefect.context import refresh_global_settings_context
 
     os.environ.update(PREFECT_API_URL=url, PREFECT_API_AUTH_STRING=auth, PREFECT_API_KEY="")
@@ -66,7 +66,7 @@ def _has_settings_file() -> bool:
 
 
 def terminal_handlers() -> list[logging.Handler]:
-    """Those by which Prefect's log reaches the terminal."""
+    """The handlers by which Prefect's log reaches the terminal."""
     loggers = [logging.getLogger(name) for name in (None, "prefect", "prefect.flow_runs")]
     return [
         h for logger in loggers for h in logger.handlers if isinstance(h, logging.StreamHandler)

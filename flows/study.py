@@ -79,7 +79,10 @@ def study_flow(
 
 
 def _as_task(name: str, study: str, retry: bool, stage: Callable[[], T]) -> T:
-    """Without `retry` somebody is waiting for the run, and gets the fault itself."""
+    """Run a stage as a Prefect task.
+
+    Without `retry` somebody is waiting for the run, and gets the fault itself.
+    """
 
     @task(
         name=name,

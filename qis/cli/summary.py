@@ -59,7 +59,10 @@ def with_names(findings: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _show_first(findings: pd.DataFrame) -> None:
-    """Those on the study and on the analyst's own files come before those on a bank's."""
+    """Print the first few findings.
+
+    Those on the study and on the analyst's own files come before those on a bank's.
+    """
     on_bank = findings["bank_id"].notna() & findings["file"].fillna("inbox/").str.startswith(
         "inbox/"
     )

@@ -30,7 +30,10 @@ def console(stderr: bool = False) -> Console:
 
 
 def _spelt_out(error: UnicodeError) -> tuple[str, int]:
-    """Redirected output on Windows is in a code page, which has no minus sign and few letters."""
+    """An encoding error handler that spells characters out in ASCII.
+
+    Redirected output on Windows is in a code page, which has no minus sign and few letters.
+    """
     if not isinstance(error, UnicodeEncodeError):
         raise error
     lacking = error.object[error.start : error.end].translate(_IN_ASCII)
@@ -68,7 +71,10 @@ def show_table(
     text: int = 1,
     lines: bool = False,
 ) -> None:
-    """The first `text` columns are set left, the others right. A cell may be a list of lines."""
+    """Print a table.
+
+    The first `text` columns are set left, the others right. A cell may be a list of lines.
+    """
     say(plain(title, "bold"))
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_lines=lines)
     for position, heading in enumerate(headings):

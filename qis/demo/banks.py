@@ -78,7 +78,7 @@ class _Draws:
 
 
 def banks(count: int = 160) -> list[Bank]:
-    """Of every twenty, one is a G-SII and six more are large."""
+    """The synthetic banks. Of every twenty, one is a G-SII and six more are large."""
     random, made = np.random.default_rng(_SEED), []
     for number in range(1, count + 1):
         rank = (number - 1) % 20
@@ -164,7 +164,7 @@ def _credit(bank: Bank, draw: _Draws, rwa: float) -> Figures:
 
 
 def _standardised(figures: Figures, multiple: float) -> Figures:
-    """So many times IRB RWA in all, and by class as the usual weights differ."""
+    """Standardised RWA: `multiple` times IRB RWA in all, and by class as usual weights differ."""
     ratios = {name: sa / irb for name, (sa, irb) in _WEIGHTS.items()}
     parts = {n: ratios.get(n, 1) * figures[f"credit_irb.{n}.revised"] for n in _IRB_CLASSES}
     whole = multiple * figures["rwa.credit_irb.revised"]
@@ -196,7 +196,10 @@ def _trading(bank: Bank, draw: _Draws, rwa: float) -> Figures:
 
 
 def _operational(bank: Bank, draw: _Draws, rwa: float) -> Figures:
-    """The simple approaches follow income. An AMA's capital may be far above or below that."""
+    """The items of operational risk.
+
+    The simple approaches follow income. An AMA's capital may be far above or below that.
+    """
     usual = draw.around(0.1 * rwa, 0.15)
     ama = bank.large and bank.has_models and draw.chance(0.6)
     indicator = usual * draw.around(0.63 if bank.large else 0.66, 0.1)

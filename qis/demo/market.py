@@ -36,7 +36,10 @@ _UNDRAWN = [
 
 
 def market(listed: Sequence[Bank], seed: int = 6) -> dict[str, pd.DataFrame]:
-    """Each bank has a level of beta of its own, which moves by SLOPE with its leverage."""
+    """Prices, balance sheets and listings.
+
+    Each bank has a level of beta of its own, which moves by SLOPE with its leverage.
+    """
     random, days = (
         np.random.default_rng(seed),
         pd.bdate_range(f"{_FIRST_YEAR - 1}-12-20", DATES[-1]),

@@ -43,7 +43,7 @@ _BANKS_PER_JOB, _SECONDS_PER_BANK = 8, 0.05
 
 
 def make_demo(folder: Path, workers: Workers, count: int = 160) -> bool:
-    """Whether it was made. A demo that is there already is left as it is."""
+    """Make the demo, and return whether it was made. One that is there is left as it is."""
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         settings = folder / "study.toml"
         if settings.is_file() and _MARK.strip().encode() in settings.read_bytes():
@@ -94,7 +94,7 @@ def _as_files(folder: str, frames: dict[str, pd.DataFrame]) -> dict[str, bytes]:
 
 
 def _supervisors_files(population: list[Bank]) -> dict[str, bytes]:
-    """study.toml comes last: it marks the demo as complete."""
+    """The register, rates, corrections and study.toml, which comes last and marks completion."""
     register = [("bank_id", *profile(population[0]))]
     register += [(bank.bank_id, *profile(bank).values()) for bank in population]
     rates: list[tuple[object, ...]] = [("currency", "reference_date", "rate")]
@@ -109,7 +109,10 @@ def _csv(rows: Sequence[Sequence[object]]) -> str:
 
 
 def _workbooks(share: Sequence[Bank], silent: Bank) -> dict[str, bytes]:
-    """On the last date, the `silent` bank leaves its credit risk to its book of exposures."""
+    """The banks' workbooks, by file name.
+
+    On the last date, the `silent` bank leaves its credit risk to its book of exposures.
+    """
     files = {}
     for bank, (year, day) in ((bank, dated) for bank in share for dated in enumerate(DATES)):
         occasion, stem = (bank.number, year), f"inbox/{day}/{bank.bank_id}"

@@ -14,8 +14,11 @@ from qis.study.study import Study
 
 
 def two_runs(folders: list[str], dates: list[str], scenarios: list[str]) -> tuple[Results, Results]:
-    """Two folders of results or two studies; two dates or scenarios of one study; or else its
-    latest run and the one that it replaced."""
+    """The two runs to compare, the earlier side first.
+
+    They are two folders of results or two studies; two dates or scenarios of one study; or else its
+    latest run and the one that it replaced.
+    """
     if max(len(folders), len(dates), len(scenarios)) > 2:
         raise UsageError(
             "A difference has two sides: give at most two folders, dates and scenarios."

@@ -54,7 +54,10 @@ def explain_bank(results: Results, bank: str, figure: str) -> Line:
 
 @with_its_definitions
 def explain_group(results: Results, group: str, figure: str, expand: int) -> list[Line]:
-    """`figure` is a table, a row's codes and perhaps a column; or else a column of `banks`."""
+    """The trees of a group's figure.
+
+    `figure` is a table, a row's codes and perhaps a column; or else a column of `banks`.
+    """
     groups = group_formulas() | own_figures().groups
     group = next((name for name in groups if name.lower() == group.lower()), group)
     if group not in groups:
@@ -95,7 +98,10 @@ def _in_code(name: str, users_names: dict[str, str]) -> str:
 
 
 def _component(figure: str) -> str | None:
-    """Of a row of `impact`, such as impact.total, or a column of `sweep`, such as total_pct."""
+    """The component of the impact that the figure names, if any.
+
+    It may be a row of `impact`, such as impact.total, or a column of `sweep`, such as total_pct.
+    """
     parts = dimensions()["component"].values
     return next((part for part in parts if figure in (f"impact.{part}", f"{part}_pct")), None)
 
@@ -202,7 +208,7 @@ def _bank_id(asked: str, names: dict[str, object]) -> str:
 
 
 def _require_same(explainer: Explainer, name: str, published: object) -> None:
-    """The tree is worked out anew, so it must arrive at the published figure."""
+    """Refuse a tree, which is worked out anew, unless it arrives at the published figure."""
     if isinstance(published, float) and not np.isclose(
         explainer.value(name), published, rtol=1e-12, equal_nan=True
     ):

@@ -38,7 +38,7 @@ def in_book(
 
 @with_its_definitions
 def in_run(study: Study, results: Results, name: str, bank: str | None) -> list[Line]:
-    """From the books and rulebooks as the run found them."""
+    """An exposure's trees, from the books and rulebooks as the run found them."""
     day = results.manifest["reference_date"]
     with as_it_was(study, results) as (past, _):
         if not (files := past.tables_in("exposures", day)):

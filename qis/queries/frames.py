@@ -34,7 +34,10 @@ def tree_frame(lines: Sequence[Line]) -> pd.DataFrame:
 def weighed(
     book: Mapping[str, pd.DataFrame], rules: Sequence[str], rates: Mapping[str, float]
 ) -> dict[str, pd.DataFrame]:
-    """By the one reader, so through files, in a folder of the user's own that is removed again."""
+    """The tables of `qis weigh` for a book of DataFrames.
+
+    They go through the one reader, so through files, in a private folder that is removed again.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         (folder := Path(scratch, "book")).mkdir()
         for name, frame in book.items():
@@ -52,7 +55,7 @@ def weighed(
 
 
 def _write(frame: pd.DataFrame, path: Path) -> None:
-    """A column of mixed types, as Excel gives them, goes as text."""
+    """Write a frame as Parquet. A column of mixed types, as Excel gives them, goes as text."""
     named = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
     try:
         mixed = named.select_dtypes(object, exclude="str").apply(pd.api.types.infer_dtype)

@@ -33,7 +33,10 @@ def catalogue() -> list[Listing]:
 
 
 def listings(references: list[str], scenarios: bool) -> list[Listing]:
-    """Some names are both a rulebook's and a scenario's. The first kind that all have counts."""
+    """The named rulebooks or scenarios, all of one kind.
+
+    Some names are both a rulebook's and a scenario's. The first kind that all have counts.
+    """
     folders = [_folders_of(reference) for reference in references]
     for folder in ["scenarios"] if scenarios else FOLDERS:
         if all(folder in candidates for candidates in folders):
@@ -107,7 +110,7 @@ def _outcome(case: Case) -> Iterator[str]:
 
 
 def _band_names(case: Case) -> list[list[str]]:
-    """For each axis that is a number."""
+    """The names of the bands of each axis that is a number."""
     slices = [(case.tranches, True)] if case.tranches else []
     axes: list[tuple[Sequence[Amount], bool]] = [*case.bands, *slices]
     names: list[list[str]] = []

@@ -14,7 +14,10 @@ from qis.study.study import DATED_FOLDERS, Study
 
 @with_its_definitions
 def changed_since(results: Results, study: Study, scenario: str | None) -> list[str]:
-    """The files. `scenario` is what the user named the results by, which may be a file too."""
+    """The files that have changed since the run.
+
+    `scenario` is what the user named the results by, which may be a file too.
+    """
     manifest = results.manifest
     return [*_changed_scenario(manifest, study, scenario), *_changed_files(manifest, study)]
 
@@ -40,7 +43,10 @@ def _changed_files(manifest: dict[str, Any], study: Study) -> list[str]:
 
 
 def _changed_scenario(manifest: dict[str, Any], study: Study, named: str | None) -> list[str]:
-    """By its values, as it may extend other files. One that is gone has not changed."""
+    """The scenario's file, if it has changed.
+
+    Its values decide, as it may extend other files. One that is gone has not changed.
+    """
     here = named and named not in shipped("scenarios") and Path(named).is_file()
     file, beside = (named, Path()) if here else (manifest["scenario_file"], study.folder)
     if not file or not (beside / file).is_file():

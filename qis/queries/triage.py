@@ -34,7 +34,7 @@ def concerned(rule: str, item: object) -> list[str]:
 
 
 def proposed_units(trial: Trial, outcome: Outcome) -> dict[str, Proposal]:
-    """For banks whose amounts are all in the wrong scale, where only one unit fits the evidence."""
+    """The likely unit of each bank whose amounts are all in the wrong scale, if only one fits."""
     on_scale = [n for n, rule in rules().items() if rule.items == ("amounts",) and "scale" in n]
     found, inputs = outcome.findings, outcome.inputs
     wrong = found.loc[found["rule"].isin(on_scale) & (found["severity"] == "error"), "bank_id"]
@@ -93,7 +93,10 @@ def queue(trial: Trial, outcome: Outcome, proposals: dict[str, Proposal]) -> pd.
 
 
 def _stakes(outcome: Outcome, proposals: dict[str, Proposal]) -> pd.Series:
-    """A bank without MRC is sized by its Tier 1 capital, or else taken as a middling one."""
+    """Each bank's stake, in percentage points of the headline.
+
+    A bank without MRC is sized by its Tier 1 capital, or else taken as a middling one.
+    """
     banks = outcome.banks.set_index("bank_id")
     sample = banks[banks["in_sample"].fillna(False).astype(bool)]
     apart = (impact_pct(banks) - outcome.headline).abs()
@@ -111,7 +114,7 @@ def _stakes(outcome: Outcome, proposals: dict[str, Proposal]) -> pd.Series:
 
 
 def _behind_headline(trial: Trial, outcome: Outcome) -> set[str]:
-    """The items that it rests on, and the rules that remark on the way."""
+    """The items that the headline rests on, and the rules that remark on the way."""
     inputs = Inputs(outcome.inputs, trial.results.euro)
     figures = headline_of(inputs, trial.scenario).figures
     reached = reach([figures["impact_total"], figures["in_sample"]], len(inputs.banks))
@@ -125,5 +128,5 @@ def _behind_headline(trial: Trial, outcome: Outcome) -> set[str]:
 
 
 def _is_on_a_file(rule: str, item: str) -> bool:
-    """An error without an item may bear on any."""
+    """Whether it is an error without an item, which may bear on any."""
     return rule in rules() and rules()[rule].severity == "error" and not concerned(rule, item)

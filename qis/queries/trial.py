@@ -25,6 +25,8 @@ _BEFORE_CHECKS, _AFTER_CHECKS = ("book",), ("crypto", "swiss", "market")
 
 @dataclass(frozen=True)
 class Outcome:
+    """A run's banks, findings and inputs."""
+
     banks: pd.DataFrame
     findings: pd.DataFrame
     inputs: pd.DataFrame
@@ -52,7 +54,10 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Trial:
-    """What books and other topics supplied, and the comparison with peers, stay as in the run."""
+    """A finished run, to be computed again under other corrections.
+
+    What books and other topics supplied, and the comparison with peers, stay as in the run.
+    """
 
     study: Study
     results: Results
@@ -76,7 +81,7 @@ class Trial:
         )
 
     def under(self, corrections: Sequence[Correction]) -> Outcome:
-        """With these in place of the run's."""
+        """The outcome with these corrections in place of the run's."""
         sides = [c.record() for c in corrections], self.results.manifest["corrections"]
         now, then = ({tuple(sorted(record.items())) for record in side} for side in sides)
         banks = {dict(record)["bank_id"] for record in now ^ then}

@@ -67,7 +67,7 @@ def swept_parameters(table: pd.DataFrame) -> list[str]:
 
 
 def axes_of(parameters: Mapping[str, Iterable[float | bool | str]]) -> list[str]:
-    """As the command line has them."""
+    """The parameters' values as the command line has them: NAME=VALUES."""
     if not parameters:
         raise UsageError("Name a parameter and its values, as {'output_floor.level': [0.6, 0.7]}.")
     listed = {n: [given] if np.isscalar(given) else given for n, given in parameters.items()}

@@ -43,7 +43,7 @@ def decision_list(state: Round, form: Form) -> Page:
 
 
 def undo(state: Round, form: Form) -> str:
-    """What was typed by hand is never taken out here."""
+    """Take the ticked decisions out of the corrections, but never one that was typed by hand."""
     asked = set(form.getlist("id"))
     undone = [c for c in state.corrections if c.decided and _id(c) in asked]
     if not undone or len(undone) < len(asked):
@@ -58,7 +58,7 @@ def _write(state: Round, file: CorrectionsFile) -> None:
 
 
 def _id(correction: Correction) -> str:
-    """It does not depend on the row, which others may have moved."""
+    """A correction's identifier. It does not depend on the row, which others may have moved."""
     return hashlib.sha256(repr(correction.record()).encode()).hexdigest()[:16]
 
 

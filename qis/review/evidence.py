@@ -25,7 +25,10 @@ def files_of(state: Round, bank: str) -> list[Record]:
 
 
 def compared_figures(state: Round, bank: str, names: list[str]) -> list[Record]:
-    """As sent, now and last time, and as used. Amounts meet their peers as multiples of Tier 1."""
+    """A bank's items as sent, now and last time, and as used, beside its peers' quartiles.
+
+    Amounts meet their peers as multiples of Tier 1.
+    """
     inputs, facts = state.outcome.inputs, state.trial.series.facts
     of_bank = inputs[inputs["bank_id"] == bank].set_index("item")
     shown = [name for name in dict.fromkeys([*_ALWAYS, *names]) if name in of_bank.index][:_FIGURES]
@@ -52,7 +55,10 @@ def compared_figures(state: Round, bank: str, names: list[str]) -> list[Record]:
 
 
 def cells_around(state: Round, found: Record) -> pd.DataFrame | None:
-    """None where the finding has no cell, or its file is no longer as it was read."""
+    """The cells around a finding's.
+
+    None where the finding has no cell, or its file is no longer as it was read.
+    """
     file, cell = str(found["file"]), str(found["cell"] or "").partition(" ")[0]
     letters = cell.rstrip("0123456789")
     if not (letters.isalpha() and letters.isupper() and cell != letters):

@@ -19,7 +19,10 @@ _HEADERS = {
 
 @dataclass(frozen=True)
 class Guard:
-    """The token begins every path. A cookie would also go to every other server on this machine."""
+    """Middleware that admits only local requests whose path begins with the token.
+
+    A cookie would also go to every other server on this machine.
+    """
 
     app: ASGIApp
     token: str

@@ -37,7 +37,7 @@ def bank_list(state: Round, form: Form) -> Page:
 
 
 def _banks(state: Round) -> pd.DataFrame:
-    """Those that have sent, the largest first, and those of the register that have not."""
+    """The banks that have sent, the largest first, and those of the register that have not."""
     sent = state.outcome.banks[
         ["bank_id", "country", "in_sample", "out_of_sample_because", "mrc_current", "impact_total"]
     ].sort_values("mrc_current", ascending=False)

@@ -76,7 +76,7 @@ class Round:
 
 @dataclass
 class Rounds:
-    """Whatever is kept between two requests is dropped as soon as a file of the study changes."""
+    """The current round of a study, kept until one of its files changes."""
 
     folder: Path
     date: str | None

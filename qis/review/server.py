@@ -50,7 +50,7 @@ class Workbench:
     _one_at_a_time: threading.Lock = field(default_factory=threading.Lock)
 
     def serve(self, port: int, ready: Callable[[str], None]) -> None:
-        """Until interrupted. `ready` is given the address."""
+        """Serve until interrupted. `ready` is given the address."""
         try:
             listener = socket.create_server(("127.0.0.1", port))
         except OSError:
@@ -81,7 +81,7 @@ class Workbench:
         return endpoint
 
     def _answer(self, handler: Handler, form: Form, posted: bool) -> Response:
-        """While the study runs, every page shows its progress."""
+        """The handler's response. While the study runs, every page shows its progress."""
         with self._one_at_a_time:
             if self.rerun.is_running:
                 page = Page("progress", "The study is running", {"refused": posted})

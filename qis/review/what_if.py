@@ -60,6 +60,7 @@ def _sliders(state: Round) -> list[Slider]:
 
 
 def _moved(state: Round, form: Form) -> dict[str, float]:
+    """The parameters whose sliders stand elsewhere than the run's scenario has them."""
     sliders, axes = _sliders(state), []
     for slider in (slider for slider in sliders if slider.name in form):
         words = {"0": "false", "1": "true"} if slider.unit == "switch" else {}
@@ -70,7 +71,7 @@ def _moved(state: Round, form: Form) -> dict[str, float]:
 
 
 def _figures(state: Round, form: Form) -> dict[str, str]:
-    """By group and column."""
+    """The figures at the sliders' values, as texts by group and column."""
     point = pd.DataFrame([_moved(state, form)], index=[0])
     table = swept(state.outcome.inputs, state.results.euro, state.trial.scenario, point)
     cells = table.set_index("bank_group")[list(_COLUMNS)].stack()

@@ -40,6 +40,7 @@ def compute(
     report: bool,
     revised_from: str | None = None,
 ) -> list[Path]:
+    """Compute and publish each scenario, and return the folders of results."""
     with study.store.opened():
         before, folders = stamps(study.supervisors_files()), []
         later = revised_from or study.settings.revised_from
@@ -58,7 +59,7 @@ def compute(
 def results_of(
     study: Study, series: Series, scenario: Scenario, workers: Workers
 ) -> tuple[Tables, dict[str, Any]]:
-    """The tables and their manifest."""
+    """A scenario's result tables, and their manifest."""
     periods, added = prepared(study, series, scenario, workers)
     step = Step(f"Computing {scenario.name}", sum(p.inputs["bank_id"].nunique() for p in periods))
     results = {period.day: _per_bank(period, scenario, workers, step) for period in periods}
@@ -92,7 +93,10 @@ def results_of(
 
 
 def _scenario_unsuited(scenario: Scenario, day: str, findings: pd.DataFrame) -> Iterator[Finding]:
-    """Filings under CRR3 already hold much of what the other scenarios take to be the reform."""
+    """A finding if the scenario does not suit filings under CRR3.
+
+    They already hold much of what the other scenarios take to be the reform.
+    """
     filers = findings.loc[findings["rule"] == "one_framework", "bank_id"].nunique()
     if filers and not scenario.operational.filed_rwa_stands.holds:
         year = int(float(load_scenario("crr3").output_floor.first_year))
@@ -101,6 +105,7 @@ def _scenario_unsuited(scenario: Scenario, day: str, findings: pd.DataFrame) -> 
 
 
 def _name_clashes() -> Iterator[Finding]:
+    """A finding for each name that the study defines and qis also ships."""
     shipped = {
         "item": [name for name in items() if name.startswith("qis.")],
         "check": [name for name in rules() if name.startswith("qis.")],

@@ -20,6 +20,8 @@ _LETTERS_PER_JOB, _SECONDS_PER_LETTER = 50, 0.015
 
 
 class Written(NamedTuple):
+    """The digests of a feedback workbook."""
+
     letter: str  # the digest of its content
     workbook: str  # that of the file, which somebody may have edited since
 
@@ -27,7 +29,10 @@ class Written(NamedTuple):
 def write_feedback(
     letters: Sequence[Letter], folder: Path, former: Path, cache: Cache, workers: Workers
 ) -> None:
-    """`former` is the folder of the results that these will replace."""
+    """Write a workbook for each letter into `folder`.
+
+    `former` is the folder of the results that these will replace.
+    """
     slot = "/".join(former.parts[-3:])
     before = cast(dict[str, Written], cache.get(slot) or {})
     written = {

@@ -78,7 +78,10 @@ def ingest(study: Study, workers: Workers) -> Ingested:
 
 
 def _store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> None:
-    """Each job reads some files into a batch. The store takes the batches once all are there."""
+    """Read new files into the store.
+
+    Each job reads some files into a batch. The store takes the batches once all are there.
+    """
     paths = {
         arrival.file: Path(arrival.data) for arrival in new if isinstance(arrival.data, DiskFile)
     }
@@ -139,7 +142,7 @@ def refusal(name: str, path: Path, maps: Maps) -> Finding | None:
 
 
 def load(name: str, path: Path, conventions: Conventions, maps: Maps) -> Arrival:
-    """A file that is read outside the store."""
+    """A file as an arrival, to be read outside the store."""
     data = refusal(name, path, maps) or path.read_bytes()
     return _arrival(name, _hash(data) if isinstance(data, bytes) else None, data, conventions, "")
 
@@ -156,7 +159,7 @@ def _arrival(
 
 
 def _loaded(arrival: Arrival) -> Arrival:
-    """With its bytes, which are those that were hashed: its facts and its hash cannot part."""
+    """The arrival with its bytes, which must be those that were hashed."""
     if not isinstance(arrival.data, SharedFile):
         return arrival
     with arrival.data.open("rb") as file:

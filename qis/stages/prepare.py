@@ -22,6 +22,7 @@ TOPICS = {
 def prepared(
     study: Study, series: Series, scenario: Scenario, workers: Workers
 ) -> tuple[list[Period], dict[str, Contribution]]:
+    """The checked periods, the run's last, and by date what the topics contributed."""
     added = {day: Contribution() for day in series.dates_read}
     topics: list[Topic] = [
         resolve_name(topic)(study, scenario, workers, added)

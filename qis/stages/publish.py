@@ -43,7 +43,10 @@ def add_analysis(
     added: dict[str, pd.DataFrame],
     report: bool,
 ) -> None:
-    """Into a run's results, in place of any earlier one of that name. The next run drops it."""
+    """Add an analysis to a run's results.
+
+    It replaces any earlier one of that name. The next run drops it.
+    """
     from qis.report.page import analysis_figures
     from qis.stages.report import write_report
 

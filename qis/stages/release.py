@@ -72,6 +72,7 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
 
 
 def _left_out(results: Results, published: Container[str]) -> dict[str, pd.DataFrame]:
+    """The rows, without figures, of the tables that are not published."""
     blank = (
         {} if "data_quality" in published else {"data_quality": results.table("data_quality")[:0]}
     )
@@ -91,7 +92,10 @@ def _write_account(folder: Path, account: pd.DataFrame, manifest: dict[str, Any]
 
 
 def _few_apart(study: Study, results: Results, target: Path, min_banks: int) -> list[str]:
-    """A final release that is replaced has been audited along, and needs no warning."""
+    """The banks by which this release differs from the one it replaces, if they are too few.
+
+    A final release that is replaced has been audited along, and needs no warning.
+    """
     try:
         replaced = Results(target).manifest
         runs = map(Results, study.earlier_runs(results.folder).glob("[!.]*"))
@@ -103,7 +107,10 @@ def _few_apart(study: Study, results: Results, target: Path, min_banks: int) -> 
 
 
 def _require_anonymous(manifest: dict[str, Any], results: Results) -> None:
-    """The title, a scenario's texts and a study's tables go into the release as worded."""
+    """Refuse a release whose texts name a bank or a file.
+
+    The title, a scenario's texts and a study's tables go into the release as worded.
+    """
     scenario = manifest["scenario"]
     sources = [parameter["source"] for _, parameter in walk(scenario["parameters"])]
     texts = [manifest["title"], scenario["name"], scenario["description"], *sources]

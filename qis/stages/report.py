@@ -30,7 +30,10 @@ def write_report(
     cache: Cache,
     blank: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
-    """`blank` has the rows, without figures, of the tables that a release leaves out."""
+    """Write the page, its figures and the workbook into the folder.
+
+    `blank` has the rows, without figures, of the tables that a release leaves out.
+    """
     page = report_page({**(blank or {}), **tables}, manifest, blank or ())
     seconds = _SECONDS_PER_TABLE * len(tables)
     jobs: dict[str, Job[bytes | Rendered]] = {

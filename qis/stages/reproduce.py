@@ -52,7 +52,10 @@ def _recomputed(study: Study, original: Results, out: Path | None) -> Reproducti
     same_code = was["versions"]["code"] == manifest["versions"]["code"]
 
     def same(name: str) -> bool:
-        """A later qis may have added columns, items and findings, and reworded what it says."""
+        """Whether the table comes out as before.
+
+        A later qis may have added columns, items and findings, and reworded what it says.
+        """
         old = original.arrow(name)
         if not same_code:
             old = old.drop_columns([column for column in _WORDED if column in old.column_names])
@@ -75,7 +78,10 @@ def _recomputed(study: Study, original: Results, out: Path | None) -> Reproducti
 
 
 def _agree(old: pa.Table, new: pa.Table) -> bool:
-    """But for the last bits of a number: another qis may add up a book in other batches."""
+    """Whether two tables are equal but for the last bits of a number.
+
+    Another qis may add up a book in other batches.
+    """
 
     def column_agrees(one: pa.ChunkedArray, other: pa.ChunkedArray) -> bool:
         if one.type != pa.float64():

@@ -50,7 +50,7 @@ def scenario_names(location: Location, request: Request) -> list[str]:
 
 
 def compute_stage(location: Location, request: Request, name: str) -> list[Path]:
-    """For one of the request's scenarios."""
+    """Compute and publish one of the request's scenarios."""
     with for_running(location) as study, workers_at(study.cluster(request.scheduler)) as workers:
         scenarios = [s for s in study.scenarios(request.scenarios) if s.name == name]
         return compute(

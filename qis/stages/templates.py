@@ -31,7 +31,10 @@ class _LastSubmission(NamedTuple):
 
 
 def write_templates(target: Path, location: Location | None, for_each_bank: bool) -> int:
-    """Returns how many there are. None is written if one would replace another file."""
+    """Write the templates, and return how many there are.
+
+    None is written if one would replace another file.
+    """
     if location is None:
         files = {target: blank_template(Context(load_scenario("basel3")))}
     else:
@@ -54,7 +57,7 @@ def write_templates(target: Path, location: Location | None, for_each_bank: bool
 
 
 def _bank_templates(study: Study) -> Iterator[tuple[str, bytes]]:
-    """By file name, for the banks of the register."""
+    """The file name and the template of each bank of the register."""
     register = study.supervision.register
     if not register.banks:
         raise QisError(f"{study.folder} has no register.csv, which lists the banks by bank_id.")
@@ -101,7 +104,7 @@ def _last_sent(study: Study) -> dict[str, _LastSubmission]:
 
 
 def _sent(day: str, rows: pd.DataFrame) -> _LastSubmission:
-    """All amounts are shown in the unit and the currency that most of them had."""
+    """A bank's submission, with all amounts in the unit and currency that most of them had."""
     values = rows["text"].astype(object).fillna(rows["stated"]).set_axis(rows["item"])
     values = values.drop(list(_NOT_FIGURES), errors="ignore")
     if len(amounts := rows.dropna(subset=["unit", "currency"]).set_index("item")):

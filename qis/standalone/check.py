@@ -80,7 +80,10 @@ def _conventions(name: str, study: Study | None, options: Conventions) -> Conven
 
 
 def _by_currency(facts: pd.DataFrame) -> list[tuple[Supervision, pd.DataFrame]]:
-    """A bank has no table of exchange rates, so each is checked in its own currency."""
+    """The facts by currency, each with a supervision in that currency.
+
+    A bank has no table of exchange rates, so each is checked in its own currency.
+    """
     stated = (
         facts[facts["item"] == "currency"].groupby(["bank_id", "reference_date"])["text"].last()
     )

@@ -38,7 +38,7 @@ def crypto(
 
 
 def _files_for(path: Path, day: str) -> dict[str, Path]:
-    """Without the subfolders that are named for other dates."""
+    """The folder's tables, without the subfolders that are named for other dates."""
     files = table_files(path)
     days = {n: day_of(f"./{p.relative_to(path).as_posix()}") for n, p in files.items()}
     others = sorted({dated for dated in days.values() if dated})

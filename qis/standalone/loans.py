@@ -43,7 +43,7 @@ class Grid:
 
 @dataclass
 class _Market:
-    """What the two routes add to."""
+    """A loan market, as far as it is known from exposures and from disclosures."""
 
     terms: Terms
     lenders: pd.DataFrame
@@ -158,7 +158,7 @@ def _disclosures(folder: Folder, market: _Market) -> pd.DataFrame:
 
 
 def _less_books(totals: pd.DataFrame, market: _Market) -> pd.DataFrame:
-    """A market's total holds the banks that sent exposures too."""
+    """A market's totals, less the exposures of the banks that sent books."""
     for book in market.books[:1]:
         cell = ["group", "exposure_class"]
         sums = book.merge(market.lenders).groupby(cell)["ead"].sum().rename("sent")
@@ -185,7 +185,10 @@ def _distributions(folder: Folder, market: _Market, revised: Sequence[Rulebook])
 def _of_known_groups(
     folder: Folder, kind: str, market: _Market, revised: Sequence[Rulebook]
 ) -> pd.DataFrame:
-    """A misspelt key would otherwise match nothing, without a word."""
+    """An optional table, whose groups and rulebooks must all be known.
+
+    A misspelt key would otherwise match nothing, without a word.
+    """
     rows = folder.whole(kind, required=False)
     if kind != "groups":  # which may also describe groups that only borrow
         _require_known(kind, rows["group"], market.lenders["group"], "lenders")

@@ -25,7 +25,7 @@ def given_maps(
     conventions: Conventions,
     study: Sequence[File] = (),
 ) -> Maps:
-    """Those of the command line, in place of the study's maps of tables."""
+    """The maps to read with: those of the command line replace the study's maps of tables."""
     given = [File(printable(path.as_posix()), path.read_bytes()) for path in paths]
     kept = [file for file in study if not (given and file.name.lower().endswith(".toml"))]
     maps = load_maps([*kept, *given], conventions)
@@ -49,7 +49,10 @@ def require_for(kinds: Sequence[str], maps: Maps, paths: Sequence[Path]) -> list
 
 
 def _by_name_alone(table_map: TableMap, files: Collection[str]) -> TableMap:
-    """A file that is checked need not be in its folder yet, if its name alone tells."""
+    """The map, with its patterns cut down to file names if they fit no file.
+
+    A file that is checked need not be in its folder yet, if its name alone tells.
+    """
     names = (pattern.rpartition("/")[2] for pattern in table_map.files)
     telling = tuple(name for name in names if not name.startswith("*"))
     return (
@@ -62,8 +65,11 @@ def _by_name_alone(table_map: TableMap, files: Collection[str]) -> TableMap:
 def _assigned_to_files(
     table_map: TableMap, files: Collection[str], all_maps: Sequence[TableMap]
 ) -> TableMap:
-    """At the files that its pattern fits; else at those that are named for its table; else at all
-    that are for no other map or table."""
+    """The map, with the files that it is to read.
+
+    They are those that its pattern fits; else those that are named for its table; else all that are
+    for no other map or table.
+    """
     table_map = _by_name_alone(table_map, files)
     if any(map(table_map.covers, files)):
         return table_map

@@ -98,11 +98,11 @@ class Bucket:
         return self.write(upload.key, upload.path.read_bytes() if upload.path else b"", replacing)
 
     def staged(self) -> Sequence[Upload]:
-        """By anyone, and neither completed nor aborted."""
+        """The uploads that anyone has staged, and neither completed nor aborted."""
         return ()
 
     def abort(self, upload: Upload) -> None:
-        """Afterwards nobody can complete it."""
+        """Abort an upload, so that nobody can complete it."""
 
     def _path(self, key: str) -> str:
         return f"{self._root}/{key}"
@@ -116,7 +116,7 @@ class Bucket:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
-        """Each driver has exceptions of its own."""
+        """Turn a driver's exceptions into a QisError or a TransientError."""
         try:
             yield
         except QisError:

@@ -34,7 +34,10 @@ def users_folder() -> Path:
 
 @dataclass(frozen=True)
 class Cache:
-    """Each slot holds its latest entry. `inputs` are told apart by their repr."""
+    """Results kept on disk, by slot.
+
+    Each slot holds its latest entry. `inputs` are told apart by their repr.
+    """
 
     folder: Path | None = None  # without one, nothing is reused
 
@@ -69,7 +72,7 @@ def digest_of(inputs: object) -> str:
 
 
 def fingerprint(inputs: object) -> str:
-    """For inputs whose repr leaves something out, as a frame's does."""
+    """A digest of inputs whose repr leaves something out, as a frame's does."""
     pickler = pickle.Pickler(written := BytesIO(), pickle.HIGHEST_PROTOCOL)
     pickler.fast = True  # so that it does not matter which equal parts are one object
     pickler.dump(inputs)

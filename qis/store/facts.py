@@ -42,7 +42,7 @@ class Store:
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        """Held by one run at a time. The system frees the lock when a run dies."""
+        """Lock the store, for one run at a time. The system frees the lock when a run dies."""
         path = private_folder(self.folder).resolve() / "lock"
         lock = FileLock(path, timeout=0, mode=0o666 & ~umask(), is_singleton=True)
         try:
@@ -67,7 +67,7 @@ class Store:
             yield folder
 
     def add(self, files: pd.DataFrame, incoming: Path) -> None:
-        """`files` has reading, file, file_hash and batch. The batches are in `incoming`."""
+        """Take in the batches in `incoming`. `files` has reading, file, file_hash and batch."""
         self._stamp()
         for batch, kind in product(files["batch"].unique(), KINDS):
             flush(path := incoming / f"{batch}.{kind}")
@@ -131,7 +131,7 @@ def new_batch() -> str:
 
 
 def batch_files(batch: str, read: Mapping[str, pa.Table]) -> dict[str, bytes]:
-    """`read` has a table of each kind."""
+    """A batch's files, by name. `read` has a table of each kind."""
     return {f"{batch}.{kind}": as_bytes(read[kind]) for kind in KINDS}
 
 

@@ -16,12 +16,13 @@ class InUse(TransientError):
 
 
 def require_closed(*targets: Path) -> None:
-    """Before any long work whose result is to replace these files or folders."""
+    """Refuse files or folders that are in use, before long work that is to replace them."""
     for target in targets:
         patiently(partial(_probe, target), target)
 
 
 def patiently(replace: Callable[[], object], target: Path) -> None:
+    """Call `replace`, and retry for a few seconds while the target is in use."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             replace()

@@ -12,7 +12,10 @@ _NOT_ON_WINDOWS = re.compile(r'[\\:*?"<>|\x00-\x1f]')
 
 
 def keys_by_name(listing: Mapping[str, Version], url: str) -> dict[str, str]:
-    """`inbox//late.csv` is the file inbox/late.csv. An object that stands for a folder is none."""
+    """The key of the object that each file copies.
+
+    `inbox//late.csv` is the file inbox/late.csv. An object that stands for a folder is none.
+    """
     paths = {key: PurePosixPath(key.lstrip("/")) for key in listing if key[-1:] not in ("", "/")}
     folders = {parent for path in paths.values() for parent in path.parents}
     keys: dict[str, str] = {}

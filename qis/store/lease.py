@@ -16,7 +16,10 @@ _LEASE_SECONDS = 120
 
 
 class Lease:
-    """It lapses unless it is renewed. A holder whose run has died gets it back at once."""
+    """The lock on a study in object storage.
+
+    It lapses unless it is renewed. A holder whose run has died gets it back at once.
+    """
 
     def __init__(self, bucket: Bucket, holder: str) -> None:
         self._bucket, self._holder, self._token = bucket, holder, uuid.uuid4().hex
@@ -37,7 +40,7 @@ class Lease:
                 self._bucket.remove(LOCK, self._held_version())
 
     def renew(self) -> None:
-        """Raises if another run has held the study since this lease began."""
+        """Extend the lease. Raises if another run has held the study since it began."""
         with self._renewing:
             try:
                 self._claim(self._held_version())

@@ -33,11 +33,11 @@ class Ledger:
         return self.folder / "accounts" / place
 
     def finals(self) -> dict[str, Final]:
-        """In the order in which they were made."""
+        """The final releases, in the order in which they were made."""
         return {path.name: _read(path) for path in sorted(self.folder.glob("final/[!.]*"))}
 
     def record(self, final: Final, release: Path) -> None:
-        """The same figures of the same run are recorded once."""
+        """Record a final release. The same figures of the same run are recorded once."""
         sums = final.sums.assign(rows=final.sums["rows"].map(list)).to_json()
         digest = hashlib.sha256(f"{Results(release).manifest['run']}{sums}".encode()).hexdigest()
         names = [path.name for path in self.folder.glob("final/[!.]*")]

@@ -28,7 +28,7 @@ _AT_ONCE = 8  # requests
 
 
 class Mirror:
-    """Its caller holds a lock on the folder."""
+    """A local copy of a bucket. Its caller holds a lock on the folder."""
 
     def __init__(self, bucket: Bucket, folder: Path) -> None:
         self._bucket, self.folder = bucket, private_folder(folder / "study")
@@ -67,7 +67,10 @@ class Mirror:
         self._remember(lacking)
 
     def push(self, lease: Lease) -> None:
-        """All is staged while the lease is known to hold, so the next holder can revoke it."""
+        """Upload what has changed.
+
+        All is staged while the lease is known to hold, so the next holder can revoke it.
+        """
         here = self._files()
         changed = [n for n in here if n in self._stand_ins or not self._is_copy(n)]
         kept = {*here, *(self.keys[n] for n in here if n in self.keys)}
@@ -96,7 +99,10 @@ class Mirror:
             raise
 
     def _complete(self, upload: Upload) -> None:
-        """A deletion cannot be revoked. So it takes only an object that has been emptied."""
+        """Complete an upload or a deletion.
+
+        A deletion cannot be revoked. So it takes only an object that has been emptied.
+        """
         key = upload.key
         self.versions[key] = self._bucket.complete(upload, self.versions.get(key))
         if upload.path is None:
@@ -114,7 +120,10 @@ class Mirror:
         return keys_by_name(present, self._bucket.url)
 
     def _is_withdrawn(self, name: str) -> bool:
-        """A manifest is, unless an analysis only adds to its run, which has no stand-in yet."""
+        """Whether the object is removed before its new version goes up.
+
+        A manifest is, unless an analysis only adds to its run, which has no stand-in yet.
+        """
         is_same_run = (run := self._runs.get(name)) is not None and run == self._run_of(name)
         return name.endswith(_MANIFEST) and name in self.versions and not is_same_run
 
@@ -169,12 +178,18 @@ def _results_of(name: str) -> str:
 
 
 def _is_emptied(key: str) -> bool:
-    """Only a copy of a supervisor's file can be empty by right."""
+    """Whether an empty object of this key is a deletion that broke off.
+
+    Only a copy of a supervisor's file can be empty by right.
+    """
     return key.startswith(WRITTEN) and not key.startswith("store/sources/")
 
 
 def _phase(upload: Upload) -> int:
-    """Nothing is visible before all that it refers to, and the store comes before the results."""
+    """An upload's place in the order of publication.
+
+    Nothing is visible before all that it refers to, and the store comes before the results.
+    """
     is_manifest, is_deletion = upload.key.endswith(_MANIFEST), upload.path is None
     if upload.key.startswith("store/"):
         return 0 if is_deletion else 2 if is_manifest or upload.key == _INDEX else 1

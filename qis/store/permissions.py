@@ -37,7 +37,7 @@ def private_folder(path: Path) -> Path:
 
 
 def apply_umask(folders: Iterable[Path]) -> None:
-    """A stated QIS_UMASK holds for what earlier runs wrote too, or it would open nothing."""
+    """Apply a stated QIS_UMASK to what earlier runs wrote too, or it would open nothing."""
     if "QIS_UMASK" not in os.environ or os.name == "nt":
         return
     for path in (path for folder in folders for path in (folder, *folder.rglob("*"))):

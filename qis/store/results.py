@@ -48,12 +48,12 @@ class Results:
 
     @property
     def definitions(self) -> Definitions:
-        """The study's, as they were for this run."""
+        """The study's definitions, as they were for this run."""
         return Definitions.recorded(self.manifest)
 
     @property
     def names(self) -> list[str]:
-        """Of its tables, as the code knows them."""
+        """The names of its tables, as the code knows them."""
         with self.definitions.in_force():
             return [name for name in tables() if users_name(name) in self.manifest["tables"]]
 
@@ -68,7 +68,7 @@ class Results:
 
 
 def with_its_definitions(function: Callable[P, T]) -> Callable[P, T]:
-    """For a function of a run, or of two: the last one's definitions are in force."""
+    """Decorate a function of one run or two, so that the last one's definitions are in force."""
 
     @wraps(function)
     def in_force(*given: P.args, **named: P.kwargs) -> T:

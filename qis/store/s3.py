@@ -73,7 +73,10 @@ class S3Bucket(Bucket):
             return Version(upload.path.stat().st_size if upload.path else 0, answer["ETag"])
 
     def staged(self) -> Sequence[Upload]:
-        """Without the right to list them, the conditions on each object are all that is left."""
+        """The multipart uploads that are under way.
+
+        Without the right to list them, the conditions on each object are all that is left.
+        """
         markers = {"KeyMarker": "NextKeyMarker", "UploadIdMarker": "NextUploadIdMarker"}
         with self._explained(), suppress(PermissionError):
             return [

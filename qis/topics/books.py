@@ -66,7 +66,7 @@ def _relief_years(scenario: Scenario) -> list[int]:
 
 
 def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _Weighed:
-    """Or as the last run found it, if files, rules and rates are the same."""
+    """The date's books, weighed. They are reused if files, rules and rates are the same."""
     files, terms = study.tables_in("exposures", day), terms_of(study, day, scenario)
     rulebooks = [*terms.rulebooks, *map(terms.rulebooks[1].in_year, _relief_years(scenario))]
     terms, rates = terms._replace(rulebooks=rulebooks), terms.rates
@@ -147,7 +147,7 @@ def _add_books(
 
 
 def _stand_ins(scenario: Scenario) -> Iterator[Finding]:
-    """A parameter's source says so where a rulebook stands in for another."""
+    """A finding where a rulebook stands in for another, as its parameter's source says."""
     for basis in BASES:
         stated = scenario.parameters["books"][basis]
         if found := re.search(r"stands in for (\w+); see (\w+)", stated["source"]):
@@ -155,7 +155,10 @@ def _stand_ins(scenario: Scenario) -> Iterator[Finding]:
 
 
 def _by_category(whole: Supplied) -> Iterator[Supplied]:
-    """A bank's own securitisation or CCP figure gives way only to a book that has such rows."""
+    """The supplied items, split by risk category.
+
+    A bank's own securitisation or CCP figure gives way only to a book that has such rows.
+    """
     rest = whole.rows
     for prefix in (f"rwa.{category}." for category in CATEGORIES[1:]):
         in_category = rest["item"].str.startswith(prefix)
@@ -168,6 +171,7 @@ def _by_category(whole: Supplied) -> Iterator[Supplied]:
 
 
 def _named_in(file: str, banks: list[str]) -> list[str]:
+    """The banks whose identifier is a word of the file's path."""
     path = file.split("/", 2)[-1]  # below the date's folder
     return [
         b
@@ -242,7 +246,10 @@ def _differences(book: Book, scenario: Scenario) -> Iterator[pd.DataFrame]:
 
 
 def _items(totals: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
-    """Exposures count under the approach that they have today, as in the template."""
+    """The template's items from a book's totals.
+
+    Exposures count under the approach that they have today, as in the template.
+    """
     is_credit, is_modelled = totals["risk_category"] == "credit", totals["approach"] != "sa"
     credit = is_modelled.map({False: "credit_sa", True: "credit_irb"})
     category = credit.where(is_credit, totals["risk_category"])

@@ -57,7 +57,10 @@ class Cryptoassets(Topic):
 
 
 def _with_crypto(period: Period, added: Contribution, study: Study, scenario: Scenario) -> Period:
-    """A bank without positions has none. So has every bank on a date without the folder."""
+    """The period with its banks' cryptoasset items.
+
+    A bank without positions has none. So has every bank on a date without the folder.
+    """
     folder = Folder.of(study, "crypto", period.day, period.banks)
     banks, names = period.inputs["bank_id"], items_matching("crypto.*")
     items, unsound = pd.DataFrame(columns=["bank_id", "item", "value"]), banks.iloc[:0]
@@ -96,7 +99,10 @@ def _too_large(rows: pd.DataFrame, period: Period) -> pd.DataFrame:
 
 
 def assessed(folder: Folder, day: str, scenario: Scenario, tier1: pd.Series) -> Assessment:
-    """Under the scenario's rules. The final standard is also set beside the consultation."""
+    """The folder's positions, classified and weighed under the scenario's rules.
+
+    The final standard is also set beside the consultation.
+    """
     rules = scenario.rulebook("crypto")
     read = CryptoTables(
         folder.checked("assets", lambda _: {}, "They count as Group 2.", required=True),
@@ -170,8 +176,11 @@ def _with_unlisted(listed: pd.DataFrame, held: pd.DataFrame) -> tuple[pd.DataFra
 
 
 def _without_unsound(sums: pd.DataFrame, held: pd.DataFrame, joined: pd.DataFrame) -> pd.DataFrame:
-    """A part of the positions in an asset says nothing of its larger side. A bad row that names
-    no asset or no bank may be that of any."""
+    """The sums, without figures for any bank and asset that has a bad row.
+
+    A part of the positions in an asset says nothing of its larger side. A bad row that names no
+    asset or no bank may be that of any.
+    """
     unplaced = held["fault"].where(held[["bank_id", "asset"]].isna().any(axis="columns"))
     unknown = joined["fault"].notna() | joined["bank_id"].isin(
         unsound_banks(held.assign(fault=unplaced))

@@ -94,7 +94,10 @@ def _chosen(estimates: pd.DataFrame, options: Market) -> pd.Series:
 def _betas_of_banks(
     panel: pd.DataFrame, listings: pd.DataFrame, period: Period, scenario: Scenario
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """A listed bank has its latest window's. Other listings count in the mean of all banks."""
+    """Each bank's beta and leverage, and the findings on them.
+
+    A listed bank has its latest window's. Other listings count in the mean of all banks.
+    """
     recent = panel[panel["year"] > int(period.day[:4]) - _RECENT_YEARS]
     latest = recent.drop_duplicates("ticker", keep="last").merge(listings[["ticker", "bank_id"]])
     inputs = Inputs(period.inputs, period.euro)

@@ -45,7 +45,7 @@ class SwissTables(Topic):
 def _add_positions(
     added: Contribution, study: Study, day: str, banks: list[str], scenario: Scenario
 ) -> None:
-    """A bank's table of positions takes the place of its items of that kind."""
+    """Supply the items of a bank's tables of positions, in place of those that it sent."""
     folder, rules = Folder.of(study, "swiss", day, banks), scenario.swiss
     for kind, pattern, items_of in (
         ("holdings", "swiss.holdings.*", partial(positions.holdings_items, rules=rules.capital)),
@@ -149,7 +149,10 @@ def _on_scale(rows: pd.DataFrame, lenders: pd.DataFrame) -> Iterator[Finding]:
 
 
 def _on_links(claims: pd.DataFrame, connections: pd.DataFrame) -> Iterator[Finding]:
-    """A name that has no claim and leads no further joins nothing, and may be misspelt."""
+    """A finding on names in connections that join nothing, and may be misspelt.
+
+    Such a name has no claim and leads no further.
+    """
     named = pd.concat([connections["counterparty"], connections["affiliate"]])
     owing = pd.concat([claims["counterparty"], claims["provider"]])
     loose = named[~named.isin(owing) & ~named.duplicated(keep=False)]

@@ -28,7 +28,7 @@ class Contribution:
 
 @dataclass(frozen=True)
 class Topic:
-    """A topic overrides either step, or both."""
+    """One of a study's folders as a source of items. A subclass overrides either step, or both."""
 
     study: Study
     scenario: Scenario
