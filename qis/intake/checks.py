@@ -74,8 +74,9 @@ def _failures(names: _Names) -> Iterator[tuple[Check, _Names, Mask]]:
 def _outlier(figure: Figure, fences: Figure, fewest: Figure) -> Figure:
     """Further from the quartiles than so many interquartile ranges, given enough peers."""
     peers = figure.values[~np.isnan(figure.values)]
-    if len(peers) < fewest.values:
+    if not len(peers):
         return Figure(False)
     low, high = map(float, np.quantile(peers, [0.25, 0.75]))
     reach = fences * (high - low)
-    return ((figure < low - reach) | (figure > high + reach)) & (reach > 0)
+    is_far = (figure < low - reach) | (figure > high + reach)
+    return is_far & (reach > 0) & (fewest <= len(peers))

@@ -76,7 +76,7 @@ def periods(
     facts: pd.DataFrame, findings: pd.DataFrame, supervision: Supervision, until: str
 ) -> Iterator[Period]:
     """In order of date, as each is compared with the last sound figures of the same bank."""
-    previous = pd.DataFrame(columns=["bank_id", "item", "value", "status"])
+    previous = pd.DataFrame(columns=["bank_id", "item", "value", "text", "status"])
     senders = set(facts["bank_id"].unique())
     for day, of_day in facts[facts["reference_date"] <= until].groupby("reference_date"):
         read = findings[findings["reference_date"].fillna(day) == day]

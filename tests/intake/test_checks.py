@@ -2,6 +2,7 @@ import pytest
 from support import DAY, HEADINGS, as_csv, bank, computed, item_rows, item_table, scaled
 
 from qis.intake.periods import Supervision
+from qis.rules.definitions import Definitions
 from qis.rules.findings import rules
 
 INDICATOR = {"op.ildc": 500, "op.sc": 200, "op.fc": 100}
@@ -146,6 +147,23 @@ def test_outliers_need_peers():
         "outlier_in_impact",
     }
     assert not computed(odd).rules("warning")
+
+
+@pytest.mark.parametrize(
+    ("when", "warned"),
+    [
+        ("previous(country == 'DK')", ["A"]),
+        ("outlier(total_assets, 3, 0)", []),  # which no bank gave
+        ("outlier(capital.tier1, 3, capital.cet1)", []),
+    ],
+)
+def test_a_studys_check_on_an_earlier_text_or_on_no_peers(when, warned):
+    check = f'checks.c = {{ severity = "warning", when = "{when}", message = "Look." }}'
+    rows = item_rows({"A": bank({"country": "DK"}), "B": bank({"country": "SE"})}, "2020-12-31")
+    rows += item_rows({"A": bank({"country": "SE"}), "B": bank({"country": "DK"})}, DAY)
+    with Definitions((("checks.toml", check),)).in_force():
+        findings = computed(as_csv([HEADINGS, *rows])).findings
+    assert findings.query("rule == 'c'")["bank_id"].tolist() == warned
 
 
 def test_doubts_about_the_keys():
