@@ -165,8 +165,10 @@ def _cases(tree: Tree, path: str) -> Iterator[tuple[str, Tree]]:
         yield from [(path + key, node)] if "source" in node else _cases(node, f"{path}{key}.")
 
 
-def _cite(tree: Tree, sources: dict[str, str], origin: str) -> None:
+def _cite(tree: Tree, sources: object, origin: str) -> None:
     """New paragraphs for inherited rules, each for all the cases under a name."""
+    if not isinstance(sources, dict):
+        raise QisError(f"{origin}: sources must be a section, written as [sources].")
     cases = dict(_cases(tree, ""))
     for rule, source in sources.items():
         cited = [case for name, case in cases.items() if f"{name}.".startswith(f"{rule}.")]
@@ -180,7 +182,8 @@ def _merge(target: Tree, changes: Tree, origin: str, path: str) -> None:
     for key, stated in changes.items():
         change = copy.deepcopy(stated)
         if isinstance(change, dict) and change.pop("replace", False):
-            _place(target, key, change, change.pop("before", None), origin)
+            before = str(change.pop("before")) if "before" in change else None
+            _place(target, key, change, before, origin)
         elif key not in target:
             hint = did_you_mean(key, target).replace("mean '", f"mean '{path}")
             raise QisError(f"{origin}: unknown key '{path}{key}'. {hint}")

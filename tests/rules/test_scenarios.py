@@ -3,6 +3,7 @@ from support import ROOT, write_files
 
 from qis import QisError
 from qis.rules.parameters import shipped, walk
+from qis.rules.rulebook import load_rulebook
 from qis.rules.scenario import load_scenario
 from qis.rules.settings import Settings, validated
 
@@ -70,3 +71,16 @@ def test_a_mistake_is_named(tmp_path, text, message):
 def test_a_mistake_in_the_settings_is_named(stated, message):
     with pytest.raises(QisError, match=message):
         validated(Settings, stated, "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('sources = "CRR"', "sources must be a section"),
+        ('standardised.x = { replace = true, before = 3, value = 1, source = "a" }', "before '3'"),
+    ],
+)
+def test_a_key_of_the_wrong_type_in_a_rulebook_is_named(tmp_path, text, message):
+    write_files(tmp_path, {"rules.toml": EXTENDS + text})
+    with pytest.raises(QisError, match=message):
+        load_rulebook("rules.toml", tmp_path)
