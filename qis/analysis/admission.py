@@ -8,7 +8,10 @@ _ERRORS_NAMED = 3
 
 
 def sample_reasons(banks: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:
-    """A bank counts under each of its reasons."""
+    """The number of banks for each reason, and its remedy.
+
+    A bank counts under each of its reasons.
+    """
     out = banks[~banks["in_sample"]]
     found = findings[findings["bank_id"].isin(out["bank_id"])]
     declared = read_toml(schema_folder() / "admission.toml")

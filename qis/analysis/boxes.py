@@ -19,7 +19,9 @@ def box(values: Values) -> dict[str, float]:
 
 
 def blurred_box(values: Values, neighbours: int) -> dict[str, float]:
-    """Each point is the mean of that many banks next to its quantile, so none is one bank's value.
+    """The points of a box plot that may be published.
+
+    Each point is the mean of that many banks next to its quantile, so none is one bank's value.
 
     Points are given only if as many banks again lie outside all of them: the mean of the whole
     group would otherwise give the rest away. Zeros hide nothing, as a reader may know them: a point

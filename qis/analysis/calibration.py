@@ -29,7 +29,10 @@ class Answer(NamedTuple):
 def calibrated(
     curve: Curve, values: Values, figures: Values, target: float, name: str
 ) -> list[Answer]:
-    """`figures` is the curve at `values`, which are in order. None of them is missing."""
+    """Each place where the curve meets or crosses the target, or the answer that there is none.
+
+    `figures` is the curve at `values`, which are in order. None of them is missing.
+    """
     noise = 1e-12 * max(abs(target), np.abs(figures).max())
 
     def sides(of: Values) -> Values:

@@ -139,7 +139,10 @@ def _steps(before: Run, after: Run, banks: pd.Index) -> Iterator[tuple[str, str,
 
 
 def _changed_parameters(before: Scenario, after: Scenario) -> dict[str, object]:
-    """A change that is made in both frameworks is one step."""
+    """The new value of each parameter that changed.
+
+    A change that is made in both frameworks is one step.
+    """
     was, now = ({n: p["value"] for n, p in walk(s.parameters)} for s in (before, after))
     changed = {name: value for name, value in now.items() if value != was[name]}
     for rest in [name.removeprefix("current.") for name in changed if name.startswith("current.")]:

@@ -17,7 +17,7 @@ from qis.swiss.status import small_bank
 
 
 def assessed(inputs: Inputs, scenario: Scenario) -> tuple[Assessment, Named]:
-    """With the figures of any steps that come before the assessment."""
+    """The assessment, and the figures of any steps that come before it."""
     if not scenario.swiss.applies.holds:
         return assess(inputs, scenario), {}
     inputs, steps = with_swiss_items(inputs, scenario)
@@ -26,7 +26,7 @@ def assessed(inputs: Inputs, scenario: Scenario) -> tuple[Assessment, Named]:
 
 
 def figures_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
-    """By their names in the `banks` table."""
+    """All of the banks' figures, by their names in the `banks` table."""
     bank, steps = assessed(inputs, scenario)
     figures = named_figures(bank) | steps
     if scenario.swiss.applies.holds:
@@ -37,6 +37,7 @@ def figures_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
 
 
 def headline_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
+    """The figures that a sweep needs."""
     bank, _ = assessed(inputs, scenario)
     figures = (level_figures(bank) if in_force().files else {}) | headline_figures(bank)
     if scenario.swiss.applies.holds:
@@ -46,6 +47,6 @@ def headline_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
 
 
 def tier1_of(inputs: Inputs, scenario: Scenario) -> pd.Series:
-    """By bank: as stated, as filed, or from its Swiss components."""
+    """Tier 1 capital by bank: as stated, as filed, or from its Swiss components."""
     tier1 = assessed(inputs, scenario)[0].capital.tier1
     return pd.Series(np.broadcast_to(tier1.values, len(inputs.banks)), inputs.banks)

@@ -51,7 +51,7 @@ class _Working:
 
 
 class Explainer:
-    """For one bank. `table` is its rows of `inputs`."""
+    """The trees of one bank's figures. `table` is its rows of `inputs`."""
 
     def __init__(self, table: pd.DataFrame, euro: float, scenario: Scenario) -> None:
         inputs = Inputs(table, euro)

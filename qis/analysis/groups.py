@@ -30,7 +30,10 @@ class Measure:
         return (self.sum, self.over) if self.over else (self.sum,)
 
     def of(self, banks: Banks, members: Mask) -> float:
-        """Null for a group without banks. fsum is exact, so the banks' order does not matter."""
+        """The measure over these banks.
+
+        Null for a group without banks. fsum is exact, so the banks' order does not matter.
+        """
         sums = [math.fsum(banks.values(formula)[members].tolist()) for formula in self.formulas]
         divisor = sums[1] if self.over else 1.0
         return self.scale * sums[0] / divisor + 0.0 if members.any() and divisor else math.nan
@@ -79,7 +82,7 @@ def table_of(
 
 
 def group_tables(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """All of them from `banks_trend`, or all but the time series from `banks`."""
+    """All group tables from `banks_trend`, or all but the time series from `banks`."""
     banks = Banks(frame)
     return {table.name: group_table(table, banks) for table in group_tables_for(frame)}
 

@@ -56,7 +56,10 @@ def checks_on_results(scope: BankFigures) -> Iterator[Figure]:
 
 
 def _item(inputs: Inputs, item: str) -> Figure:
-    """A shipped one is as the engine has it, and may follow from a filing or from components."""
+    """An item's figure, or its default.
+
+    A shipped one is as the engine has it, and may follow from a filing or from components.
+    """
     stated, default = (
         inputs.named(item) if item in own_items() else inputs[item],
         items()[item].absent,

@@ -73,8 +73,11 @@ class Banks(Scope):
         return f"{third} + {float(later / earlier) if earlier else 0} * ({second} - {first})"
 
     def _off(self, function: str, arguments: list[ast.expr]) -> Figure:
-        """Exactly 0 for a bank whose path is straight. A bend is off the line of the two years
-        before; it is not spelt out, since disclosure control takes it as an unknown."""
+        """How far a year's figure lies off a straight line.
+
+        Exactly 0 for a bank whose path is straight. A bend is off the line of the two years before;
+        it is not spelt out, since disclosure control takes it as an unknown.
+        """
         name, year = ast.unparse(arguments[0]), ast.unparse(arguments[-1])
         formula = (
             self.spelt_out(function, arguments) or f"{name}_{year} - continued({name}, {year})"
@@ -118,7 +121,7 @@ class Banks(Scope):
         return codes or sorted(self.frame[dimension].unique())
 
     def texts(self, column: str) -> pd.Series:
-        """As the codes of a dimension. A flag is true or false."""
+        """A column as the codes of a dimension. A flag is true or false."""
         if column not in self._texts:
             codes = self.frame.get(column, pd.Series(pd.NA, self.frame.index)).astype(object)
             self._texts[column] = codes.replace({True: "true", False: "false"}).fillna(UNKNOWN)

@@ -40,7 +40,7 @@ def figure_names() -> list[str]:
 
 
 def _columns(scope: BankFigures) -> Iterator[tuple[str, Column, str]]:
-    """Each with its sample."""
+    """The sweep's columns, each with its name and its sample."""
     for name, column in _declared():
         if name != "crypto_pct" or "impact_crypto" in scope.figures:
             yield name, column, "in_nsfr_sample" if name.startswith("nsfr") else "in_sample"
@@ -59,7 +59,7 @@ def _declared() -> Iterator[tuple[str, Column]]:
 
 
 def _measure(scope: BankFigures, column: Column, members: np.ndarray) -> Values:
-    """As groups.Measure, along the last axis."""
+    """A column's value at each point, as groups.Measure gives it for one."""
 
     def summed(formula: str) -> Values:
         return np.asarray(np.where(members, scope.evaluate(formula).values, 0).sum(axis=-1))

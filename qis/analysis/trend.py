@@ -29,7 +29,10 @@ def trend_dates(
 
 
 def banks_trend(by_date: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """A bank keeps the groups of its latest date, or a group's sample would not be constant."""
+    """The `banks` tables of all dates in one.
+
+    A bank keeps the groups of its latest date, or a group's sample would not be constant.
+    """
     stacked = pd.concat(by_date, names=["reference_date", None]).reset_index(0)
     stacked = stacked.reset_index(drop=True).astype({"reference_date": "str"})
     latest = stacked.drop_duplicates("bank_id", keep="last").set_index("bank_id")

@@ -86,7 +86,10 @@ def _headlines(banks: Banks) -> Iterator[_Headline]:
 
 
 def _resampled(parts: Values, settings: Bootstrap) -> Values:
-    """The last axis is the banks on the way in, and the draws on the way out."""
+    """The sums of `parts` in each bootstrap draw.
+
+    The last axis is the banks on the way in, and the draws on the way out.
+    """
     random, count, sums = np.random.default_rng(settings.seed), parts.shape[-1], []
     for start in range(0, settings.draws, _DRAWS_AT_ONCE):
         size = min(_DRAWS_AT_ONCE, settings.draws - start)

@@ -59,7 +59,7 @@ def _record(cell: Cell, reason: Reason, banks: Joint, rules: Disclosure) -> tupl
 
 
 def _largest_contributors(secret: Secret, banks: Joint, rules: Disclosure) -> str:
-    """Those with the largest shares."""
+    """The banks with the largest shares in a secret, as text."""
     sizes, members = np.abs(secret.contributions(banks)), np.flatnonzero(secret.mask)
     order = [n for n in np.argsort(-sizes, kind="stable") if sizes[n] or not sizes.any()]
     names = []

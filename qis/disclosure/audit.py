@@ -31,7 +31,7 @@ class _Constraints(NamedTuple):
 
 
 class Audit:
-    """Of one block. It works on moves away from the true unknowns, each in units of its scale."""
+    """The audit of one block. It works on moves from the true unknowns, in units of their scale."""
 
     def __init__(
         self,
@@ -105,7 +105,10 @@ class Audit:
             low, high = np.min([low, *moves], axis=0), np.max([high, *moves], axis=0)
 
     def _constraints(self, released: tuple[Sum, ...]) -> _Constraints:
-        """Each released sum stays within its room, and none that cannot falls below zero."""
+        """What a reader knows, as the constraints of a linear programme.
+
+        Each released sum stays within its room, and none that cannot falls below zero.
+        """
         shown = [self._position[one] for one in (*self._earlier, *released)]
         floored = np.setdiff1d(self._floored, [n for n in shown if not self._rooms[n].any()])
         loose = [n for n in shown if self._rooms[n].any()]
@@ -119,7 +122,10 @@ class Audit:
         return bool(extremes[0][secret] - extremes[1][secret] < self._needed[secret])
 
     def _extremes(self, secret: int, constraints: _Constraints) -> list[Values]:
-        """The truth lies in the range, so its upper end alone may show that it is wide."""
+        """The moves that take a secret highest and lowest.
+
+        The truth lies in the range, so its upper end alone may show that it is wide.
+        """
         alone = np.eye(1, len(self._needed), secret)[0]
         high = self._furthest(alone, constraints)
         is_wide = high[secret] >= self._needed[secret]
@@ -138,7 +144,10 @@ class Audit:
 
 
 def _size(secret: Secret, banks: Joint) -> float:
-    """0 for a zero or a count: that all banks of a large group share a trait may be published."""
+    """The sum of a secret's absolute contributions.
+
+    0 for a zero or a count: that all banks of a large group share a trait may be published.
+    """
     values = banks.values(secret.formula)
     is_count = not ((np.abs(values) > 0) & (values != 1)).any()
     return 0.0 if is_count else float(np.abs(secret.contributions(banks)).sum())

@@ -25,7 +25,7 @@ class Cell(NamedTuple):
 
 
 def chosen_tables(banks: Banks, rules: Disclosure) -> list[Table]:
-    """Those that the study names and this run has, or else all."""
+    """The tables to release: those that the study names and this run has, or else all."""
     known = {users_name(n): t for n, t in tables().items() if t.groups and t.released != "none"}
     for name in (name for name in rules.tables or () if name not in (*known, "data_quality")):
         hint = did_you_mean(name, known)
@@ -37,7 +37,10 @@ def chosen_tables(banks: Banks, rules: Disclosure) -> list[Table]:
 
 
 def cells_of(rows: Mapping[str, list[Row]], padding: int = 0) -> list[Cell]:
-    """In order: all banks, the main groups, the others; then by table, wider group, and total."""
+    """Every figure of the tables, the most important first.
+
+    In order: all banks, the main groups, the others; then by table, wider group, and total.
+    """
     groups, names = [*_MAIN, *group_formulas(), *own_figures().groups], list(rows)
 
     def precedence(cell: Cell) -> tuple[object, ...]:

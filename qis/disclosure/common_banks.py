@@ -57,7 +57,7 @@ class _Samples:
         ]
 
     def _on_all_dates(self, some: Mask) -> Mask:
-        """A time series keeps its constant sample."""
+        """These banks' rows of every date. A time series keeps its constant sample."""
         names = self.banks.frame["bank_id"]
         return np.asarray(names.isin(names[some]))
 
@@ -99,8 +99,11 @@ class _Samples:
         return sample & ~kept if is_usable else np.zeros_like(sample)
 
     def _further_banks(self, lacking: Mask, others: Mask, formulas: list[str], spare: int) -> Mask:
-        """Where the other sample is the wider one, it stays as it is. Further banks of the same
-        groups and of a like size are left out, until those left out reveal nothing together."""
+        """Further banks to leave out, beside the `lacking` ones.
+
+        Where the other sample is the wider one, it stays as it is. Banks of the same groups and
+        of a like size are left out, until those left out reveal nothing together.
+        """
         best, tried = np.zeros_like(lacking), lacking.copy()
         fewest = self._count_revealing(lacking, formulas) if lacking.any() else 0
         sizes = np.nan_to_num(np.abs([self.banks.values(f) for f in formulas])).T

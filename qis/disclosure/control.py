@@ -37,7 +37,7 @@ class Controlled:
 def controlled(
     frame: pd.DataFrame, rules: Disclosure, earlier: Sequence[Published] = ()
 ) -> Controlled:
-    """`frame` is `banks_trend`."""
+    """The releasable tables, with the account of what they hide. `frame` is `banks_trend`."""
     joint = Joint(banks := Banks(frame), earlier)
     chosen = chosen_tables(banks, rules)
     table_rows = on_common_banks(chosen, banks, joint.expansion, rules)
@@ -92,7 +92,10 @@ def _sums_of(earlier: Sequence[Published], joint: Joint) -> Iterator[tuple[Sum, 
 
 
 def _hidden_with_others(cells: list[Cell], hidden: Mapping[int, Reason]) -> dict[int, Reason]:
-    """A Shapley value is no sum of other figures, but often lies close to one."""
+    """The figures that are hidden because the same row of another table is.
+
+    A Shapley value is no sum of other figures, but often lies close to one.
+    """
     places = {(cells[n].table, *cells[n].keys.values()) for n in hidden}
     return {
         n: Reason("follows_table")

@@ -35,11 +35,12 @@ class _Release(NamedTuple):
 
 
 def of_release(number: int, formula: str) -> str:
-    """The one in the making is number 0."""
+    """A formula marked with its release. The one in the making is number 0."""
     return f"{number}{_MARK}{formula}" if number else formula
 
 
 def parts_of(formula: str) -> tuple[int, str]:
+    """A marked formula's release, and the formula itself."""
     number, _, rest = formula.partition(_MARK)
     return (int(number), rest) if rest and number.isdigit() else (0, formula)
 
@@ -82,7 +83,7 @@ class Joint:
         return self._values[formula]
 
     def factors(self, formula: str) -> list[str]:
-        """Its unknowns, each as a formula of the same release."""
+        """A formula's unknowns, each as a formula of the same release."""
         return list(self._terms(formula))
 
     def linear(self, formula: str) -> dict[str, Values]:
@@ -110,7 +111,7 @@ class Joint:
         return self._unknowns_of[term]
 
     def _alike(self, number: int, name: str, values: Values) -> list[str]:
-        """That of the same name first."""
+        """Other releases' unknowns that may equal these values, those of the same name first."""
         telling = np.flatnonzero(~np.isin(np.nan_to_num(values), (0, 1)))
         others = [other for other in self.unknowns if parts_of(other)[0] != number]
         same = [other for other in others if parts_of(other)[1] == name]

@@ -39,8 +39,11 @@ class Expansion:
         } | {n: f for n, (f, _) in of_study.formulas.items() if of_study.columns[n].type != "flag"}
 
     def of(self, formula: str) -> Linear:
-        """Without its constant term. A formula that is zero throughout is an unknown of its own,
-        so that a small group's zero is no easier to derive than any other figure."""
+        """A formula's coefficient for each unknown.
+
+        Without its constant term. A formula that is zero throughout is an unknown of its own, so
+        that a small group's zero is no easier to derive than any other figure.
+        """
         linear = self._expand(parsed(formula))
         return {u: c for u, c in linear.items() if u} if linear else {(f"({formula})",): self._one}
 
@@ -55,7 +58,7 @@ class Expansion:
         return self._expanded[text]
 
     def _matters(self, unknown: Unknown, coefficient: Values) -> bool:
-        """Not if terms have cancelled, nor a product that is zero at every bank."""
+        """Whether a term counts: not if it has cancelled, or is a product that is always zero."""
         vanishes = len(unknown) > 1 and not np.nan_to_num(self.values(unknown)).any()
         return bool(np.abs(np.nan_to_num(coefficient)).max() > 1e-12) and not vanishes
 
@@ -81,7 +84,10 @@ class Expansion:
         return self._symbol(text)
 
     def _symbol(self, text: str) -> Linear:
-        """What is zero for all banks, or the same as another figure for all, a reader may know."""
+        """A formula as a single unknown.
+
+        What is zero for all banks, or the same as another figure for all, a reader may know.
+        """
         values = self._banks.values(text)
         if not np.nan_to_num(values).any():
             return {}
@@ -91,7 +97,10 @@ class Expansion:
         return {(twin,): self._one}
 
     def _instances(self, pattern: str, stated: str | list[str]) -> Iterator[tuple[str, list[str]]]:
-        """A dimension in the name makes an identity per code; one in the formula, alternatives."""
+        """Each identity's name and possible formulas.
+
+        A dimension in the name makes an identity per code; one in the formula, alternatives.
+        """
         for keys in self._codes(pattern):
             formulas = [stated] if isinstance(stated, str) else stated
             choices = [f.format(**more | keys) for f in formulas for more in self._codes(f)]
@@ -107,7 +116,7 @@ class Expansion:
 
 
 def _combine(operator: ast.operator, left: Linear, right: Linear) -> Linear | None:
-    """None where the result is not linear in products of unknowns."""
+    """Two linear functions joined by an operator; None if not linear in products of unknowns."""
     terms: list[tuple[Unknown, Values]]
     match operator:
         case ast.Add():

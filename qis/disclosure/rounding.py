@@ -27,7 +27,10 @@ def rounded(table: Table, frame: pd.DataFrame, rounding: Rounding) -> pd.DataFra
 
 
 def rooms(cells: Iterable[Cell], banks: Joint, rounding: Rounding) -> dict[Sum, Room]:
-    """All sums may move that far at once. A ratio's room is shared by its two sums."""
+    """How far each sum can move without changing a rounded figure.
+
+    All sums may move that far at once. A ratio's room is shared by its two sums.
+    """
     found: dict[Sum, Room] = {}
     for cell in cells:
         kind = tables()[cell.table].columns[cell.column].type
@@ -55,6 +58,6 @@ def _rooms(totals: list[float], step: float) -> list[Room]:
 
 
 def _step(kind: ColumnType, rounding: Rounding) -> float:
-    """In the column's own unit; 0 for none."""
+    """The step to which a column is rounded, in its own unit; 0 for none."""
     steps = {"amount": rounding.amount, "basis_points": rounding.basis_points}
     return (steps | {"percent": rounding.percent, "fraction": rounding.percent / 100}).get(kind, 0)

@@ -23,7 +23,9 @@ def withheld(
     rooms: Mapping[Sum, Room],
     protection: float,
 ) -> dict[Figure, Reason]:
-    """A sum that bounds a secret too closely becomes a secret itself, and all is done again. Where
+    """The figures that secondary suppression hides, each with its reason.
+
+    A sum that bounds a secret too closely becomes a secret itself, and all is done again. Where
     that goes on for long, everything of its block that is less important goes with it.
 
     A secret that is small beside the rounding is left to the audit, for as long as that agrees.

@@ -78,7 +78,7 @@ def _in_two_releases(formulas: Iterable[str]) -> Iterator[tuple[str, str]]:
 
 
 def _between_releases(same: list[Sum]) -> Iterator[Change]:
-    """Of a group, whose members may have changed as well as their figures."""
+    """A group's sums less the same sums of another release, in which its members may differ."""
     by_name = defaultdict(list)
     for one in same:
         by_name[parts_of(one.formula)[1]].append(one)

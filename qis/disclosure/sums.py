@@ -57,7 +57,7 @@ def as_mask(members: bytes) -> Mask:
 
 
 def is_revealing(contributions: Values, rules: Disclosure) -> bool:
-    """Too few banks, too few that contribute anything, or dominated by the largest."""
+    """Whether a sum has too few banks, too few that contribute, or is dominated by the largest."""
     sizes = np.sort(np.abs(contributions))[::-1]
     few = len(sizes) < rules.min_banks or 0 < np.count_nonzero(sizes) < rules.min_banks
     return bool(few or sizes[: rules.dominance_banks].sum() > rules.dominance_share * sizes.sum())

@@ -39,7 +39,7 @@ class _Knowledge:
         self.unknown: Values = np.ones(self._secrets.shape[0])  # how much of each secret is left
 
     def learn(self, row: int) -> bool:
-        """Whether every secret still is one."""
+        """Adds a sum to what is known, and returns whether every secret still is one."""
         start, end = self._rows.indptr[row : row + 2]
         columns, values = self._rows.indices[start:end], self._rows.data[start:end]
         basis = self._basis[: self.rank]
@@ -98,7 +98,7 @@ def giving_away(
 
 
 def _combined(weights: Values, basis: Values) -> Values:
-    """Most weights are zero."""
+    """`weights @ basis`, quicker where most weights are zero."""
     used = np.flatnonzero(np.abs(weights) > 1e-15)
     return weights[used] @ basis[used] if 3 * len(used) < len(weights) else weights @ basis
 

@@ -30,7 +30,10 @@ class Block:
 
 
 class System:
-    """Banks that no sum tells apart form an atom, and share their unknowns."""
+    """The sums and the secrets as linear functions of the unknowns.
+
+    Banks that no sum tells apart form an atom, and share their unknowns.
+    """
 
     def __init__(self, groups: Mapping[Sum, str], banks: Joint, rules: Disclosure) -> None:
         """`groups` has every sum, shown or not, with its group of banks."""
@@ -83,7 +86,7 @@ class System:
             )
 
     def _implied_sums(self) -> Iterator[Sum]:
-        """Over each set of banks for which some sum holds their unknowns."""
+        """Sums of implied formulas, over each set of banks for which a sum has their unknowns."""
         for formula in self._banks.implied:
             linear = self._banks.linear(formula)
             if linear and linear.keys() <= set(self._unknowns):
@@ -115,7 +118,7 @@ class System:
         return first, atom.ravel()
 
     def _secret_matrix(self) -> sparse.csr_array:
-        """A change is one sum less another."""
+        """A row for each secret. A change is one sum less another."""
         changes = [(n, s.other) for n, s in enumerate(self._secrets) if isinstance(s, Change)]
         rows = self._matrix([s.one if isinstance(s, Change) else s for s in self._secrets])
         places = np.array([n for n, _ in changes], int), np.arange(len(changes))
@@ -146,7 +149,10 @@ class System:
 
 
 def _may_be_negative(values: Values) -> bool:
-    """A reader is credited with knowing that a figure is never negative, if it never is."""
+    """Whether an unknown has no known sign.
+
+    A reader is credited with knowing that a figure is never negative, if it never is.
+    """
     return bool((values < 0).any() or not values.any())
 
 

@@ -94,6 +94,9 @@ def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
 
 
 def _for_a_page(svg: str, name: str) -> str:
-    """HTML needs no prolog and no namespaces, and its ids must be unique."""
+    """The SVG as an inline element.
+
+    HTML needs no prolog and no namespaces, and its ids must be unique.
+    """
     element = re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg[svg.index("<svg") :])
     return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{name}-", element)

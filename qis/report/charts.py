@@ -46,7 +46,7 @@ _BOX_POINTS = {
 
 
 def waterfall(figure: Figure, start: float, end: float, parts: pd.Series) -> None:
-    """`parts` are by component."""
+    """Bars from `start` to `end`, with a step for each component in `parts`."""
     axes = figure.subplots()
     steps = {_SHORT.get(code, label("component", code)): v for code, v in parts.dropna().items()}
     if parts.isna().any():

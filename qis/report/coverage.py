@@ -8,7 +8,7 @@ from qis.rules.table_types import dimensions
 
 
 def telling_components(frames: Mapping[str, pd.DataFrame], table: str, observed: bool) -> list[str]:
-    """Without categories in which nothing changes, and requirements that are not in the run."""
+    """A table's components, without unchanged categories and requirements not in the run."""
     rows = frames[table]
     moves = (rows["amount"] != 0) & (rows["n_banks"] > 0)
     still = set(rows["component"]) - set(rows.loc[moves, "component"])

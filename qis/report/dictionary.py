@@ -35,7 +35,7 @@ _TOPICS = {
 
 
 def dictionary() -> dict[str, str]:
-    """Its pages, by file name."""
+    """The dictionary's pages, by file name."""
     pages = {
         "items": ("Items that banks report", _items()),
         "inputs": ("Input tables", _layouts()),

@@ -23,6 +23,8 @@ class _Working(NamedTuple):
 
 
 class Workings:
+    """The cells behind the checks. Each distinct formula is one step."""
+
     def __init__(self) -> None:
         self._steps = [_Working('""', (), False, False)]
         self._positions = {self._steps[MISSING]: MISSING}
@@ -88,7 +90,10 @@ class Workings:
         }
 
     def _strict(self, formula: str, *operands: Step) -> Step:
-        """Faulty where any operand is, and missing where any is or where there is no result."""
+        """A step that needs all its operands.
+
+        Faulty where any operand is, and missing where any is or where there is no result.
+        """
         cells = [f"{{{n}}}" for n in range(len(operands))]
         faulty = ",".join(f'{cell}="x"' for cell in cells)
         given = f'IF(COUNT({",".join(cells)})={len(cells)},IFERROR({formula},""),"")'
@@ -112,7 +117,7 @@ class Workings:
 
 
 def text(words: str) -> str:
-    """As part of a formula, in which it stays text."""
+    """A string literal for a formula, in pieces that Excel accepts."""
     parts = (words[n : n + _LONGEST_TEXT] for n in range(0, len(words) or 1, _LONGEST_TEXT))
     return "&".join('"' + part.replace('"', '""') + '"' for part in parts)
 

@@ -36,6 +36,8 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # on Wi
 
 
 class Letter(NamedTuple):
+    """The contents of one bank's workbook."""
+
     file: str
     title: str
     subtitle: str
@@ -82,7 +84,10 @@ def feedback_workbook(letter: Letter) -> bytes:
 
 
 def _for_banks(findings: pd.DataFrame, sent: pd.DataFrame) -> pd.DataFrame:
-    """A finding on a whole file goes to a bank only if no other bank is in that file."""
+    """The findings that banks may see.
+
+    A finding on a whole file goes to a bank only if no other bank is in that file.
+    """
     shown = findings[~findings["rule"].isin([n for n, rule in rules().items() if rule.internal])]
     senders = pd.concat([sent, findings])[["file", "bank_id"]].dropna().drop_duplicates()
     sole = senders.drop_duplicates("file", keep=False).set_index("file")["bank_id"]
@@ -99,7 +104,7 @@ def _rows(frame: pd.DataFrame, columns: list[str]) -> dict[str, list[tuple[Any, 
 
 
 def file_names(banks: list[str]) -> dict[str, str]:
-    """The identifier itself where any file system takes it, and else a tamed one with a hash."""
+    """A file name by bank: its identifier if any file system takes it, or else one with a hash."""
     uses, names = Counter(bank.casefold() for bank in banks), {}
     for bank in banks:
         stem = re.sub(r"[^A-Za-z0-9_-]", "_", bank)[:60]

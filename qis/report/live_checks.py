@@ -69,7 +69,7 @@ class _Names(CheckNames[Step]):
 
 
 def add_checks(book: Workbook, places: Mapping[str, str], context: Context) -> None:
-    """`places` has each item's cell, such as 'RWA'!D5."""
+    """Adds the sheets Checks and Workings. `places` has each item's cell, such as 'RWA'!D5."""
     workings = Workings()
     failures = list(_failures(_names(workings, places, context), context.scenario))
     _write_list(book, len(failures))
@@ -92,7 +92,10 @@ def add_checks(book: Workbook, places: Mapping[str, str], context: Context) -> N
 
 
 def _names(workings: Workings, places: Mapping[str, str], context: Context) -> _Names:
-    """Without a rate for its currency, a bank's amounts are checked as they stand."""
+    """What the checks' names stand for in this workbook.
+
+    Without a rate for its currency, a bank's amounts are checked as they stand.
+    """
     currency = f'IF({places["currency"]}="",{text(context.currency)},TRIM({places["currency"]}))'
     rates = {**context.rates, context.currency: 1.0}
     stated = workings.add(currency)
@@ -126,7 +129,7 @@ def _entered_value(workings: Workings, item: str, cell: str, scale: Step) -> Ste
 
 
 def _failures(names: _Names, scenario: Scenario) -> Iterator[_Failure]:
-    """Those that this workbook's items can bring about. Each check sees those before it."""
+    """The checks that this workbook's items can fail. Each check sees those before it."""
     for check in (check for check in (*checks(), *_totals(scenario)) if not check.rule.internal):
         scope = replace(names, item=check.item, is_own=check.rule.is_own)
         if not names.workings.can_hold(when := scope.evaluate(str(check.rule.when))):

@@ -133,7 +133,7 @@ def _method(view: View) -> Iterator[Block]:
 
 
 def _parameters(tree: Tree) -> Grid:
-    """A parameter that is the same in both frameworks is listed once."""
+    """The scenario's parameters. A parameter that is the same in both frameworks is listed once."""
     named, rows = dict(walk(tree)), []
     for name, parameter in named.items():
         basis, _, rest = name.partition(".")

@@ -61,7 +61,10 @@ def report_page(
 
 
 def _without(left_out: Collection[str], sections: list[Section]) -> Iterator[Section]:
-    """A section goes with the last of its tables and charts."""
+    """The sections without the blocks of these tables.
+
+    A section goes with the last of its tables and charts.
+    """
     names = {*left_out, *map(users_name, left_out)}
     for section in sections:
         drawn = [block for block in section.blocks if isinstance(block, Grid | Chart)]

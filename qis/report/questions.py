@@ -39,7 +39,10 @@ def question_blocks(view: View) -> Iterator[Block]:
 
 
 def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) -> Chart:
-    """Along the parameter with the most values: a line per group, or per setting of the others."""
+    """The total impact in a sweep.
+
+    Along the parameter with the most values: a line per group, or per setting of the others.
+    """
     table, names = frames["sweep"], asked["parameters"]
     along = max(names, key=lambda name: table[name].nunique())
     others = [name for name in names if name != along]

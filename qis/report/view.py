@@ -49,7 +49,10 @@ class Section:
 
 
 class View:
-    """Without a manifest, the tables are those of a command outside a study."""
+    """A run's tables, with the unit in which amounts are shown.
+
+    Without a manifest, the tables are those of a command outside a study.
+    """
 
     def __init__(
         self, frames: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any] | None = None
@@ -69,7 +72,7 @@ class View:
         return frame
 
     def figure(self, table: str, column: str, group: str = ALL, **keys: object) -> float:
-        """NaN where there is none, or it is suppressed."""
+        """One figure of a group table: NaN where there is none, or it is suppressed."""
         found = self.rows(table, bank_group=group, **keys)[column]
         return float(found.astype("float64").iloc[0]) if len(found) else math.nan
 
@@ -182,7 +185,7 @@ def label(dimension: str, code: object) -> str:
 
 
 def number(value: float, signed: bool = False) -> str:
-    """To one decimal, with a true minus sign, and without one on zero."""
+    """A number to one decimal, with a true minus sign, and without one on zero."""
     text = f"{value:{'+' if signed and round(value, 1) else ''}z,.1f}"
     return text.replace("-", "−")
 

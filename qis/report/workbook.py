@@ -74,7 +74,7 @@ class Workbook:
     def formula(
         self, sheet: Worksheet, row: int, column: int, text: str, style: str = "plain"
     ) -> None:
-        """Without a saved value, so that every program works it out on opening."""
+        """Writes a formula without a saved value, so that every program works it out on opening."""
         sheet.write_formula(row, column, f"={text}", self._format(style), "")
 
     def name(self, name: str, cells: str) -> None:
@@ -86,7 +86,7 @@ class Workbook:
         sheet.conditional_format(row, column, row, column, rule)
 
     def link(self, sheet: Worksheet, row: int, column: int, target: str) -> None:
-        """To another sheet."""
+        """Writes a link to another sheet."""
         sheet.write_url(row, column, f"internal:'{target}'!A1", self._format("link"), target)
 
     def listing(
