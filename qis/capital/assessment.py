@@ -39,7 +39,7 @@ class Assessment:
         return ByTier(*(self.inputs[f"capital.{tier}"] for tier in ByTier._fields))
 
     def new_deficit(self, basis: Basis) -> Figure:
-        """Reported capital is already net of the current provision deficit."""
+        """The provision deficit beyond the current one, of which reported capital is net."""
         current = self.positions["current"].provision_deficit
         return (
             Figure(0) if basis == "current" else self.positions[basis].provision_deficit - current

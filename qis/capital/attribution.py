@@ -17,7 +17,7 @@ from qis.rules.scenario import BASES, Basis
 
 
 def shapley_values(bank: Assessment, impact: Figure) -> dict[str, Figure]:
-    """By component. They add up to `impact`, and are unknown where it is."""
+    """Shapley values by component. They add up to `impact`, and are unknown where it is."""
     parts = [*bank.rwa.categories, "output_floor", "leverage"]
     worth = _coalitions(bank, len(parts))
     values = np.array([_mean_effect(worth, part) for part in range(len(parts))])
@@ -65,8 +65,11 @@ def _coalitions(bank: Assessment, count: int) -> Values:
 
 
 def _standardised_change(category: Category) -> Figure:
-    """Without a model, a category is its own standardised figure on either basis. With one, its
-    standardised figure is known on the revised basis only, and belongs to the floor."""
+    """How a category's standardised RWA change with the reform.
+
+    Without a model, a category is its own standardised figure on either basis. With one, its
+    standardised figure is known on the revised basis only, and belongs to the floor.
+    """
     return where(category.standardised.equals(category.revised), category.change, 0)
 
 
@@ -78,7 +81,10 @@ def _leverage(bank: Assessment, basis: Basis, deficit: Values) -> Values:
 
 
 def _mean_effect(worth: Values, part: int) -> Values:
-    """Summed row by row, so that a bank's value does not depend on how many are beside it."""
+    """One part's Shapley value.
+
+    Summed row by row, so that a bank's value does not depend on how many are beside it.
+    """
     count, sets = len(worth).bit_length() - 1, np.arange(len(worth))
     without = sets[sets >> part & 1 == 0]
     shares = np.array([1 / (count * math.comb(count - 1, size)) for size in range(count)])

@@ -10,7 +10,7 @@ from qis.rules.table_types import dimensions
 def breakdown(
     inputs: Inputs, prefix: str, dimension: str, whole: Compared, tolerance: Figure
 ) -> dict[tuple[str, Basis], Figure]:
-    """By part and basis. A part left out is none, as the others have then made up the whole."""
+    """Amounts by part and basis. A part left out is 0, as the others then make up the whole."""
     usable = inputs.sent(f"{prefix}.*.current") | inputs.sent(f"{prefix}.*.revised")
     for basis in BASES:
         parts = sum_given(inputs.matching(f"{prefix}.*.{basis}")).otherwise(0)

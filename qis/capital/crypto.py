@@ -7,12 +7,12 @@ from qis.rules.table_types import dimensions
 
 
 def is_in_study(inputs: Inputs) -> bool:
-    """A study with cryptoassets supplies their items for every bank."""
+    """Whether the study has cryptoassets. It then supplies their items for every bank."""
     return bool(inputs.sent("crypto.*").holds.any())
 
 
 def adjusted_rwa(group: str, rwa: Figure, exposure: Figure, scenario: Scenario) -> Figure:
-    """Group 1 takes the supervisor's scalar and add-ons (BCBS 519 sections 2 and 5.3, SCO60.52)."""
+    """RWA with Group 1's scalar and add-ons (BCBS 519 sections 2 and 5.3, SCO60.52)."""
     rules = scenario.crypto
     scalars = {"1a": rules.scalar_1a, "1b": rules.scalar_1b}
     if group not in scalars:

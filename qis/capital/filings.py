@@ -59,8 +59,11 @@ def transitional_base(inputs: Inputs, full_base: Figure, added: Figure) -> Figur
 
 
 def _from_floor(inputs: Inputs, pre_floor: Figure, level: Figure) -> Figure:
-    """COREP has what the fully loaded floor adds, at the `level` of the law. Where that is nothing,
-    the base is at most pre-floor RWA over the level, and the transitional one is the best guess."""
+    """The floor's base, inferred from the RWA that the floor adds.
+
+    COREP has what the fully loaded floor adds, at the `level` of the law. Where that is nothing,
+    the base is at most pre-floor RWA over the level, and the transitional one is the best guess.
+    """
     item = "filed.floor_fully_loaded"
     most = (pre_floor + inputs[item]) / level
     least = smaller(inputs["filed.standardised.transitional"].otherwise(pre_floor), most)
@@ -73,7 +76,10 @@ def _total_rwa(inputs: Inputs) -> Figure:
 
 
 def _from_rows(inputs: Inputs) -> Figure:
-    """Where a row other than credit risk is left out, the bank's own RWA of that kind count."""
+    """The floor's base, as the sum of its filed rows.
+
+    Where a row other than credit risk is left out, the bank's own RWA of that kind count.
+    """
     credit, other = (inputs[f"filed.standardised.row.{row}"] for row in ("credit", "other"))
     kinds = ("counterparty", "cva", "securitisation", "market", "operational")
     rows = (

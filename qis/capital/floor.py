@@ -12,8 +12,11 @@ def floor_rwa(pre_floor: Figure, standardised: Figure, level: Figure) -> Figure:
 
 
 def with_mortgage_floor(added: Figure, inputs: Inputs, level: Figure, floor: OutputFloor) -> Figure:
-    """The Swiss floor on all IRB mortgages together counts towards the general one (ERV Art. 45a(3)
-    and 77(2))."""
+    """RWA that the floor adds, with the Swiss floor on mortgages.
+
+    The Swiss floor on all IRB mortgages together counts towards the general one (ERV Art. 45a(3)
+    and 77(2)).
+    """
     if not floor.on_mortgages.holds.any():
         return added
     classes = [f"credit_irb.{kind}_mortgage" for kind in ("residential", "commercial")]
@@ -32,7 +35,7 @@ def with_mortgage_floor(added: Figure, inputs: Inputs, level: Figure, floor: Out
 def transitional_floor_rwa(
     pre_floor: Figure, standardised: Figure, year: int, floor: OutputFloor
 ) -> Figure:
-    """During the phase-in, a supervisor may cap what the floor adds (RBC90.2)."""
+    """RWA that the floor adds in a year. During the phase-in they may be capped (RBC90.2)."""
     added = floor_rwa(pre_floor, standardised, levels(floor)[year])
     if year >= int(floor.first_year.values) + len(floor.phase_in):
         return added

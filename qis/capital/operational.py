@@ -43,7 +43,10 @@ class Losses:
 
 
 def business_indicator(inputs: Inputs, scenario: Scenario) -> BusinessIndicator:
-    """From the three components where they are given, else from three years of income lines."""
+    """The business indicator (BI) and its component (BIC).
+
+    From the three components where they are given, else from three years of income lines.
+    """
     rules = scenario.operational
     ildc = inputs["op.ildc"].otherwise(_interest_component(inputs, rules))
     sc = inputs["op.sc"].otherwise(_services_component(inputs))
@@ -74,13 +77,13 @@ def business_indicator_component(indicator: Figure, euro: Figure, rules: Operati
 
 
 def losses(inputs: Inputs, threshold: str) -> Losses:
-    """Averaged over the years reported: a blank year is not a year without losses."""
+    """The losses, averaged over the years reported: a blank year is not one without losses."""
     years = inputs.matching(f"op.loss_{threshold}.*")
     return Losses(count_given(years), mean_given(years))
 
 
 def loss_component(history: Losses, rules: Operational) -> Figure:
-    """OPE25.8. Recoveries above losses leave it at zero, where the ILM is still defined."""
+    """The LC (OPE25.8). Recoveries above losses leave it at zero, where the ILM is defined."""
     return rules.loss_multiple * positive_part(history.average)
 
 
@@ -157,7 +160,7 @@ def _losses_at_threshold(inputs: Inputs, raised: Figure) -> Losses:
 
 
 def _interest_component(inputs: Inputs, rules: Operational) -> Figure:
-    """OPE25.5. Absolute values are taken year by year, before the average."""
+    """The ILDC (OPE25.5). Absolute values are taken year by year, before the average."""
     years = zip(_line(inputs, "interest_income"), _line(inputs, "interest_expense"), strict=True)
     net_interest = mean([abs(income - expense) for income, expense in years])
     cap = rules.interest_cap * mean(_line(inputs, "interest_earning_assets"))

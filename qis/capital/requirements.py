@@ -99,7 +99,10 @@ def requirement(targets: Targets, position: Position, rules: Framework) -> Requi
 def shortfalls(
     capital: ByTier, required: Requirement, position: Position, new_deficit: Figure, rules: Leverage
 ) -> dict[str, Figure]:
-    """Reported capital is already net of the current provision deficit: only a new one counts."""
+    """The capital that is lacking, by kind of shortfall.
+
+    Reported capital is already net of the current provision deficit: only a new one counts.
+    """
     capital = required.targets.usable(capital)
     cet1, tier1, total = (
         positive_part(ratio * required.rwa + new_deficit - held)

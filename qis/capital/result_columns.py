@@ -20,7 +20,7 @@ Named = dict[str, Figure]
 
 
 def level_figures(bank: Assessment) -> Named:
-    """Those that can be computed for many scenarios at once."""
+    """The figures that can be computed for many scenarios at once."""
     figures = samples.profile(bank.inputs, bank.scenario.sample)
     figures |= {f"capital_{tier}": held for tier, held in bank.capital._asdict().items()}
     for basis in BASES:
@@ -31,7 +31,10 @@ def level_figures(bank: Assessment) -> Named:
 
 
 def named_figures(bank: Assessment) -> Named:
-    """Where two names share a figure, the first is the one that `qis explain` shows."""
+    """All figures of the `banks` table that the capital rules give.
+
+    Where two names share a figure, the first is the one that `qis explain` shows.
+    """
     figures = level_figures(bank) | _phase_in(bank)
     shapley = shapley_values(bank, figures["impact_total"])
     figures |= bank.rwa.crypto | {f"shapley_{part}": value for part, value in shapley.items()}
@@ -39,7 +42,7 @@ def named_figures(bank: Assessment) -> Named:
 
 
 def headline_figures(bank: Assessment) -> Named:
-    """The few that a sweep needs. They are the same as a run's, at a tenth of the work."""
+    """The few figures that a sweep needs: the same as a run's, at a tenth of the work."""
     figures = samples.profile(bank.inputs, bank.scenario.sample) | _impacts(bank)
     figures |= {f"mrc_{basis}": bank.required[basis].mrc for basis in BASES}
     figures["shortfall_tier1_revised"] = _shortfalls(bank, "revised")["tier1"]
@@ -115,7 +118,10 @@ def _ama_type(bank: Assessment, history: operational.Losses) -> Figure:
 
 
 def _breakdowns(bank: Assessment) -> Named:
-    """The funds adjustment comes off the standardised part of market RWA, where funds are."""
+    """RWA and exposure by class, approach and source.
+
+    The funds adjustment comes off the standardised part of market RWA, where funds are.
+    """
     categories, adjustment = bank.rwa.categories, bank.rwa.funds_adjustment
     market = replace(categories["market"], revised=categories["market"].revised + adjustment)
     wholes = {

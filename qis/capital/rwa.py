@@ -32,7 +32,10 @@ class RiskWeightedAssets:
 def risk_weighted_assets(
     inputs: Inputs, scenario: Scenario, operational: Figure, computed: Figure
 ) -> RiskWeightedAssets:
-    """`operational` is revised operational RWA; where `computed`, it is also the standardised."""
+    """RWA by category, and their totals before the floor.
+
+    `operational` is revised operational RWA; where `computed`, it is also the standardised.
+    """
     inputs = inputs.replacing(from_charges(inputs, scenario))
     adjustment = funds_adjustment(inputs, scenario)
     stated_operational = inputs["rwa.operational.standardised"]

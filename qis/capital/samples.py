@@ -26,7 +26,10 @@ def profile(inputs: Inputs, rules: Sample) -> dict[str, Figure]:
 
 
 def may_be_aggregated(inputs: Inputs) -> Figure:
-    """A subsidiary is already part of its parent, and the analyst may exclude any bank."""
+    """Whether a bank counts in aggregates.
+
+    A subsidiary is already part of its parent, and the analyst may exclude any bank.
+    """
     subsidiary = inputs.or_default("subsidiary")
     subsidiary = subsidiary.remark_if(subsidiary, Remark("subsidiary", "subsidiary"))
     return (~subsidiary).surely() & ~inputs["excluded"].surely()

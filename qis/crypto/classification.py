@@ -27,7 +27,7 @@ class Pegs(NamedTuple):
 
 
 def is_final(rules: Rulebook) -> bool:
-    """SCO60, or a file that extends it, and not the consultation."""
+    """Whether the rules are SCO60 or extend it, and so are not the consultation's."""
     return "group2a" in rules.tree
 
 
@@ -108,7 +108,7 @@ def classified(assets: pd.DataFrame, tests: pd.DataFrame, rules: Rulebook) -> pd
 
 
 def with_subgroups(assets: pd.DataFrame, rules: Rulebook) -> pd.DataFrame:
-    """Group 2b, unless hedging is recognised (SCO60.54)."""
+    """The assets with Group 2 split: 2b, unless hedging is recognised (SCO60.54)."""
     if not is_final(rules):
         return assets
     is_2 = assets["group"] == "2"

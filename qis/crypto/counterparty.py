@@ -10,7 +10,7 @@ from qis.rules.rulebook import Rulebook
 
 
 def counterparty_exposure(rows: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.Series:
-    """Of each position. `credit` has the parameters of SA-CCR."""
+    """Each position's counterparty exposure. `credit` has the parameters of SA-CCR."""
     kind, collateral = rows["instrument"], rows["collateral"].fillna(0)
     derivatives = _gross_method(rows, rules)
     if is_final(rules):
@@ -27,7 +27,10 @@ def counterparty_exposure(rows: pd.DataFrame, rules: Rulebook, credit: Rulebook)
 
 
 def _gross_method(rows: pd.DataFrame, rules: Rulebook) -> pd.Series:
-    """Market values net within a netting set and asset only, and the future exposure never does."""
+    """Each derivative's replacement cost plus its potential future exposure.
+
+    Market values net within a netting set and asset only, and the future exposure never does.
+    """
     worth = rows["mtm"].where(rows["instrument"] == "derivative").fillna(0)
     sets, gains = [*_netting_sets(rows), rows["asset"], rows["group"]], worth.clip(lower=0)
     net, gross = (amount.groupby(sets).transform("sum") for amount in (worth, gains))
@@ -36,7 +39,10 @@ def _gross_method(rows: pd.DataFrame, rules: Rulebook) -> pd.Series:
 
 
 def _saccr(trades: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.Series:
-    """Each asset is a hedging set (SCO60.98). A netting set's exposure is shared by notional."""
+    """Each trade's exposure under SA-CCR.
+
+    Each asset is a hedging set (SCO60.98). A netting set's exposure is shared by notional.
+    """
     shortest = credit.number("saccr.shortest_days") / credit.number("saccr.business_days")
     sets, notional = _netting_sets(trades), _notional(trades)
     years = trades["maturity"].fillna(1).clip(shortest, 1)
@@ -54,7 +60,7 @@ def _saccr(trades: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.Series
 
 
 def _netting_sets(rows: pd.DataFrame) -> list[pd.Series]:
-    """A trade without one stands alone."""
+    """The keys of the netting sets. A trade without one stands alone."""
     alone = rows.index.to_series().where(rows["netting_set"].isna(), -1)
     return [rows["bank_id"], rows["counterparty"].fillna(""), rows["netting_set"].fillna(""), alone]
 

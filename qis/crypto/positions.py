@@ -31,7 +31,10 @@ def position_faults(rows: pd.DataFrame, without_members: pd.Series) -> dict[str,
 
 
 def of_date(rows: pd.DataFrame, day: str) -> tuple[pd.DataFrame, list[Finding]]:
-    """Positions are added up, so those of two dates must not come together unnoticed."""
+    """The positions of that date.
+
+    Positions are added up, so those of two dates must not come together unnoticed.
+    """
     other = rows["reference_date"].notna() & (rows["reference_date"] != pd.Timestamp(day))
     findings = [
         finding("positions_of_other_dates", file=file, count=count, day=day)
@@ -74,7 +77,10 @@ def measured(rows: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.DataFr
 
 
 def by_asset(rows: pd.DataFrame, rules: Rulebook, scenario: Scenario) -> pd.DataFrame:
-    """Group 2 is weighed on the larger side of each asset, with no offset between assets."""
+    """Exposure and RWA by bank, asset and group.
+
+    Group 2 is weighed on the larger side of each asset, with no offset between assets.
+    """
     amounts = rows.select_dtypes("float").groupby([rows[key] for key in KEYS])
     sums = amounts.sum(min_count=1).reset_index()
     is_2, sides = sums["group"].isin(GROUP_2), sums[["long", "short"]]
@@ -117,8 +123,11 @@ def position_findings(rows: pd.DataFrame) -> Iterator[Finding]:
 
 
 def _sides(rows: pd.DataFrame) -> dict[str, pd.Series]:
-    """What is owed in a Group 2 asset is short. Group 2a nets within a market (SCO60.60), and the
-    rest of Group 2 counts up to its possible loss (SCO60.85)."""
+    """Each position's long and short amount.
+
+    What is owed in a Group 2 asset is short. Group 2a nets within a market (SCO60.60), and the rest
+    of Group 2 counts up to its possible loss (SCO60.85).
+    """
     kind, is_2, is_2a = rows["instrument"], rows["group"].isin(GROUP_2), rows["group"] == "2a"
     counts = (kind.isin(_HELD) | (is_2 & (kind == "liability"))) & _is_weighed(rows)
     signed = rows["gross"].where(counts, 0)
@@ -138,8 +147,11 @@ def _is_weighed(rows: pd.DataFrame) -> pd.Series:
 
 
 def _left_to_bank(rows: pd.DataFrame, rules: Rulebook) -> pd.Series:
-    """In Group 1 the traditional asset's market and counterparty risk apply, and the bank's own RWA
-    hold them. Only a stablecoin that is lent has a rule of its own (SCO60.94)."""
+    """Which positions the bank's own RWA cover.
+
+    In Group 1 the traditional asset's market and counterparty risk apply, and the bank's own RWA
+    hold them. Only a stablecoin that is lent has a rule of its own (SCO60.94).
+    """
     kind, group = rows["instrument"], rows["group"]
     traded = kind.isin(["derivative", "lent"]) | (rows["value"] < 0)
     return (

@@ -10,7 +10,7 @@ from qis.rules.findings import Finding, finding
 
 
 def disclosure(rows: pd.DataFrame, sums: pd.DataFrame, capital_ratio: float) -> pd.DataFrame:
-    """Section 6."""
+    """The amounts that banks disclose, by asset and group (BCBS 519 section 6)."""
     kind = rows["instrument"]
     spot = (kind == "spot") | ((kind == "liability") & rows["group"].isin(GROUP_2))
     held = rows["gross"].where(spot | (kind == "derivative"), 0)
@@ -64,7 +64,7 @@ def large_exposures(rows: pd.DataFrame, reserves: pd.DataFrame) -> pd.DataFrame:
 
 
 def comparison(final: pd.DataFrame, consultation: pd.DataFrame) -> pd.DataFrame:
-    """Two tables `crypto_rwa`, by bank and asset."""
+    """RWA under both rulebooks by bank and asset, from two tables `crypto_rwa`."""
     one, other = (
         sums.groupby(KEYS[:2]).agg(group=("group", "min"), rwa=("rwa", _whole_sum))
         for sums in (final, consultation)
@@ -120,7 +120,10 @@ def study_findings(rows: pd.DataFrame) -> Iterator[Finding]:
 
 
 def _current_rwa(rows: pd.DataFrame) -> pd.Series:
-    """Today too, a tokenised asset weighs as the traditional one, and a deducted one nothing."""
+    """Each position's current RWA, where they can be inferred.
+
+    Today too, a tokenised asset weighs as the traditional one, and a deducted one nothing.
+    """
     without = rows["deducted"] | rows["instrument"].isin(["liability", "add_on"])
     rwa = rows["weighted_long"] + rows["rwa_commitment"] + rows["rwa_counterparty"]
     return rwa.where(rows["group"] == "1a").mask(without & (rows["group"] != "1a"), 0)

@@ -14,7 +14,10 @@ _WHOLE = 0.995  # of a pool, but for rounding
 
 
 class Weigher:
-    """Traditional exposures take a stated weight, or else the rulebook's."""
+    """Weighs cryptoassets, and collects the findings.
+
+    Traditional exposures take a stated weight, or else the rulebook's.
+    """
 
     def __init__(self, rules: Rulebook, traditional: Rulebook) -> None:
         self._rules, self._traditional = rules, traditional
@@ -23,7 +26,7 @@ class Weigher:
     def weighted(
         self, assets: pd.DataFrame, reserves: pd.DataFrame, members: pd.DataFrame
     ) -> pd.DataFrame:
-        """With `risk_weight` for a direct holder, `non_member_weight` and `commitment_weight`."""
+        """The assets with a direct `risk_weight`, `non_member_weight` and `commitment_weight`."""
         group, is_1b = assets["group"], assets["group"] == "1b"
         pooled = assets["pool"].notna() | assets["asset"].isin(reserves["asset"])
         direct = self._stated_or_ruled(
@@ -79,7 +82,10 @@ class Weigher:
         return rows[stated].fillna(weights["risk_weight"])
 
     def _of_pool(self, assets: pd.DataFrame, reserves: pd.DataFrame) -> pd.Series:
-        """As a fund (CRE60). A mandate is filled from its riskiest part down."""
+        """The weight of each asset's pool of reserves.
+
+        As a fund (CRE60). A mandate is filled from its riskiest part down.
+        """
         heaviest = self._rules.number("pool.fall_back_weight")
         weight = self._stated_or_ruled(reserves, "risk_weight", "exposure_class", "rating")
         parts = reserves.assign(weight=weight).sort_values("weight", ascending=False)

@@ -20,7 +20,10 @@ class ByApproach(NamedTuple):
 
 
 def loan_prices(inputs: Inputs, scenario: Scenario, bank: dict[str, Figure]) -> dict[str, Figure]:
-    """`bank` holds the engine's figures. The names are those of the `banks` table."""
+    """Each bank's cost of equity, and its capital and annual cost by class of loans.
+
+    `bank` holds the engine's figures. The names are those of the `banks` table.
+    """
     rules, capital = scenario.pricing, _capital(inputs, scenario, bank)
     beta, mrc = inputs["capm.beta"], [bank[f"mrc_{basis}"] for basis in BASES]
     assets = inputs["total_assets"].otherwise(bank["leverage_exposure_current"])
@@ -73,7 +76,10 @@ def _capital(
 
 
 def _rwa(inputs: Inputs, bank: dict[str, Figure], loans: str, basis: Basis) -> ByApproach:
-    """From the breakdown, or from a filing's CMS2. A bank without such RWA has none to give."""
+    """A class's RWA by approach.
+
+    From the breakdown, or from a filing's CMS2. A bank without such RWA has none to give.
+    """
     cells = (f"filed.class_{kind}.{loans}" for kind in ("modelled", "actual"))
     modelled, actual = (inputs[item] if item in items() else MISSING for item in cells)
     filed = {"sa": positive_part(actual - modelled), "irb": modelled}

@@ -68,7 +68,10 @@ def current_totals(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def revised_totals(buckets: pd.DataFrame, floors: Sequence[float]) -> pd.DataFrame:
-    """As in the study, the reform leaves IRB weights as they are, but for the floor."""
+    """Each bucket's revised exposure and RWA, and its RWA under each floor.
+
+    As in the study, the reform leaves IRB weights as they are, but for the floor.
+    """
     ead = buckets["ead_revised"]
     standardised = ead * buckets["standardised_weight"]
     rwa = (ead * buckets["risk_weight"]).where(buckets["under_irb"], standardised)
@@ -77,7 +80,7 @@ def revised_totals(buckets: pd.DataFrame, floors: Sequence[float]) -> pd.DataFra
 
 
 def _undrawn_factor(buckets: pd.DataFrame, undrawn: pd.DataFrame) -> pd.Series:
-    """Of the most specific row that fits."""
+    """Each bucket's factor on its exposure, from the most specific row that fits."""
     factor, optional = pd.Series(np.nan, buckets.index), ["subclass", "group"]
     for given in (optional, ["subclass"], ["group"], []):
         keys = ["rulebook", "exposure_class", *given]

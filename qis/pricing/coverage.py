@@ -11,7 +11,10 @@ _AVERAGED = ["cet1_target", "total_target"]
 
 
 def with_breakdowns(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """A total without a weight takes the breakdown of its group, or else of all banks."""
+    """The disclosures, each with a weight or a PD.
+
+    A total without a weight takes the breakdown of its group, or else of all banks.
+    """
     bare = rows["risk_weight"].isna() & (rows["pd"].isna() | ~rows["under_irb"])
     known, parts, findings = rows[~bare & (rows["ead"] > 0)], [rows[~bare]], []
     for row in rows[bare].to_dict("records"):
@@ -33,7 +36,10 @@ def with_breakdowns(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
 
 
 def to_totals(rows: pd.DataFrame, totals: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """Disclosures above a total are always scaled down."""
+    """The disclosures brought to their groups' totals, by a residual bank or by rescaling.
+
+    Disclosures above a total are always scaled down.
+    """
     rows, residuals, findings = rows.copy(), [], []
     for total in totals.to_dict("records"):
         cell = {key: total[key] for key in _CELL}
@@ -56,7 +62,10 @@ def to_totals(rows: pd.DataFrame, totals: pd.DataFrame) -> tuple[pd.DataFrame, l
 
 
 def with_residual_lenders(lenders: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """A residual bank is not systemic, and has the mean targets of its group, by exposure."""
+    """The lenders, and a row for each residual bank.
+
+    A residual bank is not systemic, and has the mean targets of its group, by exposure.
+    """
     size = lenders["bank_id"].map(rows.groupby("bank_id")["ead"].sum()).fillna(0)
     sums = (
         lenders[_AVERAGED].mul(size, axis="index").assign(size=size).groupby(lenders["group"]).sum()

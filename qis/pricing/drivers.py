@@ -19,14 +19,17 @@ _ALWAYS_LISTED = [name for name in tables()["loan_buckets"].columns if name in D
 
 
 def stated(drivers: pd.DataFrame) -> pd.DataFrame:
-    """Rows that fill the same drivers are of one set."""
+    """The drivers with their `set`. Rows that fill the same drivers are of one set."""
     filled = drivers[DRIVERS].notna().to_numpy()
     sets = [", ".join(pd.Index(DRIVERS)[row]) for row in filled]
     return drivers.assign(set=pd.Series(sets, drivers.index, "str"))
 
 
 def ratios_of_banks(interbank: pd.DataFrame, borrowers: pd.DataFrame) -> pd.DataFrame:
-    """Appendix 1: every bank of a group borrows the same amount."""
+    """The joint distribution of borrowing banks' CET1 and NNPA ratios, by lending group.
+
+    Appendix 1: every bank of a group borrows the same amount.
+    """
     count = borrowers["count"].fillna(1)
     parts = borrowers.assign(part=count / count.groupby(borrowers["group"]).transform("sum"))
     pairs = interbank.merge(parts.rename(columns={"group": "borrower_group"}), on="borrower_group")
@@ -56,7 +59,7 @@ def sme_split(groups: pd.DataFrame) -> pd.DataFrame:
 
 
 def combined(*frames: pd.DataFrame) -> pd.DataFrame:
-    """Each distribution must add up to 1, but for rounding."""
+    """All distributions in one frame. Each distribution must add up to 1, but for rounding."""
     drivers = pd.concat(frames, ignore_index=True)
     keys = ["exposure_class", "set", *KEYS]
     total = drivers.groupby(keys, dropna=False)["share"].transform("sum")
@@ -97,7 +100,10 @@ def spread_over(rows: pd.DataFrame, drivers: pd.DataFrame) -> pd.DataFrame:
 
 
 def _crossed(buckets: pd.DataFrame, distribution: pd.DataFrame) -> pd.DataFrame:
-    """A driver takes the place of what was inferred, but not of what the bank disclosed."""
+    """Each bucket split by a distribution.
+
+    A driver takes the place of what was inferred, but not of what the bank disclosed.
+    """
     both = buckets.merge(distribution, how="cross", suffixes=("_before", ""))
     if "income_producing_before" in both:
         both["income_producing"] |= both["income_producing_before"]

@@ -22,8 +22,11 @@ _SAME = 1e-9
 def under_irb(
     rows: pd.DataFrame, rulebook: Rulebook, rules: LoanMarket
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """With both pd and risk_weight. The implied rating counts as an external one only for banks
-    and public borrowers: a corporate that a bank rates itself seldom has another."""
+    """IRB disclosures with a PD, a weight and a rating.
+
+    The implied rating counts as an external one only for banks and public borrowers: a corporate
+    that a bank rates itself seldom has another.
+    """
     usual = np.where(
         rows["exposure_class"].str.endswith("mortgage"), float(rules.mortgage_lgd), float(rules.lgd)
     )
@@ -66,7 +69,7 @@ def implied_pd(rows: pd.DataFrame, rulebook: Rulebook) -> Values:
 
 
 def band_of(pds: Values, rules: LoanMarket) -> np.ndarray:
-    """That of the master scale's nearest grade, in proportion."""
+    """Each PD's rating band: that of the master scale's nearest grade, in proportion."""
     scale = [(band, float(pd)) for band, of_band in rules.master_scale.items() for pd in of_band]
     bands, grades = map(np.array, zip(*scale, strict=True))
     distance = np.abs(np.log(np.maximum(pds, _PDS[0])[:, None] / grades))
@@ -76,7 +79,10 @@ def band_of(pds: Values, rules: LoanMarket) -> np.ndarray:
 def under_sa(
     rows: pd.DataFrame, rulebook: Rulebook, rules: LoanMarket
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """A weight between two of the class's table is a mix of the two, with the same average."""
+    """Standardised disclosures, split by the rating that each weight implies.
+
+    A weight between two of the class's table is a mix of the two, with the same average.
+    """
     parts = [rows.iloc[:0].assign(rating=None, rating_bucket=None, short_term=False)]
     findings: list[Finding] = []
     for name, of_class in rows.groupby("exposure_class"):

@@ -80,7 +80,10 @@ def _fit(model: OLS, banks: np.ndarray, alpha: float) -> dict[str, Any]:
 
 
 def _scaled(estimate: dict[str, Any], leverage: float, scenario: Scenario) -> dict[str, float]:
-    """As in Tables 21 and 22. With the full offset, beta is proportional to leverage."""
+    """The estimate as a cost of equity.
+
+    As in Tables 21 and 22. With the full offset, beta is proportional to leverage.
+    """
     mean, slope = estimate["constant"], estimate["slope"]
     premium = 100 * float(scenario.pricing.equity_premium)
     return {

@@ -15,7 +15,7 @@ _DAY = pd.Timedelta(days=1)
 
 
 def traded(ticker: str, prices: pd.Series, rules: Capm) -> tuple[pd.Series, list[Finding]]:
-    """Without prices that are not positive, or that a vendor repeats long after a trade."""
+    """The prices, without any that is not positive or that a vendor repeats long after a trade."""
     findings, positive = [], prices[prices > 0]
     if len(bad := prices[prices <= 0]):
         first = f"{bad.index[0]:%Y-%m-%d}"

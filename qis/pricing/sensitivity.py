@@ -18,7 +18,7 @@ class Assumptions(NamedTuple):
 
 
 def headline_case(rows: pd.DataFrame) -> pd.DataFrame:
-    """The highest floor, by asset class."""
+    """The rows of the highest floor, applied by asset class."""
     return rows[
         (rows["floor"] == rows["floor"].max()) & rows["level"].isin(["asset_class", "none"])
     ]
@@ -30,7 +30,10 @@ def sensitivity(
     scenario: Scenario,
     with_income_share: Callable[[float], pd.DataFrame] | None,
 ) -> pd.DataFrame:
-    """`with_income_share` gives the portfolios at a multiple of that share, where there is one."""
+    """The headline under each variant of the assumptions.
+
+    `with_income_share` gives the portfolios at a multiple of that share, where there is one.
+    """
     base = Assumptions(portfolios, slope, scenario.pricing)
     variants = _variants(base, scenario, with_income_share)
     rows = pd.concat(_headline(case).assign(assumption=a, variant=v) for a, v, case in variants)

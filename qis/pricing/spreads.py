@@ -17,7 +17,7 @@ COSTS = ("annual_cost", "low_slope_cost", "high_slope_cost")
 
 
 class Slope(NamedTuple):
-    """Of beta on leverage, with its confidence interval."""
+    """The slope of beta on leverage, with its confidence interval."""
 
     estimate: float
     low: float = math.nan

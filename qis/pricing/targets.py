@@ -16,7 +16,10 @@ _MORTGAGES = ("residential_mortgage", "commercial_mortgage")
 def with_targets(
     lenders: pd.DataFrame, rules: LoanMarket, franc: float
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """A stated target wins over a stated category, and that over the criteria."""
+    """The lenders with their capital targets.
+
+    A stated target wins over a stated category, and that over the criteria.
+    """
     stated = lenders["category"].astype("float64").fillna(lenders["systemic"].map({True: 1.0}))
     by_criterion = np.array([_band(lenders[c] / franc, getattr(rules, c)) for c in _CRITERIA])
     complete = ~np.isnan(by_criterion).any(axis=0)
@@ -39,7 +42,10 @@ def with_targets(
 
 
 def class_targets(portfolios: pd.DataFrame, target: str, rules: LoanMarket) -> pd.DataFrame:
-    """Mortgages carry the countercyclical buffer, and systemic banks a leverage target."""
+    """The portfolios with their ratios for one target.
+
+    Mortgages carry the countercyclical buffer, and systemic banks a leverage target.
+    """
     buffer = float(rules.mortgage_buffer) * portfolios["exposure_class"].isin(_MORTGAGES)
     ratio = portfolios[f"{target}_target"] + buffer
     leverage = (float(rules.leverage_share) * ratio).where(portfolios["systemic"])

@@ -18,7 +18,10 @@ class Tiers(NamedTuple):
         return Tiers(*(held - deducted for held, deducted in zip(self, other, strict=True)))
 
     def spilt(self) -> "Tiers":
-        """What a tier cannot bear comes off the next higher one (Art. 33(2))."""
+        """The tiers, with none but CET1 negative.
+
+        What a tier cannot bear comes off the next higher one (Art. 33(2)).
+        """
         at1 = self.at1 + smaller(0, self.tier2)
         return Tiers(self.cet1 + smaller(0, at1), positive_part(at1), positive_part(self.tier2))
 
@@ -30,7 +33,10 @@ class Eligible(NamedTuple):
 
 
 def eligible_capital(inputs: Inputs, rules: Capital) -> Eligible:
-    """Amounts stay unspilt until the end, so that no deduction is borne twice."""
+    """Capital by tier after all deductions.
+
+    Amounts stay unspilt until the end, so that no deduction is borne twice.
+    """
     own, reciprocal, consolidated, significant = (
         _tiers(inputs, f"swiss.holdings.{kind}")
         for kind in ("own", "reciprocal", "consolidated", "significant")
@@ -60,7 +66,10 @@ def eligible_capital(inputs: Inputs, rules: Capital) -> Eligible:
 
 
 def _issued(inputs: Inputs, rules: Capital) -> Tiers:
-    """Tier 2 counts a fifth less in each of its last five years, and not at all in the last."""
+    """Capital by tier before deductions.
+
+    Tier 2 counts a fifth less in each of its last five years, and not at all in the last.
+    """
     maturing = (
         positive_part(1 - rules.amortisation * (6 - years))
         * inputs.or_default(f"swiss.tier2.due_in_{years}")
@@ -75,7 +84,7 @@ def _issued(inputs: Inputs, rules: Capital) -> Tiers:
 
 
 def _legacy(inputs: Inputs, rules: Capital) -> Tiers:
-    """Art. 141(6)-(7)."""
+    """The legacy instruments that still count (Art. 141(6)-(7))."""
     year = inputs["swiss.year"]
     share = positive_part(1 - rules.legacy_step * (year - rules.legacy_first_year + 1))
     outstanding, counted = _tiers(inputs, "swiss.legacy.outstanding"), []
@@ -88,7 +97,7 @@ def _legacy(inputs: Inputs, rules: Capital) -> Tiers:
 
 
 def _full_deductions(inputs: Inputs) -> Figure:
-    """Art. 31a and 32, but for holdings."""
+    """The deductions from CET1 of Art. 31a and 32, but for holdings."""
     deficit = inputs.or_default("irb.provision_deficit.current")
     return total(_matching_or_default(inputs, "swiss.deduction.*")) + deficit
 

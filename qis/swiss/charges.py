@@ -18,7 +18,10 @@ def other_assets(inputs: Inputs, weights: dict[str, Figure]) -> Figure:
 def market_charge(
     inputs: Inputs, rules: Market, scaling: dict[str, Figure] | None = None
 ) -> Figure:
-    """Missing for a bank that gave no position and no charge. `scaling` goes by risk category."""
+    """The capital charge for market risk.
+
+    Missing for a bank that gave no position and no charge. `scaling` goes by risk category.
+    """
     by_risk = _market_charges(inputs, rules)
     charge = total(
         amount * scaling[risk] if scaling else amount for risk, amount in by_risk.items()
@@ -49,7 +52,10 @@ def _market_charges(inputs: Inputs, rules: Market) -> dict[str, Figure]:
 
 
 def operational_charge(inputs: Inputs, rules: Operational) -> Figure:
-    """By the bank's approach; if it names none, by the one that it gave income for."""
+    """The capital charge for operational risk.
+
+    By the bank's approach; if it names none, by the one that it gave income for.
+    """
     by_lines, by_income = inputs.sent("swiss.line.*"), inputs.sent("swiss.income.*")
     approach = inputs["op.approach"].otherwise(where(by_lines, _TSA, _BIA))
     standardised = where(by_lines, _standardised(inputs, rules), MISSING)
@@ -60,14 +66,20 @@ def operational_charge(inputs: Inputs, rules: Operational) -> Figure:
 
 
 def _basic_indicator(inputs: Inputs, rules: Operational) -> Figure:
-    """Art. 92: a year without a positive indicator leaves both the sum and the count."""
+    """The basic indicator approach's charge.
+
+    Art. 92: a year without a positive indicator leaves both the sum and the count.
+    """
     years = [total(inputs.matching(f"swiss.income.*.{year}")) for year in _YEARS]
     positive = total(indicator > 0 for indicator in years)
     return rules.basic * total(map(positive_part, years)) / larger(1, positive)
 
 
 def _standardised(inputs: Inputs, rules: Operational) -> Figure:
-    """Art. 93: lines offset each other within a year, and a negative year counts as zero."""
+    """The standardised approach's charge.
+
+    Art. 93: lines offset each other within a year, and a negative year counts as zero.
+    """
 
     def income(line: str, year: str) -> Figure:
         item = f"swiss.line.{line}.{year}"

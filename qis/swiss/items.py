@@ -13,7 +13,10 @@ _WITH_COMPONENTS = [
 
 
 def with_swiss_items(inputs: Inputs, scenario: Scenario) -> tuple[Inputs, dict[str, Figure]]:
-    """What can be computed from components is. A stated total is then only a cross-check."""
+    """The inputs with capital and RWA from their Swiss components, and the steps to those.
+
+    What can be computed from components is. A stated total is then only a cross-check.
+    """
     rules, by_components = scenario.swiss, inputs.sent("swiss.cet1.*")
     capital = eligible_capital(inputs, rules.capital)
     early = by_components & (inputs["swiss.year"] < rules.capital.full_deductions_from)
@@ -50,7 +53,7 @@ def with_swiss_items(inputs: Inputs, scenario: Scenario) -> tuple[Inputs, dict[s
 
 
 def with_swiss_buckets(inputs: Inputs, scenario: Scenario) -> Scenario:
-    """The business indicator's buckets end at amounts in francs (ERV Art. 92c)."""
+    """The scenario with the business indicator's bucket limits in francs (ERV Art. 92c)."""
     if not scenario.swiss.is_reformed("revised"):
         return scenario
     reform, in_euros = scenario.swiss.reform, franc(inputs) / inputs.euro
@@ -71,7 +74,10 @@ def _computed_or_stated(inputs: Inputs, item: str, computed: Figure, scenario: S
 
 
 def _added_to_other(inputs: Inputs, rwa: Figure) -> dict[str, Figure]:
-    """The reform leaves these as they are. A basis that is not given follows the one before it."""
+    """The items of other RWA, with `rwa` added.
+
+    The reform leaves these as they are. A basis that is not given follows the one before it.
+    """
     current, *later = (f"rwa.other.{basis}" for basis in ("current", "revised", "standardised"))
     stated = where(inputs.sent("rwa.other.*"), inputs[current], 0)
     items = {current: where(rwa.equals(0), inputs[current], stated + rwa)}

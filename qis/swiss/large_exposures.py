@@ -59,7 +59,7 @@ def counted(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook) -> 
 def concentrations(
     rows: pd.DataFrame, connections: pd.DataFrame, lenders: pd.DataFrame, swiss: Swiss
 ) -> pd.DataFrame:
-    """`lenders` has bank_id, tier1, category and systemic."""
+    """The table `large_exposures`. `lenders` has bank_id, tier1, category and systemic."""
     rules, groups = swiss.large_exposures, _by_group(rows, connections).merge(lenders, on="bank_id")
     tier1 = groups["tier1"].clip(lower=0)
 
@@ -100,12 +100,15 @@ def concentrations(
 
 
 def _completed(rows: pd.DataFrame) -> pd.DataFrame:
-    """A counterparty's type and rating need stand in only one of its rows."""
+    """The rows with types and ratings filled in.
+
+    A counterparty's type and rating need stand in only one of its rows.
+    """
     return rows.assign(**rows.groupby(_PARTY)[["counterparty_type", "rating"]].transform("first"))
 
 
 def _conversion(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook) -> pd.Series:
-    """Art. 96(3), 103, 106 and 117."""
+    """Each claim's credit conversion factor (Art. 96(3), 103, 106 and 117)."""
     undrawn = claims[["commitment"]].assign(exposure_class="other", drawn=0.0, undrawn=1.0)
     annex1 = weigh_frame(undrawn, rulebook, {})[0]["ead"].clip(lower=float(rules.least_conversion))
     steps = np.array([*map(float, rules.underwriting)])
@@ -122,7 +125,7 @@ def _conversion(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook)
 
 
 def _weight(rows: pd.DataFrame, rules: LargeExposures) -> np.ndarray:
-    """Art. 113."""
+    """Each claim's weight (Art. 113)."""
     cases = [
         rows["instrument"] == "pfandbrief",
         rows["instrument"] == "covered_bond",
@@ -172,7 +175,10 @@ def _by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
 
 
 def _affiliated(parties: pd.DataFrame, connections: pd.DataFrame) -> np.ndarray:
-    """Art. 109 and 111. A chain may pass through a party that the bank has no claim on."""
+    """The number of each party's group of connected counterparties.
+
+    Art. 109 and 111. A chain may pass through a party that the bank has no claim on.
+    """
     links = _links(connections, parties[["bank_id"]].drop_duplicates())
     group_companies = parties[parties["type"].str.endswith("group_company")]
     links = pd.concat([links, group_companies.assign(affiliate=_OWN_GROUP)], ignore_index=True)
@@ -187,7 +193,10 @@ def _affiliated(parties: pd.DataFrame, connections: pd.DataFrame) -> np.ndarray:
 
 
 def _links(connections: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
-    """Each bank's own, and the shared ones. A pair that is independent for it is no link."""
+    """The links between counterparties that hold for each bank.
+
+    Each bank's own, and the shared ones. A pair that is independent for it is no link.
+    """
     shared = connections[connections["bank_id"].isna()].drop(columns="bank_id")
     links = pd.concat(
         [connections.dropna(subset="bank_id"), shared.merge(banks, "cross")], ignore_index=True
@@ -198,7 +207,7 @@ def _links(connections: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _limit(groups: pd.DataFrame, swiss: Swiss) -> pd.Series:
-    """Null where it turns on a status that is not known."""
+    """Each group's limit, as a share of Tier 1. Null where it turns on an unknown status."""
     rules = swiss.large_exposures
     interbank = groups["is_bank"] & (groups["category"] >= float(swiss.small_banks.from_category))
     systemic = groups["is_systemic"] & (groups["systemic"] == 1)

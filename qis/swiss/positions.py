@@ -39,7 +39,7 @@ def faults_of(kind: str, rows: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def signed(rows: pd.DataFrame) -> pd.Series:
-    """Art. 51(1)-(2)."""
+    """Each position's delta-weighted amount, negative if it is short (Art. 51(1)-(2))."""
     return rows["amount"] * rows["delta"].fillna(1) * np.where(rows["leg"].isin(_SHORT_LEGS), -1, 1)
 
 
@@ -85,7 +85,7 @@ def trading_items(rows: pd.DataFrame, rules: Market) -> pd.DataFrame:
 
 
 def countries_items(rows: pd.DataFrame) -> pd.DataFrame:
-    """Art. 44a(3)."""
+    """The weighted foreign buffer rate, and the domestic share (Art. 44a(3))."""
     share = rows["capital"] / rows.groupby("bank_id")["capital"].transform("sum")
     weighted = {
         "swiss.buffer.foreign": (share * rows["rate"]).where(~_is_home(rows), 0),
@@ -96,7 +96,7 @@ def countries_items(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _debt_bucket(debt: pd.DataFrame, rules: Market) -> np.ndarray:
-    """Annex 5. A maturity on an edge is in the shorter band."""
+    """Each debt position's item (Annex 5). A maturity on an edge is in the shorter band."""
     government, rating = debt["issuer"] == "government", debt["rating"]
     eligible = (debt["issuer"] == "eligible") | rating.isin(["AA", "A", "BBB"])
     cases = {

@@ -24,7 +24,10 @@ def minimums(rules: Swiss) -> ByTier:
 
 
 def with_buffers(inputs: Inputs, rules: Swiss, countercyclical: Figure) -> ByTier:
-    """A lower tier's share may always be met with a higher one, so the ratios are cumulative."""
+    """The required ratios, with buffers and additional capital.
+
+    A lower tier's share may always be met with a higher one, so the ratios are cumulative.
+    """
     required, least = rules.requirements, minimums(rules)
     in_cet1, in_total = additional_capital(inputs)
     cet1 = by_category(inputs, required.cet1_buffer) + countercyclical
@@ -36,13 +39,16 @@ def with_buffers(inputs: Inputs, rules: Swiss, countercyclical: Figure) -> ByTie
 
 
 def additional_capital(inputs: Inputs) -> tuple[Figure, Figure]:
-    """Art. 45: the part that must be CET1, and all of it."""
+    """Additional capital (Art. 45): the part that must be CET1, and all of it."""
     in_cet1 = inputs.or_default("swiss.additional_cet1")
     return in_cet1, larger(in_cet1, inputs.or_default("pillar2.total"))
 
 
 def countercyclical(inputs: Inputs, scenario: Scenario, basis: Basis, rwa: Figure) -> Figure:
-    """Over all RWA. The general buffer counts towards the add-on; one on mortgages does not."""
+    """The countercyclical buffers, as a share of all RWA.
+
+    The general buffer counts towards the add-on; one on mortgages does not.
+    """
     rules, item = scenario.swiss, "buffer.countercyclical"
     buffer = rules.countercyclical
     domestic = _on_basis(inputs, "swiss.domestic_rwa", basis).otherwise(
@@ -64,7 +70,10 @@ def countercyclical(inputs: Inputs, scenario: Scenario, basis: Basis, rwa: Figur
 
 
 def _housing_rwa(inputs: Inputs, scenario: Scenario) -> Figure:
-    """ERV Annex 7: as stated, or else from the breakdown, where IRB RWA have their floor."""
+    """Revised RWA of residential mortgages.
+
+    ERV Annex 7: as stated, or else from the breakdown, where IRB RWA have their floor.
+    """
     item, irb = "swiss.mortgage_rwa.revised", "credit_irb.residential_mortgage"
     least = scenario.output_floor.level * inputs[f"{irb}.standardised"]
     modelled = larger(inputs[f"{irb}.revised"], least.otherwise(0))
@@ -79,7 +88,7 @@ def _housing_rwa(inputs: Inputs, scenario: Scenario) -> Figure:
 
 
 def _add_on(inputs: Inputs, rules: Swiss) -> Figure:
-    """Art. 44a and 148f."""
+    """The countercyclical buffer add-on (Art. 44a and 148f)."""
     buffer, purpose = rules.countercyclical, "the countercyclical buffer add-on"
     item, has_rates = "swiss.foreign_exposure", (inputs["swiss.buffer.foreign"] > 0).surely()
     foreign = where(has_rates, needed(inputs, item, purpose), inputs.or_default(item))

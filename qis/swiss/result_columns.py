@@ -42,7 +42,10 @@ def swiss_targets(inputs: Inputs, scenario: Scenario, basis: Basis, position: Po
 
 
 def _for_going_concern(inputs: Inputs, systemic: Figure, capital: ByTier) -> ByTier:
-    """Art. 131 and 132(6): what serves the gone concern meets no other requirement."""
+    """The capital that may meet going-concern requirements.
+
+    Art. 131 and 132(6): what serves the gone concern meets no other requirement.
+    """
     cet1, at1 = set_aside(inputs, capital)
     withheld = cet1, cet1 + unusable_at1(inputs, capital), cet1 + at1
     pairs = zip(capital, withheld, strict=True)
@@ -67,13 +70,16 @@ def swiss_figures(bank: Assessment, in_sample: Figure) -> Named:
 
 
 def without_exempt(in_sample: Figure, exempt: Figure) -> Figure:
-    """No risk-weighted requirement applies in the small-bank regime, so no reform of one does."""
+    """The sample without exempt small banks.
+
+    No risk-weighted requirement applies in the small-bank regime, so no reform of one does.
+    """
     out = Figure(0).remark_if(exempt, Remark("small_bank_exempt"))
     return where(exempt.surely(), out, in_sample)
 
 
 def tier1_for_limits(bank: Assessment) -> Figure:
-    """Art. 97(1) and 136(1)."""
+    """The Tier 1 capital to which large-exposure limits apply (Art. 97(1) and 136(1))."""
     held = total(set_aside(bank.inputs, bank.capital))
     return bank.capital.tier1 - where(status.is_systemic(bank.inputs), held, 0)
 

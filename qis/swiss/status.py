@@ -49,7 +49,7 @@ def by_year(now: Figure, first_year: Figure, steps: Figures, finally_: Operand) 
 
 
 def at_least(ratio: Figure, limit: Figure) -> Figure:
-    """110 over 100 is at least 1.1, though not in binary."""
+    """Whether a ratio reaches a limit: 110 over 100 is at least 1.1, though not in binary."""
     return ratio >= limit * (1 - math.ulp(8.0))
 
 
@@ -58,7 +58,10 @@ def simplified_exposure(inputs: Inputs) -> Figure:
 
 
 def small_bank(inputs: Inputs, rules: SmallBanks) -> dict[str, Figure]:
-    """Art. 47a-d. Qualifying is not enough: FINMA must have granted the regime."""
+    """A bank's standing in the small-bank regime.
+
+    Art. 47a-d. Qualifying is not enough: FINMA must have granted the regime.
+    """
     liquidity = inputs["swiss.small.liquid_assets"] / inputs["swiss.small.outflows"]
     refinancing = inputs["swiss.small.funding"] / inputs["swiss.small.loans"]
     qualifies = (

@@ -46,7 +46,10 @@ class ByMeasure:
         return self.steps * self._measure.surcharge
 
     def going_ratio(self) -> Figure:
-        """Art. 129 and 148c, before the countercyclical buffers and additional capital."""
+        """The required going-concern ratio.
+
+        Art. 129 and 148c, before the countercyclical buffers and additional capital.
+        """
         base = self._phased(self._measure.going_by_year, self._measure.base)
         return base + self._phased(self._measure.going_surcharge_share, 1) * self._surcharge
 
@@ -86,13 +89,16 @@ class ByMeasure:
         )
 
     def _going_capital(self, capital: ByTier, at1_share: Figure) -> Figure:
-        """Art. 131 and 132(6)."""
+        """The capital that counts for the going concern (Art. 131 and 132(6))."""
         cet1, _ = set_aside(self.inputs, capital)
         high_trigger = capital.tier1 - capital.cet1 - unusable_at1(self.inputs, capital)
         return capital.cet1 - cet1 + smaller(high_trigger, at1_share * self.size)
 
     def _domestic(self) -> Figure:
-        """Art. 132(2)(b) and 148j. There was none before its first step."""
+        """A domestic bank's gone-concern requirement.
+
+        Art. 132(2)(b) and 148j. There was none before its first step.
+        """
         rules, measure = self.swiss.systemic, self._measure
         first = rules.domestic_first_year
         base = self._phased(measure.domestic_by_year, rules.domestic_share * measure.base, first)
@@ -102,13 +108,16 @@ class ByMeasure:
         )
 
     def _guaranteed(self) -> Figure:
-        """Art. 132a."""
+        """The part of the gone-concern requirement that a guarantee meets (Art. 132a)."""
         at_once = self.inputs.or_default("swiss.gone.guarantee_at_once")
         share = where(at_once, 1, self.swiss.systemic.guarantee_share)
         return smaller(self.inputs.or_default("swiss.gone.guarantee"), share * self._domestic())
 
     def _international(self, held: Figure) -> Figure:
-        """Art. 132(2)(a), 132(5), 133 and 148d. The floor limits relief, and adds nothing."""
+        """An international bank's gone-concern requirement.
+
+        Art. 132(2)(a), 132(5), 133 and 148d. The floor limits relief, and adds nothing.
+        """
         inputs, rules, measure = self.inputs, self.swiss.systemic, self._measure
         ratio = (
             self._phased(measure.gone_by_year, measure.base)
@@ -134,7 +143,10 @@ class ByMeasure:
         return where(entity.equals(_FUNCTIONS), of_functions, floored)
 
     def _after_rebate(self) -> Figure:
-        """A fixed share has taken the place of FINMA's rebate (ERV Art. 132(2)(a))."""
+        """The share of the gone-concern requirement that remains after the rebate.
+
+        A fixed share has taken the place of FINMA's rebate (ERV Art. 132(2)(a)).
+        """
         if self.is_reformed:
             return self.swiss.reform.gone_concern_share
         return 1 - self.inputs.or_default("swiss.gone.rebate")
@@ -154,7 +166,7 @@ class ByMeasure:
         )
 
     def _reduced(self, required: Figure, held: Figure) -> Figure:
-        """Art. 132(4)."""
+        """A gone-concern requirement less the relief for capital that meets it (Art. 132(4))."""
         rules = self.swiss.systemic
         return required - smaller(rules.reduction * held, rules.most_reduction * required)
 
@@ -166,7 +178,7 @@ def set_aside(inputs: Inputs, capital: ByTier) -> tuple[Figure, Figure]:
 
 
 def unusable_at1(inputs: Inputs, capital: ByTier) -> Figure:
-    """For the going concern. Low-trigger AT1, of no use there, is what is set aside first."""
+    """The AT1 that cannot serve the going concern. Low-trigger AT1 is what is set aside first."""
     unusable = larger(set_aside(inputs, capital)[1], inputs.or_default("swiss.low_trigger_at1"))
     return smaller(unusable, capital.tier1 - capital.cet1)
 
