@@ -174,9 +174,9 @@ def test_influence_is_the_figure_less_the_figure_without_the_bank():
     table = influence(
         computed({"A": bank(), "B": bank(SAME), "C": bank(SAME)}).banks.reset_index(drop=True)
     )
-    own = table.query("bank_group == 'All banks' and figure == 'impact.total.impact_pct'")
-    assert own["without"].tolist() == pytest.approx([0, 10200 / 1530, 10200 / 1530])
-    assert own["influence"].iloc[0] == pytest.approx(10200 / 2295)
+    influences = table.query("bank_group == 'All banks' and figure == 'impact.total.impact_pct'")
+    assert influences["without"].tolist() == pytest.approx([0, 10200 / 1530, 10200 / 1530])
+    assert influences["influence"].iloc[0] == pytest.approx(10200 / 2295)
 
 
 def test_the_bootstrap_is_seeded_and_gives_the_binomials_quantiles():
@@ -186,7 +186,9 @@ def test_the_bootstrap_is_seeded_and_gives_the_binomials_quantiles():
     )
     settings = Bootstrap(draws=20_000, level=0.93)
     table = intervals(banks, settings)
-    own = table.query("bank_group == 'All banks' and figure == 'impact.total.impact_pct'").iloc[0]
-    assert [own.low, own.high] == pytest.approx([0.2 * 10200 / 765, 0.8 * 10200 / 765])
+    interval = table.query(
+        "bank_group == 'All banks' and figure == 'impact.total.impact_pct'"
+    ).iloc[0]
+    assert [interval.low, interval.high] == pytest.approx([0.2 * 10200 / 765, 0.8 * 10200 / 765])
     pd.testing.assert_frame_equal(table, intervals(banks, settings))
     assert intervals(banks[:4], settings)["low"].isna().all()

@@ -77,13 +77,13 @@ def test_the_later_dates_figures_stand_as_revised_at_the_earlier_rate(tmp_path):
 
 def test_filings_on_both_dates_move_by_their_totals(tmp_path):
     def filing(total, **rows):
-        own = {f"filed.overview.{name}": value for name, value in rows.items()}
+        overview = {f"filed.overview.{name}": value for name, value in rows.items()}
         return {
             "unit": MILLION,
             "capital.tier1": 1500,
             "leverage.exposure.current": 2e4,
             "filed.rwa.total": total,
-        } | own
+        } | overview
 
     before, after = (
         filing(9000, credit=7000, market=1000, operational=1000),
@@ -169,14 +169,14 @@ def test_apra_with_its_own_maps_and_with_the_shipped_example(tmp_path):
     shutil.copytree(study / "inbox", example / "inbox", dirs_exist_ok=True)
     qis.run_study(study, date="2022-12-31", revised_from="2023-03-31", report=False)
     qis.run_study(example, date="2022-12-31", report=False)
-    for own in (study, example):
-        rwa = impact(own, "rwa_impact").loc[
+    for folder in (study, example):
+        rwa = impact(folder, "rwa_impact").loc[
             ["credit_sa", "operational", "market", "other", "total"]
         ]
         assert rwa["impact_pct"].round(3).tolist() == [-5.150, -0.258, -0.852, 0.194, -6.066]
         assert set(rwa["n_banks"]) == {85}
         # The source gives -6.07 for MRC on all 85. Two banks' tiers of capital are out of order.
-        assert impact(own, "impact")["impact_pct"]["total"] == pytest.approx(-6.07, abs=0.01)
+        assert impact(folder, "impact")["impact_pct"]["total"] == pytest.approx(-6.07, abs=0.01)
 
 
 def test_the_shipped_example_for_the_transparency_exercise(tmp_path):

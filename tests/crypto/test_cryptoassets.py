@@ -265,10 +265,10 @@ def test_in_a_study_nothing_is_counted_twice(tmp_path):
     outcome = run_and_load(
         write_files(tmp_path, files | {"inbox/a.csv": item_table(dict.fromkeys("ABCD", funded))})
     )
-    own = outcome.banks.loc[
+    figures = outcome.banks.loc[
         "A", ["rwa_revised", "rwa_standardised", "leverage_exposure_revised", "nsfr_required"]
     ]
-    assert (own / MILLION).tolist() == pytest.approx([11_120, 11_120, 25_020, 10_012])
+    assert (figures / MILLION).tolist() == pytest.approx([11_120, 11_120, 25_020, 10_012])
     assert outcome.banks["in_sample"].tolist() == [True, True, True, False]
     assert outcome.findings.query("rule == 'crypto_not_reported'")["bank_id"].tolist() == ["B"]
     impact = (

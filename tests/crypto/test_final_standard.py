@@ -47,7 +47,7 @@ CASES = {
     "lent_coin": ([spot(10, "coin"), spot(10, "coin", instrument="lent", collateral=10, counterparty_risk_weight=1.0)], 2 + 3),
 }  # fmt: skip
 POSITIONS = [{"bank_id": name} | row for name, (rows, _) in CASES.items() for row in rows]
-FILES = {"assets.csv": records_csv([{"asset": name} | own for name, own in ASSETS.items()])}
+FILES = {"assets.csv": records_csv([{"asset": name} | row for name, row in ASSETS.items()])}
 
 
 @pytest.fixture(scope="module")
@@ -104,8 +104,8 @@ def test_in_a_study_the_limit_is_on_the_banks_tier_1_and_claims_meet_the_swiss_l
         "s.toml": 'extends = "swiss2021"\n[crypto]\nrules = "sco60"\ninfrastructure_add_on = 0.01',
     }
     study = write_files(tmp_path, files)
-    own = run_and_load(study, scenarios=str(study / "s.toml")).banks.loc["A"]
-    assert own.crypto_rwa_2 == pytest.approx(12.5 * 22.5e6 * (0.35 + 0.65 / 2))
-    assert own.crypto_rwa_1b == pytest.approx(600e6 * (0.2 + 12.5 * 0.01))
+    figures = run_and_load(study, scenarios=str(study / "s.toml")).banks.loc["A"]
+    assert figures.crypto_rwa_2 == pytest.approx(12.5 * 22.5e6 * (0.35 + 0.65 / 2))
+    assert figures.crypto_rwa_1b == pytest.approx(600e6 * (0.2 + 12.5 * 0.01))
     large = qis.load_table(study, "large_exposures", scenario="s").set_index("counterparty")
-    assert large.at["I", "breach"] and own.swiss_excess == pytest.approx(600e6 - 375e6)
+    assert large.at["I", "breach"] and figures.swiss_excess == pytest.approx(600e6 - 375e6)

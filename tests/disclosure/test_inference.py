@@ -12,10 +12,10 @@ from qis.disclosure.control import controlled
 from qis.rules.settings import Disclosure
 
 
-def released(own):
-    """The rows for all banks, of 16 that differ in size. `own` gives a bank's further items."""
+def released(items_of):
+    """The rows for all banks, of 16 that differ in size. `items_of` gives a bank's further items."""
     banks = {
-        f"B{n}": bank({"unit": 1e6 + 1e4 * n, "rwa.credit_sa.revised": 9000 + 7 * n} | own(n))
+        f"B{n}": bank({"unit": 1e6 + 1e4 * n, "rwa.credit_sa.revised": 9000 + 7 * n} | items_of(n))
         for n in range(16)
     }
     frame = computed(banks).banks.reset_index(drop=True)
@@ -27,7 +27,7 @@ def released(own):
 def test_the_floors_path_does_not_bend_for_one_bank(late_comers):
     """Five banks are bound throughout, and some from about 57%. The others never are."""
 
-    def own(n):
+    def items_of(n):
         standardised = 20_000 + 500 * n if n < 5 else 13_000 if n < 5 + late_comers else 3000
         return {
             "rwa.credit_irb.current": 3000,
@@ -35,7 +35,7 @@ def test_the_floors_path_does_not_bend_for_one_bank(late_comers):
             "rwa.credit_irb.standardised": standardised,
         }
 
-    path = released(own)["floor_phase_in"].dropna(subset="amount")
+    path = released(items_of)["floor_phase_in"].dropna(subset="amount")
     points = path[["floor", "amount"]].to_numpy()
     slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in combinations(points, 2)]
     assert len(points) == 6 if late_comers != 1 else np.allclose(slopes, slopes[0])
@@ -47,11 +47,11 @@ def test_the_only_provision_deficit_does_not_follow_from_mrc_and_rwa():
         mrc = tables["mrc"].set_index("basis").loc["current", "risk_based"]
         return mrc - 0.085 * risk["rwa"] / risk["rwa_pct"] * 100
 
-    def among(count):
+    def with_deficits(count):
         return released(lambda n: {"irb.provision_deficit.current": 100} if n < count else {})
 
-    assert deficit(among(5)) == pytest.approx(100 * (5e6 + 1e4 * 10))
-    assert np.isnan(deficit(among(1)))
+    assert deficit(with_deficits(5)) == pytest.approx(100 * (5e6 + 1e4 * 10))
+    assert np.isnan(deficit(with_deficits(1)))
 
 
 def test_zeros_hide_no_bank_in_a_box():

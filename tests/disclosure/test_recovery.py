@@ -39,8 +39,10 @@ def amounts(tables):
 
 
 def recovered(releases, runs):
-    own = [frame.set_index("bank_id").select_dtypes("float") for frame in runs]
-    secrets = np.abs(np.concatenate([f.to_numpy().ravel() for f in (*own, own[0] - own[-1])]))
+    figures = [frame.set_index("bank_id").select_dtypes("float") for frame in runs]
+    secrets = np.abs(
+        np.concatenate([f.to_numpy().ravel() for f in (*figures, figures[0] - figures[-1])])
+    )
     secrets = np.sort(secrets[secrets > 1e5])
     shown = [amounts(tables) for tables in releases]
     count = 0
@@ -65,7 +67,7 @@ def test_one_release_gives_no_bank_away(first):
 
 
 LATER = {
-    "exclusion": lambda: run({name: own for name, own in sent().items() if name != "B07"}),
+    "exclusion": lambda: run({name: items for name, items in sent().items() if name != "B07"}),
     "resubmission": lambda: run(
         sent() | {"B11": sent()["B11"] | {"rwa.operational.revised": 1456.789}}
     ),
@@ -101,7 +103,7 @@ def test_a_sample_with_one_bank_more_is_released_on_the_common_banks():
 
 def test_rounding_frees_what_would_give_away_only_a_tiny_bank():
     """All banks less Group 1 is the tiny one, whose MRC of 8 million drowns in steps of 100."""
-    banks = {name: own | {"buffer.gsii": 0} for name, own in list(sent().items())[:8]}
+    banks = {name: items | {"buffer.gsii": 0} for name, items in list(sent().items())[:8]}
     frame = run(banks | {"tiny": bank({"unit": 1e4})})
 
     def mrc(step):

@@ -58,7 +58,7 @@ def test_what_is_released_is_unchanged_and_what_is_not_is_marked(study):
     for name in set(RELEASED) - {"distributions"}:
         shown, full = table(study, name), table(study, name, RESULTS)
         assert shown["n_left_out"].equals(full["n_banks"] - shown["n_banks"])
-        shown, full = (own[shown["n_left_out"] == 0] for own in (shown, full))
+        shown, full = (frame[shown["n_left_out"] == 0] for frame in (shown, full))
         hidden = shown[full.columns].isna() & full.notna()
         assert hidden.any(axis="columns").equals(shown["suppressed"] & hidden.any(axis="columns"))
         pd.testing.assert_frame_equal(shown[full.columns], full.mask(hidden), check_dtype=False)
@@ -111,8 +111,8 @@ def test_the_gsiis_impact_does_not_follow_from_groups_and_components(study, kind
 @pytest.mark.parametrize(("kind", "succeeds"), [(RESULTS, True), (RELEASE, False)])
 def test_the_gsiis_floor_rwa_do_not_follow_from_its_public_buffer(study, kind, succeeds):
     """All other banks need 8.5%, so MRC less 8.5% of RWA is the buffer times the G-SII's RWA."""
-    own = table(study, "banks", RESULTS).set_index("bank_id").loc[GSII]
-    assert own.rwa_floor_revised > 1e9
+    gsii = table(study, "banks", RESULTS).set_index("bank_id").loc[GSII]
+    assert gsii.rwa_floor_revised > 1e9
 
     def of(group, name, column, condition):
         rows = table(study, name, kind).query(f"bank_group == '{group}' and {condition}")
@@ -125,9 +125,9 @@ def test_the_gsiis_floor_rwa_do_not_follow_from_its_public_buffer(study, kind, s
             of(group, "binding", "rwa", f"regime == '{r}'") for r in ("revised", "no_floor")
         )
         recovered.append(
-            (mrc - 0.085 * (with_floor - without)) / (own.required_tier1_ratio_revised - 0.085)
+            (mrc - 0.085 * (with_floor - without)) / (gsii.required_tier1_ratio_revised - 0.085)
         )
-    assert np.isclose(recovered, own.rwa_floor_revised, atol=1e3).any() == succeeds
+    assert np.isclose(recovered, gsii.rwa_floor_revised, atol=1e3).any() == succeeds
 
 
 def test_box_plots_show_no_banks_value(study):

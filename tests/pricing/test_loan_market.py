@@ -214,8 +214,8 @@ def test_a_class_that_the_reform_leaves_alone_keeps_its_weight(tmp_path, monkeyp
     lenders = [{"bank_id": "A", "group": "G", "category": 1, "beta": 1, "leverage": 20}]
     disclosures = [firm("A", 100, 0.2) | {"exposure_class": "other"}]
     banks, _ = run(tmp_path, monkeypatch, lenders=lenders, disclosures=disclosures)
-    own = banks.loc["A", ["risk_weight_revised", "spread_bp", "capital_revised"]]
-    assert own.tolist() == pytest.approx([0.2, 0, 2.4])
+    found = banks.loc["A", ["risk_weight_revised", "spread_bp", "capital_revised"]]
+    assert found.tolist() == pytest.approx([0.2, 0, 2.4])
 
 
 @pytest.mark.parametrize(
@@ -254,11 +254,11 @@ def test_a_table_that_looks_like_a_slip_is_a_warning(tmp_path, monkeypatch, tabl
 )
 def test_the_studys_headline_with_the_fitted_inputs(grid, target, spread, cost):
     """Tables 29 and 30."""
-    own = grid.loc[("bcbs347", "asset_class", 0.8, target, "endogenous", "All banks")]
-    assert own.at["corporate", "spread_bp"] == pytest.approx(spread, rel=0.03)
-    assert own.at["total", "annual_cost"] == pytest.approx(cost, rel=0.03)
-    assert own.at["residential_mortgage", "spread_bp"] > 0
-    assert own.at["commercial_mortgage", "ead_current"] == pytest.approx(
+    found = grid.loc[("bcbs347", "asset_class", 0.8, target, "endogenous", "All banks")]
+    assert found.at["corporate", "spread_bp"] == pytest.approx(spread, rel=0.03)
+    assert found.at["total", "annual_cost"] == pytest.approx(cost, rel=0.03)
+    assert found.at["residential_mortgage", "spread_bp"] > 0
+    assert found.at["commercial_mortgage", "ead_current"] == pytest.approx(
         (72_837 - 40_000 + 59_575 + 29_525) * 1e6
     )
 

@@ -128,8 +128,10 @@ def test_a_study_with_market_data_prices_its_own_scenario(tmp_path):
         .iloc[-1]
     )
     revised = beta + slope * leverage * (765 / 867 - 1)
-    own = outcome.banks.loc["SYN001"]
-    assert own.cost_endogenous_all == pytest.approx(0.06 * (867 * revised - 765 * beta) * MILLION)
+    figures = outcome.banks.loc["SYN001"]
+    assert figures.cost_endogenous_all == pytest.approx(
+        0.06 * (867 * revised - 765 * beta) * MILLION
+    )
     table = qis.load_table(tmp_path, "loan_spreads").set_index(
         ["bank_group", "loan_class", "cost_of_equity"]
     )
@@ -148,8 +150,8 @@ def test_a_study_with_market_data_prices_its_own_scenario(tmp_path):
 def priced_with_a_beta_of_1(items, scenario="basel3"):
     outcome = computed({"A": items}, scenario)
     beta = outcome.inputs.head(1).assign(item="capm.beta", value=1.0, status="used")
-    own, found = bank_results(pd.concat([outcome.inputs, beta]), 1.0, load_scenario(scenario))
-    return own.iloc[0], set(found["rule"])
+    figures, found = bank_results(pd.concat([outcome.inputs, beta]), 1.0, load_scenario(scenario))
+    return figures.iloc[0], set(found["rule"])
 
 
 MODELLED = {"rwa.credit_sa.current": None, "rwa.credit_sa.revised": None, "rwa.credit_irb.standardised": 16_000} | {
@@ -161,19 +163,19 @@ BY_CLASS = {"credit_irb.corporate.standardised": 6000, "credit_irb.residential_m
 
 
 def test_each_class_bears_its_own_gap_to_the_floor():
-    own, rules = priced_with_a_beta_of_1(
+    figures, rules = priced_with_a_beta_of_1(
         bank(MODELLED | BY_CLASS | {"leverage.exposure.current": 20_000})
     )
     gaps = [0.725 * 6000 - 6000, 0.725 * 10_000 - 2000]
-    costs = [own.cost_constant_corporate, own.cost_constant_residential_mortgage]
+    costs = [figures.cost_constant_corporate, figures.cost_constant_residential_mortgage]
     assert costs == pytest.approx([0.085 * 0.06 * gap * MILLION for gap in gaps])
     assert "floor_shared_by_rwa" not in rules
 
 
 @pytest.mark.parametrize("stated", [{}, BY_CLASS | {"credit_irb.corporate.standardised": 3000}])
 def test_without_a_split_that_adds_up_the_floor_is_shared_by_rwa(stated):
-    own, rules = priced_with_a_beta_of_1(bank(MODELLED | stated))
-    assert own.capital_corporate_revised == pytest.approx(own.mrc_revised * 6000 / 9200)
+    figures, rules = priced_with_a_beta_of_1(bank(MODELLED | stated))
+    assert figures.capital_corporate_revised == pytest.approx(figures.mrc_revised * 6000 / 9200)
     assert "floor_shared_by_rwa" in rules
 
 

@@ -84,17 +84,17 @@ def test_the_live_checks_give_the_verdicts_of_qis_check(study, tmp_path, libreof
     assert not findings["rule"].str.contains("unread|formula|hidden").any()
     declared = [name for name, rule in rules().items() if rule.when or rule.totals]
     for n, rule in enumerate(TYPED):
-        own = findings[
+        of_bank = findings[
             findings["rule"].isin([*declared, *TYPED]) & (findings["bank_id"] == f"B{n}")
         ]
-        expected = {row.rule: (row.severity, row.message) for row in own.itertuples()}
+        expected = {row.rule: (row.severity, row.message) for row in of_bank.itertuples()}
         assert verdicts(saved[n]) == expected and (rule in expected or not (rule or expected))
 
 
 def test_a_banks_template_has_its_own_last_figures_and_reads_back(study, tmp_path, libreoffice):
     assert "3 templates" in command("template", tmp_path / "out", "--study", study, "--banks")
-    (own,) = (tmp_path / "out").glob("A_1*.xlsx")
-    book = openpyxl.load_workbook(own)
+    (template,) = (tmp_path / "out").glob("A_1*.xlsx")
+    book = openpyxl.load_workbook(template)
     cells, every = dict(entry_cells(book)), [c.value for s in book for r in s.rows for c in r]
     assert (cells["bank_id"].value, cells["name"].value, cells["name"].data_type) == (
         "A/1",
@@ -107,12 +107,12 @@ def test_a_banks_template_has_its_own_last_figures_and_reads_back(study, tmp_pat
         for v in every
         if any(word in str(v) for word in ("OTHER", "Omega", "1543000")) or v == 1543
     ]
-    filled = fill(own, {"unit": 1e6, "capital.tier1": 4000}, tmp_path / "filled.xlsx")
+    filled = fill(template, {"unit": 1e6, "capital.tier1": 4000}, tmp_path / "filled.xlsx")
     (saved,) = libreoffice([filled], "xlsx")
     sent = {"name": "=Alpha", "unit": 1e6, "capital.tier1": 4000}
     assert values(saved) == {("A/1", item): value for item, value in sent.items()}
     assert list(verdicts(saved)) == ["jump_in_capital"]
-    own.write_bytes(saved)
+    template.write_bytes(saved)
     assert "filled in" in command(
         "template", tmp_path / "out", "--study", study, "--banks", status=1
     )

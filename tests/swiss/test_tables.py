@@ -104,7 +104,7 @@ TABLES = {
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     files = {f"swiss/{DAY}/{name}.csv": records_csv(rows) for name, rows in TABLES.items()}
-    files["inbox/a.csv"] = item_table({name: bank(own) for name, own in BANKS.items()})
+    files["inbox/a.csv"] = item_table({name: bank(items) for name, items in BANKS.items()})
     folder = write_files(
         tmp_path_factory.mktemp("swiss"), files | {"study.toml": 'currency = "CHF"'}
     )
@@ -154,26 +154,32 @@ def large(study, bank_id):
 
 
 def test_groups_weights_exemptions_and_the_limit_of_25_per_cent(study):
-    own = large(study, "MID")
-    assert (own.loc[own["breach"], "excess"] / MILLION).to_dict() == {
+    groups = large(study, "MID")
+    assert (groups.loc[groups["breach"], "excess"] / MILLION).to_dict() == {
         "Utility": 225,
         "Bank": 25,
         "Grandchild": 25,
         "group business": 25,
         "Over": 1,
     }
-    assert own.loc["Grandchild", "members"] == "Grandchild; Parent"
+    assert groups.loc["Grandchild", "members"] == "Grandchild; Parent"
     weighted = (
-        own.loc[["Zug", "Jura", "Pfandbriefe", "Covered", "Guaranteed", "Net"], "exposure"]
+        groups.loc[["Zug", "Jura", "Pfandbriefe", "Covered", "Guaranteed", "Net"], "exposure"]
         / MILLION
     )
     assert (
         weighted.tolist() == [200, 300, 100, 200, 200, 250]
-        and own.loc["Guaranteed", "gross"] == 500 * MILLION
+        and groups.loc["Guaranteed", "gross"] == 500 * MILLION
     )
-    assert own.loc[["State", "At ten", "Under ten"], "reportable"].tolist() == [True, True, False]
-    assert own.loc[["Under ten", "At five"], "check_dependence"].tolist() == [True, False]
-    assert pd.isna(own.loc["State", "rank"]) and own.loc["Permitted", "excess"] == 25 * MILLION
+    assert groups.loc[["State", "At ten", "Under ten"], "reportable"].tolist() == [
+        True,
+        True,
+        False,
+    ]
+    assert groups.loc[["Under ten", "At five"], "check_dependence"].tolist() == [True, False]
+    assert (
+        pd.isna(groups.loc["State", "rank"]) and groups.loc["Permitted", "excess"] == 25 * MILLION
+    )
 
 
 def test_the_limits_of_100_and_15_per_cent_and_the_twenty_largest(study):
@@ -183,9 +189,9 @@ def test_the_limits_of_100_and_15_per_cent_and_the_twenty_largest(study):
         "Big bank": True,
         "F": False,
     }
-    own = large(study, "SIB")  # Tier 1 of 1,000, after what it holds for the gone concern
-    assert own["breach"][:3].to_dict() == {"Firm": True, "Bigger bank": True, "Big bank": False}
-    assert own["rank"].tolist() == list(range(1, 21))
+    groups = large(study, "SIB")  # Tier 1 of 1,000, after what it holds for the gone concern
+    assert groups["breach"][:3].to_dict() == {"Firm": True, "Bigger bank": True, "Big bank": False}
+    assert groups["rank"].tolist() == list(range(1, 21))
 
 
 def test_conversion_factors(study):
@@ -197,12 +203,14 @@ def test_conversion_factors(study):
 
 
 def test_what_must_not_hide_or_feign_a_breach(study):
-    own = large(study, "EDGE")
-    assert own.index[own["breach"]].tolist() == ["Borrower"]  # 600, beside a permitted payment
-    assert (own.loc[["Consortium", "Parent", "Uri", "Peer"], "exposure"] / MILLION).tolist() == [
+    groups = large(study, "EDGE")
+    assert groups.index[groups["breach"]].tolist() == [
+        "Borrower"
+    ]  # 600, beside a permitted payment
+    assert (groups.loc[["Consortium", "Parent", "Uri", "Peer"], "exposure"] / MILLION).tolist() == [
         0.3 * (1000 - 200), 200, 0.2 * 100, 10,
     ]  # fmt: skip
-    assert own.loc["Director", "heading"] == "management business"
+    assert groups.loc["Director", "heading"] == "management business"
     messages = qis.load_table(study, "findings").query("bank_id == 'BAD'")["message"]
     assert messages.str.contains("the provider has another type").any()
     assert messages.str.contains("its leg is no option").any()
