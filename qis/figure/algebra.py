@@ -25,7 +25,7 @@ def log(figure: Figure) -> Figure:
 
 
 def whole(figure: Figure) -> Figure:
-    """Rounded down, once the noise of binary fractions is gone: 0.32 - 0.27 holds 0.05 once."""
+    """The figure rounded down, without the noise of binary fractions: 0.32 - 0.27 holds 0.05."""
     return apply("floor", lambda values: np.floor(np.round(values, 9)), figure)
 
 

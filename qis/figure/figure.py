@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -105,7 +105,7 @@ class Figure:
         return _compare("=", np.equal, self, other)
 
     def __float__(self) -> float:
-        """Of a figure that is the same for all banks."""
+        """The one number of a figure that is the same for all banks."""
         return float(self.values)
 
     def __bool__(self) -> bool:
@@ -170,7 +170,7 @@ def as_figure(operand: Operand) -> Figure:
     return operand if isinstance(operand, Figure) else Figure(operand)
 
 
-def apply(operation: str, function: Callable[..., Any], *operands: Operand) -> Figure:
+def apply(operation: str, function: Callable[..., Values], *operands: Operand) -> Figure:
     """The function of the operands: faulty where any is, and missing where it is not finite."""
     figures = tuple(map(as_figure, operands))
     faulty = figures[0].faulty

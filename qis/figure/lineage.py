@@ -43,7 +43,7 @@ def _visit(figure: Figure, order: dict[Figure, None]) -> None:
 
 @dataclass
 class Line:
-    """Of an explanation."""
+    """A line of an explanation, with those below it."""
 
     name: str
     value: str

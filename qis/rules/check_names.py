@@ -34,7 +34,7 @@ class Check(NamedTuple):
 
     @property
     def fields(self) -> dict[str, str]:
-        """Those of its message, each with its formula."""
+        """The fields of its message, each with its formula."""
         if self.rule.is_own:
             return own_checks_in_force()[self.name].fields
         return {f: f for f in fields_of(self.rule.message) if f not in ("item", "items")}

@@ -92,7 +92,7 @@ def per_study(function: Callable[P, T]) -> Callable[P, T]:
 
 @per_study
 def defined(kind: str) -> dict[str, Definition]:
-    """By name, in the order of the files' names and then as written."""
+    """The definitions of that kind by name, in the order of their files and then as written."""
     found: dict[str, Definition] = {}
     for file, tree in _parsed().items():
         for name, stated in _entries(file, kind, tree.get(kind, {})):

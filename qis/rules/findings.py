@@ -57,7 +57,10 @@ class Finding(NamedTuple):
 
 @per_study
 def rules() -> dict[str, Rule]:
-    """Where a study's check has the name of a shipped rule, the latter is `qis.<name>`."""
+    """Every kind of finding, by name.
+
+    Where a study's check has the name of a shipped rule, the latter is `qis.<name>`.
+    """
     of_study = {
         name: validated(Rule, check.rule, defined("checks")[name].place)
         for name, check in own_checks_in_force().items()
@@ -110,7 +113,7 @@ def fields_of(message: str) -> list[str]:
     return [field for _, field, _, _ in _parts(message) if field]
 
 
-def fill(message: str, fields: Mapping[str, Any]) -> str:
+def fill(message: str, fields: Mapping[str, object]) -> str:
     """The message with each {field} or {field:style} replaced."""
     parts = _parts(message)
     return "".join(text + (show(fields[f], style) if f else "") for text, f, style, _ in parts)
@@ -145,7 +148,7 @@ def named(bank: str, name: object) -> str:
     return f"{bank} ({name})" if isinstance(name, str) and name != bank else bank
 
 
-def place_of(row: Mapping[str, Any]) -> str:
+def place_of(row: Mapping[str, object]) -> str:
     """Where a finding or an input is, in words."""
     words = {"file": "{}", "sheet": "sheet {}", "cell": "cell {}", "datapoint": "{}"}
     return ", ".join(form.format(row[k]) for k, form in words.items() if isinstance(row[k], str))
@@ -163,7 +166,7 @@ def traced(findings: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
 
 
 def summarised(findings: pd.DataFrame) -> pd.DataFrame:
-    """Such a note stands at the first file, and counts the others."""
+    """The findings, with a note that many files have given once, at the first of them."""
     for name in (name for name, rule in rules().items() if rule.summarised):
         notes = findings[findings["rule"] == name].sort_values("file")
         if (others := notes["file"].nunique() - 1) >= _MANY_FILES:
@@ -174,7 +177,7 @@ def summarised(findings: pd.DataFrame) -> pd.DataFrame:
 
 
 def in_order(findings: pd.DataFrame) -> pd.DataFrame:
-    """Errors first, and in one fixed order whatever the order of the work."""
+    """The findings with errors first, in one fixed order whatever the order of the work."""
     rank = findings["severity"].map(SEVERITIES.index)
     order = ["rank", "bank_id", "rule", "item", *ORIGIN, "message", "reference_date"]
     ranked = findings.assign(rank=rank).drop_duplicates().sort_values(order, na_position="first")

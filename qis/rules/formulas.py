@@ -153,7 +153,7 @@ class Vetting(NamedTuple):
 
 
 def is_name(text: str) -> bool:
-    """One that a formula can hold."""
+    """Whether a formula can hold the text as a name."""
     parts = text.split(".")
     fits = all(
         re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", p) and not keyword.iskeyword(p) for p in parts

@@ -47,7 +47,7 @@ class Inputs:
         return self._figures[item]
 
     def named(self, item: str) -> Figure:
-        """By the name that the study knows it by, which may be one of its own."""
+        """An item by the name that the study knows it by, which may be one of its own."""
         position = self._position[item]
         return Input(item, self._values[position], self._faulty[position])
 

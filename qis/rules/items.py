@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 from qis.errors import did_you_mean
 from qis.rules.definitions import Definition, defined, per_study
 from qis.rules.formulas import is_name
 from qis.rules.layouts import Field, FieldType, Layout
+from qis.rules.parameters import Tree
 from qis.rules.schemas import Declared, read_toml, schema_files, schema_folder
 from qis.rules.settings import validated
 
@@ -77,7 +78,7 @@ class Item(Declared):
 
     @property
     def field(self) -> Field:
-        """As a column of a table."""
+        """The item as a column of a table."""
         return Field(type=_FIELD_TYPES.get(self.type, "text"), choices=self.choices)
 
 
@@ -105,7 +106,7 @@ def column_headings() -> dict[str, str]:
 
 @per_study
 def sections() -> tuple[Section, ...]:
-    """The shipped ones, and those of the study whose definitions are in force."""
+    """The template's sections: the shipped ones, and those of the definitions in force."""
     lines = (line for section in _own_sections() for line in section.lines)
     taken = {_words(name) for line in lines for name in (line.code, *_names(line))}
     shipped = (
@@ -128,7 +129,7 @@ def own_items() -> frozenset[str]:
 
 
 def shipped_item(name: str) -> str:
-    """Where a study defines an item that qis ships too, the shipped one is `qis.<name>`."""
+    """The name of a shipped item: `qis.<name>` where the study defines that name too."""
     return f"qis.{name}" if f"qis.{name}" in items() else name
 
 
@@ -181,7 +182,10 @@ def _shipped_sections() -> tuple[Section, ...]:
 
 @per_study
 def _own_sections() -> tuple[Section, ...]:
-    """One for each set of columns. The supervisor's own items are not in the template."""
+    """The study's sections, one for each set of columns.
+
+    The supervisor's own items are not in the template.
+    """
     lines: dict[tuple[str | None, tuple[str, ...]], list[Line]] = defaultdict(list)
     seen: dict[str, str] = {}
     for definition in defined("items").values():
@@ -231,7 +235,7 @@ def _words(name: str) -> str:
     return re.sub(r"[\s._-]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _section(sheet: str | None, declared: dict[str, Any]) -> Section:
+def _section(sheet: str | None, declared: Tree) -> Section:
     shared = {key: value for key, value in declared.items() if key not in ("title", "items")}
     lines = tuple(
         Line(code, stated["label"], dict(_expand(code, {**shared, **stated})))
@@ -240,7 +244,7 @@ def _section(sheet: str | None, declared: dict[str, Any]) -> Section:
     return Section(sheet, declared["title"], tuple(shared.get("columns", [""])), lines)
 
 
-def _expand(code: str, attributes: dict[str, Any], origin: str = "") -> Iterator[tuple[str, Item]]:
+def _expand(code: str, attributes: Tree, origin: str = "") -> Iterator[tuple[str, Item]]:
     label = attributes.pop("label")
     for column in attributes.pop("columns", [""]):
         name = f"{code}.{column}" if column else code

@@ -73,7 +73,7 @@ class Layout(Declared):
         required: Mapping[str, FieldType | Field],
         optional: Mapping[str, FieldType | Field] | None = None,
     ) -> "Layout":
-        """One that code declares, for a table that is read row by row."""
+        """A layout that code declares, for a table that is read row by row."""
         stated = {**required, **(optional or {})}
         fields = {
             n: kind if isinstance(kind, Field) else Field(type=kind) for n, kind in stated.items()
@@ -87,7 +87,7 @@ class Layout(Declared):
 
     @property
     def adds_up_amounts(self) -> bool:
-        """Its amounts are all of one date, in whole units of one currency."""
+        """Whether its amounts are all of one date, in whole units of one currency."""
         return "date" not in self.columns and any(f.type == "amount" for f in self.columns.values())
 
 

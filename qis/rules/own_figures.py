@@ -27,11 +27,12 @@ _OF_ITEMS: dict[str, ColumnType] = {name: name for name in FIGURE_TYPES}  # type
 
 
 def internal_name(name: str, is_shipped: Callable[[str], bool]) -> str:
+    """The code's name for one of the study's: `own_<name>` where qis ships it too."""
     return f"own_{name}" if is_shipped(name) else name
 
 
 def users_names(renamed: Mapping[str, str]) -> dict[str, str]:
-    """From the code's names to the user's. `renamed` leads the other way, for the study's own."""
+    """The user's names by the code's. `renamed` leads the other way, for the study's own."""
     return {internal: name for name, internal in renamed.items()} | {n: f"qis_{n}" for n in renamed}
 
 
@@ -63,7 +64,7 @@ class OwnFigures:
             raise where.error(key, str(error)) from None
 
     def meaning(self, name: str) -> Meaning:
-        """The study's own come first, then the columns of `banks`, then items and parameters."""
+        """What a name stands for: the study's own, else a column of `banks`, item or parameter."""
         if (internal := self.renamed.get(name, name)) in self.formulas:
             return Meaning(internal, levels=self.formulas[internal].levels)
         is_own = name in own_items() or name in defined("parameters")
@@ -88,7 +89,7 @@ class OwnFigures:
         return found
 
     def results_behind(self, formula: str) -> set[str]:
-        """Of those, what is known only once a scenario has been computed."""
+        """The columns behind a formula that are known only once a scenario has been computed."""
         shipped = {
             n for n, of in self.parameters.items() if of not in (*defined("parameters"), "euro")
         }

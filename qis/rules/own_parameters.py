@@ -32,7 +32,7 @@ def own_parameters() -> Tree:
 
 
 def with_own_section(changes: Tree) -> Tree:
-    """A user's scenario names the study's parameters as its definitions do."""
+    """A scenario's changes, with the study's parameters moved into the section `own`."""
     for name in defined("parameters"):
         for path in ([name], name.split(".")):
             if (stated := _take(changes, path)) is not None:

@@ -130,7 +130,7 @@ class OwnTables:
         return validated(Column, definition.stated | keys, definition.place)
 
     def _formula(self, definition: Definition, key: str, coded: list[str]) -> str:
-        """{basis} stands for each code of that dimension."""
+        """A column's vetted formula, in which {basis} stands for each code of that dimension."""
         stated = " ".join(definition.text(key).splitlines())
         for name in set(re.findall(r"\{(\w+)\}", stated)) - set(coded):
             raise definition.error(key, f"{{{name}}} needs that dimension, such as basis, in by.")
@@ -147,7 +147,7 @@ class OwnTables:
         return stated
 
     def _is_coded(self, key: str) -> bool:
-        """A shipped dimension with fixed codes, such as basis."""
+        """Whether it is a shipped dimension with fixed codes, such as basis."""
         is_own = key in defined("items") or key in defined("figures")
         return not is_own and key in dimensions() and bool(dimensions()[key].values)
 

@@ -71,6 +71,7 @@ def overlay(base: Tree, changes: Tree, origin: str) -> Tree:
 
 
 def completed(tree: Tree, defaults: Tree) -> Tree:
+    """The tree, with the defaults for the parameters that it lacks."""
     if is_parameter(tree):
         return tree
     return {k: completed(tree[k], v) if k in tree else v for k, v in defaults.items()}
@@ -120,7 +121,7 @@ def read_user_toml(path: Path) -> Tree:
 
 
 def user_text(data: bytes, name: str) -> str:
-    """As an editor on Windows may have saved it."""
+    """The text of a file, as an editor on Windows may have saved it."""
     try:
         return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:

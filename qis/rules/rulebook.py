@@ -78,14 +78,14 @@ class Rulebook:
     rules: dict[str, tuple[Case, ...]]  # each case is also a rule by itself
 
     def number(self, name: str) -> float:
-        """Of a rule that is one plain number."""
+        """The value of a rule that is one plain number."""
         value = self.rules[name][0].value
         if not isinstance(value, int | float):
             raise QisError(f"{self.name}: {name} must be a number.")
         return value
 
     def section(self, name: str) -> list[str]:
-        """The rules directly in it."""
+        """The names of the rules directly in that section."""
         return [f"{name}.{key}" for key in self.tree.get(name, ())]
 
     def names_behind(self, rules: Iterable[str]) -> set[str]:
@@ -99,7 +99,7 @@ class Rulebook:
         return found
 
     def in_year(self, year: int) -> "Rulebook":
-        """With the transitional relief of that year."""
+        """The rulebook with the transitional relief of that year."""
         if "transition.year" not in self.rules:
             raise QisError(f"{self.name} has no transitional rules, so it takes no year.")
         tree = copy.deepcopy(self.tree)
@@ -112,7 +112,7 @@ class Rulebook:
 
     @property
     def currencies(self) -> list[str]:
-        """Those in which it has limits."""
+        """The currencies in which it has limits."""
         return sorted(set(re.findall(r"[*/] ?(EUR|CHF)\b", repr(self.tree))))
 
 
@@ -134,7 +134,7 @@ def load_rulebook(reference: str, beside: Path = Path(), folder: str = "rulebook
 
 
 def recorded_rulebook(record: Tree) -> Rulebook:
-    """As a manifest has it. Rules that the engine has gained since are those of `basel2`."""
+    """A manifest's rulebook. Rules that the engine has gained since are those of `basel2`."""
     tree = copy.deepcopy(record["rules"])
     sections = load_rulebook("basel2").tree if "standardised" in tree else {}
     for name, rules in sections.items():

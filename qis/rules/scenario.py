@@ -191,7 +191,7 @@ class Scenario(Declared):
     loan_market: LoanMarket
     crypto: Crypto
     swiss: Swiss
-    own_rulebooks: dict[str, Any] = {}  # by role, those that are not to be looked up by name
+    own_rulebooks: dict[str, Rulebook] = {}  # by role, those that are not to be looked up by name
     file: Path | None = None  # a user's, from which it was loaded
 
     @classmethod
@@ -205,7 +205,7 @@ class Scenario(Declared):
     def rulebook(self, role: str) -> Rulebook:
         """The current or the revised one for exposures, or the one for cryptoassets."""
         section, key, folder = _RULEBOOKS[role]
-        loaded: Rulebook | None = self.own_rulebooks.get(role)
+        loaded = self.own_rulebooks.get(role)
         return loaded or load_rulebook(self.parameters[section][key]["value"], Path(), folder)
 
     def changed(self, changes: Tree, origin: str) -> "Scenario":
@@ -213,7 +213,7 @@ class Scenario(Declared):
         return changed.model_copy(update={"own_rulebooks": self.own_rulebooks})
 
     def with_value(self, name: str, value: object) -> "Scenario":
-        """With one parameter changed, by its dotted name."""
+        """The scenario with one parameter changed, by its dotted name."""
         changes: Any = value
         for key in reversed(name.split(".")):
             changes = {key: changes}
@@ -252,8 +252,10 @@ def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
 
 
 def recorded_scenario(manifest: Tree) -> Scenario:
-    """As it was resolved for a run, whatever has become of its files. Parameters that qis has
-    gained since then take their defaults."""
+    """The scenario as it was resolved for a run, whatever has become of its files.
+
+    Parameters that qis has gained since then take their defaults.
+    """
     stated = manifest["scenario"]
     parameters = completed(stated["parameters"], load_scenario("basel3").parameters)
     rulebooks = {b: recorded_rulebook(r) for b, r in manifest["rulebooks"].items()}
@@ -261,7 +263,7 @@ def recorded_scenario(manifest: Tree) -> Scenario:
     return scenario.model_copy(update={"own_rulebooks": rulebooks})
 
 
-def _value(stated: Any) -> str:
+def _value(stated: Tree | str) -> str:
     return str(stated["value"] if isinstance(stated, dict) else stated)
 
 

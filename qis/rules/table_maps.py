@@ -79,7 +79,7 @@ class TableMap(Declared):
         return _submissions() if self.table == SUBMISSIONS else input_tables()[self.table]
 
     def covers(self, file: str) -> bool:
-        """By the whole path, or by its end."""
+        """Whether it is a map for that file, by the whole path or by its end."""
         patterns = (text.replace("\\", "/").replace("**/", "*").casefold() for text in self.files)
         return any(
             fnmatchcase(f"/{file}".casefold(), f"*/{p.removeprefix('./')}") for p in patterns
@@ -116,7 +116,7 @@ def _submissions() -> Layout:
 
 
 def table_map(name: str, stated: Tree) -> TableMap:
-    """Raises a QisError that names the key."""
+    """The validated map. Raises a QisError that names the key."""
     if "name" in stated:
         raise QisError(f"{name}: unknown key 'name'. An item goes under [columns].")
     columns = stated.get("columns")

@@ -86,7 +86,7 @@ class Table(Declared):
 
     @property
     def conditions(self) -> dict[str, str]:
-        """Of its groups."""
+        """Its groups, each with its condition."""
         return {g: group_formulas()[g] for g in group_sets()[str(self.groups)]} | self.more_groups
 
     @property
@@ -114,7 +114,7 @@ class Table(Declared):
         return re.sub(r"\{(\w+)\}", spelt_out, text)
 
     def has_row(self, code: str) -> bool:
-        """A term that is declared per code limits the rows to its codes."""
+        """Whether it has a row for that code. A term that is declared per code limits them."""
         return all(code in term for term in self.terms.values() if isinstance(term, dict))
 
     def declared(self, name: str) -> tuple[int, Column]:

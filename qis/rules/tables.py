@@ -2,12 +2,12 @@
 
 from collections.abc import Container
 from functools import cache
-from typing import Any
 
 from qis.rules.definitions import per_study
 from qis.rules.own_checks import OwnCheck, own_checks
 from qis.rules.own_figures import OwnFigures, internal_name, users_names
 from qis.rules.own_tables import OwnTables
+from qis.rules.parameters import Tree
 from qis.rules.schemas import read_toml, schema_files, schema_folder
 from qis.rules.table_types import Column, Table, dimensions
 
@@ -23,7 +23,7 @@ def declared_identities() -> tuple[list[str], list[str], dict[str, str | list[st
 
 
 def group_tables_for(columns: Container[str]) -> list[Table]:
-    """Those that a `banks` or `banks_trend` table with these columns gives."""
+    """The group tables that a `banks` or `banks_trend` table with these columns gives."""
     return [
         table
         for table in tables().values()
@@ -35,7 +35,7 @@ def group_tables_for(columns: Container[str]) -> list[Table]:
 
 @per_study
 def tables() -> dict[str, Table]:
-    """The shipped ones, and those of the study whose definitions are in force."""
+    """Every result table: the shipped ones, and those of the definitions in force."""
     every = shipped_tables() | {n: _with_keys(table) for n, table in own_tables().tables.items()}
     _ = own_checks_in_force()  # which may add columns
     added = dict.fromkeys(PER_BANK, own_figures().columns) | {"sweep": swept_columns()}
@@ -82,18 +82,18 @@ def swept_columns() -> dict[str, Column]:
 
 
 def users_name(table: str) -> str:
-    """It is another only where a study defines a name that qis ships too."""
+    """A table's name for the user, which differs only where a study defines a shipped name."""
     return users_names(own_tables().renamed).get(table, table)
 
 
 def users_columns(table: str) -> dict[str, str]:
-    """Likewise, for those of a table's columns whose name is another."""
+    """The user's names for those of a table's columns that the code names otherwise."""
     return users_names(own_figures().renamed) if table in PER_BANK and tables() else {}
 
 
 @cache
 def shipped_tables() -> dict[str, Table]:
-    declared: dict[str, dict[str, Any]] = {}
+    declared: dict[str, Tree] = {}
     for file in map(read_toml, schema_files("tables/*.toml")):
         for name, table in file.items():
             if model := table.pop("like", None):  # it has that table's columns too
@@ -104,7 +104,7 @@ def shipped_tables() -> dict[str, Table]:
     return {name: _with_keys(Table(name=name, **table)) for name, table in whole.items()}
 
 
-def _over_time(stated: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
+def _over_time(stated: Tree, model: Tree) -> Tree:
     sample = model.get("sample", "in_sample")
     dropped = {
         "type": "count",

@@ -19,7 +19,7 @@ _LONGEST_RANGE = 1_000_000
 
 
 def parameters_named(tree: Tree, name: str) -> tuple[list[Tree], int | None]:
-    """`both.` stands for two. With the position, for one value of a list such as phase_in[2]."""
+    """The parameters that a name stands for, and its position in a list such as phase_in[2]."""
     plain, _, index = name.removesuffix("]").partition("[")
     known, rest = dict(walk(tree)), plain.removeprefix("both.")
     names = [plain] if rest == plain else [f"{basis}.{rest}" for basis in BASES]
@@ -68,7 +68,7 @@ def _axis(scenario: Scenario, stated: str) -> tuple[str, list[Setting]]:
     return name, values
 
 
-def require_fitting(scenario: Scenario, name: str, values: list[Any]) -> None:
+def require_fitting(scenario: Scenario, name: str, values: Sequence[Setting]) -> None:
     unit = unit_of(scenario, name)
     for value in values:
         if wanted := misfit(value, unit):
@@ -76,7 +76,10 @@ def require_fitting(scenario: Scenario, name: str, values: list[Any]) -> None:
 
 
 def varied(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
-    """An array gives one scenario per value: it lies across the banks, and rules broadcast."""
+    """The scenario with these values.
+
+    An array gives one scenario per value: it lies across the banks, and rules broadcast.
+    """
     tree, rulebooks = copy.deepcopy(scenario.parameters), dict(scenario.own_rulebooks)
     for name, value in settings.items():
         parameters, position = parameters_named(tree, name)

@@ -39,7 +39,7 @@ class CorrectionsFile:
     def edited(
         self, added: Sequence[Decision] = (), undone: Collection[Correction] = ()
     ) -> "CorrectionsFile":
-        """Refused unless the study's own reader then finds exactly what is meant."""
+        """The file with these changes, refused unless the reader then finds exactly those."""
         rows = {row_of(correction.origin[1]) for correction in undone}
         suffix = self.file.name.lower().rpartition(".")[2]
         if self.file.maps or suffix not in ("csv", "tsv", "txt", "xlsx"):
@@ -128,14 +128,17 @@ def _in_columns(decision: Decision, headings: Sequence[object]) -> tuple[list[st
 
 
 def _inert(text: str, column: str) -> str:
-    """Excel must not take it for a formula. The reader drops a space, but not an apostrophe."""
+    """The text, such that Excel takes it for no formula.
+
+    The reader drops a space, but not an apostrophe.
+    """
     if not text.startswith(("=", "+", "-", "@")) or re.fullmatch(r"[-+][\d.,]+%?", text):
         return text
     return f"'{text}" if column == "reason" else f" {text}"
 
 
 def _encoded(text: str, encoding: str, was_ascii: bool) -> bytes:
-    """Excel takes UTF-8 for what it is only with its mark."""
+    """The text as bytes. Excel takes UTF-8 for what it is only with its mark."""
     try:
         return text.encode("ascii" if was_ascii and encoding == "utf-8" else encoding)
     except UnicodeEncodeError:

@@ -29,7 +29,7 @@ def table_files(path: Path, name: str | None = None) -> dict[str, Path]:
 
 
 def require_apart(written: list[Path], source: Path, as_folder: bool = False) -> None:
-    """The first is the file that the user named."""
+    """Refuses outputs that would overwrite the source. The first is the one that the user named."""
     out = written[0]
     if as_folder and out.is_file():
         raise UsageError(f"{out} is a file. Name a folder for the parts.")
@@ -43,7 +43,7 @@ def require_apart(written: list[Path], source: Path, as_folder: bool = False) ->
 
 
 def files_under(folder: Path, prefix: str) -> dict[str, Path]:
-    """By the name that findings give them. A folder that cannot be listed stands as a file."""
+    """The files, by the name that findings give them. An unlistable folder stands as a file."""
     paths: list[Path] = []
     seen = set()
     walk = os.walk(folder, onerror=lambda e: paths.append(Path(e.filename)), followlinks=True)
@@ -59,7 +59,7 @@ def files_under(folder: Path, prefix: str) -> dict[str, Path]:
 
 
 def printable(name: str) -> str:
-    """A file's name may hold bytes that are not text."""
+    """The name with escapes for any bytes that are not text."""
     return name.encode(errors="backslashreplace").decode()
 
 

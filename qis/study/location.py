@@ -77,7 +77,10 @@ def for_reading(location: Location) -> Study:
 def table_file(
     location: Location, table: str, date: str | None, scenario: str | None
 ) -> Iterator[Path]:
-    """From object storage, only the settings, the manifests and that table are fetched."""
+    """The path of one result table.
+
+    From object storage, only the settings, the manifests and that table are fetched.
+    """
     if not is_remote(location):
         yield Study.at(location).results(date, scenario).path(table)
         return
@@ -97,7 +100,7 @@ def shown(path: Path, location: Location) -> str:
 
 
 def state_of_inputs(location: Location) -> dict[str, object]:
-    """It changes whenever anything that a run reads does."""
+    """A version of each file that a run reads, which changes whenever the file does."""
     if is_remote(location):
         listing = bucket_at(os.fspath(location)).listing()
         return {name: version for name, version in listing.items() if not name.startswith(WRITTEN)}

@@ -18,6 +18,8 @@ from qis.study.study import Study, iso_date
 
 @dataclass(frozen=True)
 class Series:
+    """The facts in the inbox, and the dates that one run covers."""
+
     files: pd.DataFrame  # the rows of the store's index that stand for the inbox
     facts: pd.DataFrame
     read: pd.DataFrame  # findings on the files
@@ -72,7 +74,7 @@ class Series:
         return list(self.facts.loc[self.facts["reference_date"] == day, "bank_id"].unique())
 
     def periods(self, supplied: Mapping[str, Sequence[Supplied]]) -> list[Period]:
-        """Without supplied items, all scenarios share them."""
+        """The checked inputs of each date. Without supplied items, all scenarios share them."""
         if not any(supplied.values()):
             return self._as_sent
         return self._periods(replace(self.supervision, supplied=supplied))

@@ -72,7 +72,7 @@ class Study:
 
     @cached_property
     def definitions(self) -> Definitions:
-        """Raises a QisError for any mistake in them."""
+        """The study's own definitions. Raises a QisError for any mistake in them."""
         if sum(path.stat().st_size for path in self.definition_files.values()) > MOST_BYTES:
             raise QisError(f"The files in {FOLDER}/ may have {MOST_BYTES:,} bytes together.")
         texts = ((n, user_text(path.read_bytes(), n)) for n, path in self.definition_files.items())
@@ -86,7 +86,7 @@ class Study:
 
     @property
     def cache(self) -> Cache:
-        """A past run is reproduced without it."""
+        """The cache of results. A past run is reproduced without it."""
         return Cache(None if self.store_folder else self.store.folder / "cache")
 
     def digests(self, paths: Mapping[str, Path], workers: Workers) -> dict[str, str | None]:
@@ -109,7 +109,7 @@ class Study:
         return files_under(self.folder / subfolder, subfolder)
 
     def tables_in(self, subfolder: str, day: str | None = None) -> dict[str, Path]:
-        """Those of a folder, or of its folders that are named for that day."""
+        """The tables' files in a folder, or in its folders that are named for that day."""
         folder = self.folder / subfolder
         files = table_files(folder, subfolder) if folder.is_dir() else {}
         return {name: path for name, path in files.items() if day in (None, day_of(name))}
@@ -143,7 +143,7 @@ class Study:
                 )
 
     def stray_folders(self, days: Collection[str]) -> Iterator[Finding]:
-        """Those named for a date on which no bank reported."""
+        """A finding for each folder that is named for a date on which no bank reported."""
         for folder in DATED_FOLDERS:
             dated = {day_of(name) for name in self.tables_in(folder)}
             for day in sorted(day for day in dated if day and day not in days):
@@ -208,7 +208,7 @@ class Study:
         return {name: path for name, path in files.items() if not is_litter(name)}
 
     def path_of(self, name: str) -> Path:
-        """Of a file by the name that findings give it."""
+        """The path of a file, by the name that findings give it."""
         path = self.folder / name
         return path if path.exists() else self.supervisors_files().get(name, path)
 
@@ -222,7 +222,7 @@ class Study:
         return self.settings.reading.conventions_for(file)
 
     def scenarios(self, references: Sequence[str] = ()) -> list[Scenario]:
-        """Those named, or else the study's. A file is looked for here, then in the study."""
+        """The scenarios named, or else the study's. A file is sought here, then in the study."""
         loaded: dict[str, Scenario] = {}
         for reference in dict.fromkeys(references or self.settings.scenarios):
             here = references and Path(reference).is_file()
@@ -232,7 +232,7 @@ class Study:
         return list(loaded.values())
 
     def results(self, date: str | None = None, scenario: str | None = None) -> Results:
-        """By default of the latest date, and of the study's first scenario or the only one run."""
+        """A run's results: by default the latest date's, of the first or the only scenario."""
         days = _subfolders(self.folder / "results")
         day = iso_date(date) if date and days else self._latest(days)
         if day not in days:
@@ -256,7 +256,7 @@ class Study:
         return max(runs, key=lambda results: results.manifest["run"])
 
     def _latest(self, days: list[str]) -> str:
-        """Results for a date that has since left the inbox, as a mistyped one, are passed over."""
+        """The latest date with results, but for one that has left the inbox, as if mistyped."""
         return max(set(days) & set(self.last_run().manifest["inbox_dates"]), default=days[-1])
 
 
@@ -268,7 +268,7 @@ def iso_date(text: str) -> str:
 
 
 def day_of(name: str) -> str | None:
-    """That of the folder below exposures/ or the like."""
+    """The date that names a file's folder below exposures/ or the like."""
     _, *folders, _ = name.split("/")
     try:
         return as_date(folders[0].rpartition("=")[2]).isoformat() if folders else None
@@ -277,6 +277,6 @@ def day_of(name: str) -> str | None:
 
 
 def _subfolders(folder: Path) -> list[str]:
-    """Those with anything published in them."""
+    """The names of the subfolders with anything published in them."""
     found = (path for path in folder.glob("[!.]*") if any(path.glob("[!.]*")))
     return sorted(path.name for path in found)

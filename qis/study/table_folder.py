@@ -18,7 +18,10 @@ from qis.study.study import Study
 
 
 class Folder:
-    """A table may come in parts: prices_2020.csv and prices_2021.xlsx, or a folder prices/."""
+    """A folder's tables, each read by its kind.
+
+    A table may come in parts: prices_2020.csv and prices_2021.xlsx, or a folder prices/.
+    """
 
     def __init__(
         self,
@@ -62,7 +65,7 @@ class Folder:
         return found
 
     def rows(self, kind: str, required: bool = True) -> pd.DataFrame:
-        """With `fault` for those that cannot be used."""
+        """The rows of that table, with `fault` for those that cannot be used."""
         layout = layouts()[kind]
         files = self.named(kind)
         if required and not files:
@@ -80,7 +83,10 @@ class Folder:
         return in_one_currency(sources, self._currency)
 
     def rows_of(self, kind: str, files: Mapping[str, Path]) -> pd.DataFrame:
-        """Where a part of a file is lost, its banks' other rows cannot stand for them."""
+        """The rows of these files.
+
+        Where a part of a file is lost, its banks' other rows cannot stand for them.
+        """
         sources, layout = self.sources(files, [kind]), layouts()[kind]
         self._findings += [found for source in sources for found in source.all_findings]
         tables = [table for source in sources for table in source.result]
@@ -105,7 +111,7 @@ class Folder:
         consequence: str,
         required: bool = False,
     ) -> pd.DataFrame:
-        """Of banks' rows: with `fault`, and a finding, also for what no single cell shows."""
+        """Banks' rows, with `fault` and a finding also for what no single cell shows."""
         rows = self.rows(kind, required)
         for reason, bad in faults(rows).items():
             rows["fault"] = rows["fault"].mask(bad & rows["fault"].isna(), reason)
@@ -113,13 +119,13 @@ class Folder:
         return rows
 
     def sound(self, kind: str, required: bool = True) -> pd.DataFrame:
-        """Of observations: the bad rows are left out, with a finding."""
+        """The rows of observations, without the bad ones, which get a finding."""
         rows = self.rows(kind, required)
         self._findings += fault_findings(rows, "They are left out.")
         return rows.loc[rows["fault"].isna(), list(layouts()[kind].columns)].reset_index(drop=True)
 
     def whole(self, kind: str, required: bool = True) -> pd.DataFrame:
-        """Of the analyst's own assumptions: a bad row would bear on all, and stops the work."""
+        """The rows of the analyst's assumptions. A bad one would bear on all, so it raises."""
         rows = self.rows(kind, required)
         for bad in rows[rows["fault"].notna()].itertuples():
             raise QisError(

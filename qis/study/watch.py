@@ -11,7 +11,10 @@ _LONGEST_PAUSE = 10  # seconds between two looks
 
 
 def wait_until_settled(location: Location, seconds: float) -> None:
-    """A file that is still being copied grows. An object appears whole."""
+    """Waits until no file has changed for that long.
+
+    A file that is still being copied grows. An object appears whole.
+    """
     if seconds and not is_remote(location):
         next(settled_states(location, seconds))
 
