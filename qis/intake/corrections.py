@@ -64,7 +64,7 @@ class Correction:
         }[self.action]
 
     def names(self, file: str) -> bool:
-        """By its whole path or the end of it."""
+        """Whether it applies to that file, by the whole path or the end of it."""
         return self.file is None or f"/{file}".endswith("/" + self.file.replace("\\", "/"))
 
     def finding(self, used: bool) -> Finding:
@@ -117,7 +117,7 @@ def corrected(
 def outdated(
     applied: list[Correction], sent: pd.DataFrame, resubmitted: set[str | None]
 ) -> Iterator[Finding]:
-    """A correction may outlive the fault that it mended, and then makes a right figure wrong."""
+    """Findings on corrections that may have outlived the fault that they mended."""
 
     def banks(item: str) -> pd.Series:
         return (
@@ -144,7 +144,7 @@ def waived(findings: pd.DataFrame, waiver: Correction) -> pd.Series:
 
 
 def as_notes(findings: pd.DataFrame, which: pd.Series, because: str) -> pd.DataFrame:
-    """A finding that a decision has settled stays visible, as a note."""
+    """The findings, with those that a decision has settled turned into notes."""
     return findings.assign(
         severity=findings["severity"].mask(which, "note"),
         message=findings["message"].mask(which, because + " " + findings["message"]),

@@ -27,7 +27,7 @@ def source_of(
     conventions: Conventions,
     maps: Sequence[TableMap] = (),
 ) -> Source:
-    """Through those of the maps that are for this file and for such tables, if there are any."""
+    """A file's tables of these kinds, through the maps for them if there are any."""
     sought = [layouts()[kind] for kind in kinds]
     fitting = [table_map for table_map in maps_for(file, maps) if table_map.table in kinds]
     with naming(file):
@@ -37,7 +37,7 @@ def source_of(
 def in_one_currency(
     sources: Sequence[Source], expected: str | None, with_rate: Collection[str] = ()
 ) -> list[Source]:
-    """With a loss for each table that states another than the expected one, or than the others."""
+    """The sources, with a loss for each table whose currency is not the expected or common one."""
 
     def unconverted(table: Tabular) -> set[str]:
         converted = with_rate if "currency" in table.layout.columns else ()
@@ -78,7 +78,7 @@ def read_frame(
 
 
 def doubts(frame: pd.DataFrame, layout: Layout) -> Iterator[Finding]:
-    """Of rows that are used as they stand, though they look like slips."""
+    """Findings on rows that are used as they stand, though they look like slips."""
     sound = frame[frame["fault"].isna()]
     doubtful = {
         "repeat an earlier row exactly, and are added to it": sound.duplicated(list(layout.columns))
@@ -112,7 +112,7 @@ def _without_repeats(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
 
 
 def fault_findings(frame: pd.DataFrame, consequence: str) -> Iterator[Finding]:
-    """One for each file, bank and reason, so that a million bad rows stay readable."""
+    """A finding for each file, bank and reason, so that a million bad rows stay readable."""
     bad = frame[frame["fault"].notna()]
     keys = ["file", "fault", *(["bank_id"] if "bank_id" in frame else [])]
     for group in (
@@ -150,7 +150,7 @@ def _column(values: object, field: Field, size: int) -> pd.Series:
 
 
 def unsound_banks(frame: pd.DataFrame) -> pd.Series:
-    """Those with a bad row. One that names no bank may be that of any bank in its file."""
+    """The banks with a bad row. One that names no bank may be that of any bank in its file."""
     bad = frame[frame["fault"].notna()]
     in_doubt = frame["file"].isin(bad.loc[bad["bank_id"].isna(), "file"])
     return frame.loc[in_doubt | frame["fault"].notna(), "bank_id"].dropna().drop_duplicates()

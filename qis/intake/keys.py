@@ -57,7 +57,7 @@ def similar_banks(banks: Iterable[str]) -> Iterator[Finding]:
 
 
 def stray_items(facts: pd.DataFrame, day: str) -> Iterator[Finding]:
-    """A few rows under a mistyped date would otherwise count as risks that the bank lacks."""
+    """Findings on a few rows under a mistyped date, which would count as risks the bank lacks."""
     amounts = facts.loc[facts["item"].isin(items_matching("amounts"))]
     counts = amounts.groupby(["bank_id", "reference_date"])["item"].transform("size")
     of_day = amounts[amounts["reference_date"] == day]

@@ -36,7 +36,10 @@ def read_rates(
 
 
 def unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Finding]:
-    """Central banks mostly quote the other way round. Near parity that cannot be told."""
+    """Findings on rates that are far from the usual ones.
+
+    Central banks mostly quote the other way round. Near parity that cannot be told.
+    """
     known = read_toml(schema_folder() / "currencies.toml")
     euros, apart = known["usual"], known["apart"]
     for day, of_day in rates.items() if study_currency in euros else ():

@@ -21,7 +21,10 @@ _DERIVED = [*_RWA, "rwa.floor.current", "leverage.exposure.current"]  # also fro
 
 
 def observed(period: Period, later: Period, scenario: Scenario) -> Period:
-    """`later` is converted at this period's exchange rates. Capital and the profile stay."""
+    """The period with the later one's current figures as its revised ones.
+
+    `later` is converted at this period's exchange rates. Capital and the profile stay.
+    """
     banks = pd.Index(period.banks)
     both = banks[banks.isin(later.banks)]
     before, after = (_as_reported(p, both, scenario) for p in (period, later))

@@ -51,7 +51,7 @@ class Period:
         return list(self.inputs["bank_id"].unique())
 
     def with_supplied(self, supplied: Supplied) -> "Period":
-        """Items that rest on this period's own, and so come after its checks."""
+        """The period with items that rest on its own, and so come after its checks."""
         inputs, _, found = with_supplied(self.inputs, supplied)
         findings = pd.concat([self.findings, findings_frame(found).assign(reference_date=self.day)])
         ordered = inputs.sort_values(["bank_id", "item"], ignore_index=True)[self.inputs.columns]
@@ -75,7 +75,7 @@ class Period:
 def periods(
     facts: pd.DataFrame, findings: pd.DataFrame, supervision: Supervision, until: str
 ) -> Iterator[Period]:
-    """In order of date, as each is compared with the last sound figures of the same bank."""
+    """Each period in order of date, as each is checked against a bank's last sound figures."""
     previous = pd.DataFrame(columns=["bank_id", "item", "value", "text", "status"])
     senders = set(facts["bank_id"].unique())
     for day, of_day in facts[facts["reference_date"] <= until].groupby("reference_date"):

@@ -16,7 +16,7 @@ _IN_NAME = re.compile(r"\.(CON|IND)(?![A-Za-z])[^/]*$")
 
 @lru_cache(maxsize=4096)
 def bank_and_scope(identifier: str) -> tuple[str, str | None]:
-    """rs:<LEI>.CON is the bank <LEI>, consolidated."""
+    """The bank and its scope: rs:<LEI>.CON is the bank <LEI>, consolidated."""
     found = _ENTITY.fullmatch(identifier)
     return (
         (found["any"] or found["lei"], _SCOPES.get(found["scope"])) if found else (identifier, None)
@@ -24,14 +24,17 @@ def bank_and_scope(identifier: str) -> tuple[str, str | None]:
 
 
 def scope_in_name(file: str) -> str | None:
-    """As in <LEI>.IND_2025-12-31.csv."""
+    """The scope that a file's name states, as in <LEI>.IND_2025-12-31.csv."""
     return _SCOPES[found[1]] if (found := _IN_NAME.search(file)) else None
 
 
 def in_scope(
     facts: pd.DataFrame, scope: str, pins: Collection[tuple[str, str]]
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """Of a bank that filed both, the study's scope counts, unless the analyst pinned the other."""
+    """The facts of the scope that counts, and findings on the other.
+
+    Of a bank that filed both, the study's scope counts, unless the analyst pinned the other.
+    """
     both = facts.groupby("bank_id")["scope"].transform("nunique") > 1
     filed = facts.loc[both & facts["scope"].notna(), ["bank_id", "file", "scope"]].drop_duplicates()
     pinned = filed[pd.MultiIndex.from_frame(filed[["bank_id", "file"]]).isin(pins)]

@@ -22,7 +22,10 @@ class Value(NamedTuple):
 
 
 def value_of(item: Item, cell: Cell, notation: Notation, measure: Measure = PLAIN) -> Value:
-    """Raises a Problem: an error if the cell is unreadable, and a milder one if it says 'none'."""
+    """The cell as a value of that item.
+
+    Raises a Problem: an error if the cell is unreadable, and a milder one if it says 'none'.
+    """
     if isinstance(cell, Problem):
         raise cell
     if item.type == "text" and not spellings.is_nil(cell):

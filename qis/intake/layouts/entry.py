@@ -31,14 +31,17 @@ class Entry(NamedTuple):
 
 
 def not_mapped(templates: Iterable[str], sheet: str | None) -> Iterator[Entry]:
-    """For the cells of official templates that the study has no item for."""
+    """An entry that names the official templates with cells that the study has no item for."""
     if listed := ", ".join(sorted(templates)):
         problem = Problem("cells_not_mapped", templates=listed)
         yield Entry(NOWHERE, NOWHERE, None, Spot(problem, sheet))
 
 
 def merged_value(name: str | None, shown: Cell) -> Cell:
-    """Of a cell that a merged one covers. An amount may be meant for each, or as their total."""
+    """The value of a cell that a merged one covers.
+
+    An amount may be meant for each, or as their total.
+    """
     item = item_named(name or "")
     is_amount = item is not None and item.type == "amount"
     return Problem("merged_amount", text=as_text(shown)) if is_amount else shown

@@ -18,7 +18,7 @@ _TWIN = 0.6  # of the labels of two sheets
 
 
 def mapped_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> list[Entry]:
-    """By the map that finds a date in the workbook for which it is valid, if there is one."""
+    """The entries by the map that finds a date in the workbook for which it is valid, if any."""
     fitting = {
         name: entries
         for name, targets in maps.workbooks.items()

@@ -13,7 +13,10 @@ from qis.rules.items import KEYS, items
 
 
 def mapped_table_entries(table: MappedTable) -> Iterator[Entry]:
-    """A bank's amounts are kept in one unit: the map's, or else the smallest of its columns."""
+    """The table's entries.
+
+    A bank's amounts are kept in one unit: the map's, or else the smallest of its columns.
+    """
     table_map, place, found = table.map, table.sheet.place, gathered(table, KEYS)
     amounts = [g for (_, n), listed in found.items() if items()[n].type == "amount" for g in listed]
     unit = table_map.unit or min((g.measure.unit or 1 for g in amounts), default=1)

@@ -19,7 +19,10 @@ def taxonomy_of(entry_point: str) -> str:
 
 
 def on_version(version: str | None, read: Collection[MappedCell], maps: Maps) -> Iterator[Problem]:
-    """Raises for a version that no map covers: its codes may mean other cells, or be unknown."""
+    """Doubts about the taxonomy's version.
+
+    Raises for a version that no map covers: its codes may mean other cells, or be unknown.
+    """
     if version is None:
         yield Problem("taxonomy_not_stated")
     elif version not in maps.taxonomies:

@@ -41,8 +41,11 @@ class _Header:
 
 
 def template_entries(contents: Contents, sheets: list[Sheet]) -> Iterator[Entry]:
-    """Of the sheets that have the template's headings, or have lost them and still have codes
-    beside numbers. There are none unless one sheet has the headings."""
+    """The entries of the sheets that belong to a template.
+
+    Those have the template's headings, or have lost them and still have codes beside
+    numbers. There are none unless one sheet has the headings.
+    """
     rows = {sheet: list(sheet.rows.values()) for sheet in sheets if sheet.rows}
     for sheet in [sheet for sheet, lines in rows.items() if lines[0][-1] == CHECKS_TITLE]:
         contents.use(sheet)

@@ -84,7 +84,7 @@ class ReportPackage:
 
 
 def packages(contents: Contents) -> Iterator[ReportPackage]:
-    """Each takes the members that are its own."""
+    """The report packages in a file. Each claims its members."""
     paths = {PurePosixPath(document.member or ""): document for document in contents.documents}
     for path in (path for path in paths if path.name.lower() == "parameters.csv"):
         if not any(key(cells[0]) == "entityid" for s in paths[path].sheets for _, cells in s.top()):

@@ -44,7 +44,7 @@ class Loss(NamedTuple):
     texts: frozenset[str]  # those of the unread part, which may name the banks that it concerns
 
     def among(self, banks: Collection[str]) -> set[str]:
-        """Of the file's banks, those that it names, or else all."""
+        """The banks that the unread part names, or else all of the file's."""
         return set(self.texts.intersection(banks) or banks)
 
 
@@ -61,7 +61,7 @@ class Read(NamedTuple, Generic[T]):
 def read_file(
     file: str, content: Content, conventions: Conventions, reader: Callable[["Contents"], T]
 ) -> Read[T]:
-    """Raises a Problem for a file that cannot be read at all."""
+    """What the reader returns, with findings on the rest. Raises a Problem if it is unreadable."""
     contents = Contents(file, content, conventions)
     read: Read[T] = Read(reader(contents), [], [])
     for problem, place, unread_sheet in contents.account():
@@ -77,7 +77,7 @@ def read_file(
 
 @contextmanager
 def naming(file: str) -> Iterator[None]:
-    """Where a file that cannot be read at all stops the work: what it held cannot be known."""
+    """Turns a Problem into a QisError that names the file, which stops the work."""
     try:
         yield
     except Problem as problem:
@@ -97,7 +97,7 @@ class Contents:
         self._members: set[str | None] = set()
 
     def require_loadable(self, sheets: Sequence[Sheet]) -> None:
-        """Before a reader takes them row by row."""
+        """Refuses sheets past the limits, before a reader takes them row by row."""
         for limit, amount in (size for sheet in sheets for size in sheet.size().items()):
             self._budget.spend(limit, amount)
 
@@ -153,7 +153,7 @@ class Contents:
         return found
 
     def required_tables(self, layouts: Sequence[Layout], maps: Sequence[TableMap]) -> list[Tabular]:
-        """Through the maps if there are any, or else by their own headings."""
+        """The file's tables, through the maps if there are any, or else by their own headings."""
         if maps:
             return [GroupedTable(t) if GroupedTable.is_needed(t) else t for t in self.mapped(maps)]
         if not (tables := self.tables(layouts)):
@@ -161,7 +161,7 @@ class Contents:
         return list(tables)
 
     def use(self, sheet: Sheet, rows: Collection[int] | None = None) -> None:
-        """As a form: these rows, or all. A reader that reports a sheet itself says so here too."""
+        """Claims these rows of a form, or all. A reader that reports a sheet itself claims it."""
         self._forms[sheet] = rows
 
     def use_member(self, document: Document) -> None:

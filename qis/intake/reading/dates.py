@@ -27,7 +27,10 @@ def date_orders(cells: Iterable[Cell]) -> set[str]:
 
 
 def as_date(cell: Cell, order: str | None = None, dates_1904: bool = False) -> date:
-    """`order` is the file's, where it is known. A month or a quarter stands for its last day."""
+    """The cell as a date.
+
+    `order` is the file's, where it is known. A month or a quarter stands for its last day.
+    """
     try:
         found = cell if isinstance(cell, date) else _parse(_plain(as_text(cell)), order, dates_1904)
     except (ValueError, OverflowError):

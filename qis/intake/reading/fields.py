@@ -16,7 +16,10 @@ _LENIENT = Notation("point", True, "dmy")
 
 
 def field_value(cell: Cell, field: Field, notation: Notation, measure: Measure) -> FieldValue:
-    """None where the cell is blank or says so; a choice is its position. Raises a Problem."""
+    """The cell as a value of that column.
+
+    None where the cell is blank or says so; a choice is its position. Raises a Problem.
+    """
     if isinstance(cell, Problem):
         raise cell
     if field.type in ("text", "any"):

@@ -60,7 +60,7 @@ class Document:
 
 
 def read_documents(content: Content, conventions: Conventions, budget: Budget) -> list[Document]:
-    """Raises a Problem, and nothing else, for a file that cannot be read."""
+    """The documents in a file. Raises a Problem, and nothing else, if it cannot be read."""
     try:
         documents = _documents(content, conventions, budget, depth=0)
     except (Problem, KeyboardInterrupt, SystemExit, MemoryError):
@@ -78,7 +78,7 @@ def read_documents(content: Content, conventions: Conventions, budget: Budget) -
 
 
 def is_litter(name: str) -> bool:
-    """Lock files, markers and the like, which programs leave beside a file."""
+    """Whether it is a lock file, a marker or the like, which programs leave beside a file."""
     parts = PurePosixPath(name.lower()).parts or ("",)
     hidden = any(part.startswith((".", "~$", "__macosx")) for part in parts)
     in_transit = parts[-1].endswith((".part", ".partial", ".filepart", ".crdownload", ".crc"))

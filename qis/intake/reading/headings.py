@@ -62,7 +62,7 @@ class Headings:
 
 
 def first_rows(sheet: Sheet) -> Iterator[NumberedRow]:
-    """As far as they can be read: a sheet that is never used need not be sound."""
+    """The top rows, as far as they can be read: a sheet that is never used need not be sound."""
     with suppress(Problem):
         yield from islice(sheet.top(), _TITLE_ROWS)
 

@@ -20,7 +20,7 @@ def within(limit: str, amount: int) -> None:
 
 
 class Budget:
-    """Readers spend from it before they allocate."""
+    """What one file has used of each limit. Readers spend from it before they allocate."""
 
     def __init__(self) -> None:
         self._spent: Counter[str] = Counter()

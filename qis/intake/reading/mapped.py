@@ -47,7 +47,7 @@ def source_layout(table_map: TableMap) -> Layout:
 
 
 def sheets_named(table_map: TableMap, sheets: Sequence[Sheet]) -> list[Sheet]:
-    """A text or Parquet file is its only sheet, whatever the map calls it."""
+    """The sheets that the map names. A text or Parquet file is its only one, by any name."""
     names = set(map(key, table_map.sheet))
     return [
         s for s in sheets if not names or s.place is None or names & {key(s.name), key(s.member)}

@@ -54,7 +54,7 @@ def words_of(text: str) -> list[str]:
 
 
 def measure_of(text: str) -> Measure:
-    """That of a text which says nothing else, such as 'in EUR million'; otherwise none."""
+    """The measure of a text that says nothing else, such as 'in EUR million'; otherwise none."""
     return _measure(words_of(text))
 
 

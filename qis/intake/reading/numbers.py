@@ -75,7 +75,10 @@ def decimal_marks(cells: Iterable[Cell]) -> dict[str, str]:
 
 
 def number(cell: Cell, decimal: str | None, point_by_default: bool = False) -> Number:
-    """`decimal` is the file's mark, where it is known. Only 1,234 and 1.234 need it."""
+    """The cell as a number.
+
+    `decimal` is the file's mark, where it is known. Only 1,234 and 1.234 need it.
+    """
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         found = Number(float(cell) if abs(cell) < LARGEST else math.nan)
     elif isinstance(cell, Formatted):

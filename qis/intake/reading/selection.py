@@ -59,7 +59,10 @@ def code_of(cell: Cell) -> str:
 
 
 def decoded(cells: Cells, codes: Mapping[str, Scalar]) -> Cells:
-    """A blank stays blank, unless the codes have a "" for it."""
+    """The cells with their codes' meanings.
+
+    A blank stays blank, unless the codes have a "" for it.
+    """
     loose = {code_of(code): meant for code, meant in codes.items()}
 
     def meaning(cell: Cell) -> Cell:

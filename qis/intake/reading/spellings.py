@@ -22,12 +22,12 @@ def says_missing(cell: Cell) -> bool:
 
 
 def is_nil(cell: Cell) -> bool:
-    """A program's mark for no value, which is no name either."""
+    """Whether it is a program's mark for no value, which is no name either."""
     return cell in NIL
 
 
 def is_dash(cell: Cell) -> bool:
-    """Accountants write it for nil, and others for not available."""
+    """Whether it is a dash, which accountants write for nil and others for not available."""
     return isinstance(cell, str) and not cell.strip("-–—−")
 
 
@@ -48,6 +48,6 @@ def currency(cell: Cell) -> str:
 
 
 def distinct_currencies(stated: Iterable[str | None]) -> set[str]:
-    """A bare $ is whichever dollar is named beside it."""
+    """The currencies stated. A bare $ is whichever dollar is named beside it."""
     named = set(filter(None, stated))
     return named - {DOLLAR} if named & set(spellings()["dollars"]) else named

@@ -16,7 +16,10 @@ Rows = Mapping[int, list[Cell]]
 def column_measures(
     sheet: Sheet, layout: Layout, headings: Headings, prose: Rows, span: tuple[int, int] | None
 ) -> dict[str, Measure]:
-    """`prose` is the rows that are not data, and `span` the first and last one that is."""
+    """The measure of each column of numbers.
+
+    `prose` is the rows that are not data, and `span` the first and last one that is.
+    """
     fields = {n: layout.columns[n] for n in headings.columns if layout.columns[n].is_number}
     of_heading = {name: headings.measures[name] for name in fields}
     general = dict.fromkeys(fields, PLAIN)
@@ -83,7 +86,10 @@ def _stated(
 
 
 def stated_in(cells: list[Cell]) -> list[tuple[list[str], Measure]]:
-    """Its cells are read as one sentence, such as Unit | 1000, and else each by itself."""
+    """The measures that a row states.
+
+    Its cells are read as one sentence, such as Unit | 1000, and else each by itself.
+    """
     texts = [as_text(cell) for cell in cells if cell is not None]
     joined = list(statements(" ".join(texts)))
     return joined or [found for text in texts for found in statements(text) if not text.isdigit()]

@@ -63,7 +63,7 @@ class _Lengthened(Sheet):
 
 
 def lengthened(sheet: Sheet, layout: Layout) -> Sheet | None:
-    """If the sheet has such a form."""
+    """The sheet with a row for each day and ticker, if it has a column for each ticker."""
     above, first, date_at = _to_first_day(sheet, layout)
     named = [(n, _unmerged(sheet, n, c)) for n, c in above if len(c) - c.count(None) > 1][-2:]
     if not first or not named or not layout.wide:
