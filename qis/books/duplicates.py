@@ -35,6 +35,6 @@ def read_suspects(partition: Partition, keys: Keys) -> pa.Table:
 
 
 def confirm_duplicates(suspects: pa.Table) -> pd.DataFrame:
-    exposure = numbered(suspects["bank"], suspects["name"])
+    exposure = numbered(suspects)
     repeated = np.bincount(exposure)[exposure] > 1
     return suspects.select(["partition", "position"]).filter(repeated).to_pandas()

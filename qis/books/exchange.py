@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from qis.books.partitions import Partition
 from qis.credit.columns import Index
+from qis.credit.keys import first_with_key
 from qis.execution.graph import Task, shuffled, task
 from qis.execution.jobs import Job
 from qis.execution.workers import Workers
@@ -90,12 +92,22 @@ def _split(rows: pa.Table, receivers: NDArray[np.integer], count: int) -> list[p
     return [whole.take(index) for index in np.split(np.argsort(small, kind="stable"), ends[:-1])]
 
 
-def numbered(banks: pa.ChunkedArray, names: pa.ChunkedArray) -> Index:
-    """A number for each bank and identifier, from 0 in the order in which they first occur."""
-    codes, bank = names.combine_chunks().dictionary_encode().indices.to_numpy(), banks.to_numpy()
-    if not len(bank) or bank.min() == bank.max():
-        return np.asarray(codes, np.intp)
-    return np.asarray(pd.factorize(bank.astype(np.int64) << 32 | codes)[0])
+def numbered(rows: pa.Table, identifier: str = "name") -> Index:
+    """A number for each `bank` and identifier, from 0 in the order in which they first occur."""
+    first = first_alike(rows, identifier)
+    return np.cumsum(first == np.arange(len(rows)), dtype=np.intp).take(first) - 1
+
+
+def first_alike(rows: pa.Table, identifier: str = "name") -> Index:
+    """Each row's first with the same `bank` and identifier. `key` suggests it, and they decide."""
+    first = first_with_key(rows["key"].to_numpy())
+    banks, names = rows["bank"].to_numpy(), rows[identifier].combine_chunks()
+    later = np.flatnonzero(first != np.arange(len(rows)))
+    same_name = pc.equal(names.take(later), names.take(first[later])).to_numpy(False)
+    if len(mistaken := later[~same_name | (banks[later] != banks[first[later]])]):
+        by = [banks[mistaken], names.take(mistaken).to_numpy(False)]
+        first[mistaken] = pd.Series(mistaken).groupby(by).transform("min")
+    return first
 
 
 def shares(amounts: NDArray[np.float64], group: Index) -> NDArray[np.float64]:

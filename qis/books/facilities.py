@@ -23,10 +23,7 @@ def read_drawings(partition: Partition, currencies: Currencies) -> pa.Table:
 
 def share_facilities(drawings: pa.Table) -> pa.Table:
     """`undrawn` is NaN where a facility's rows disagree. A 0 is how many systems write a blank."""
-    facility, stated = (
-        numbered(drawings["bank"], drawings["name"]),
-        drawings["facility_undrawn"].to_numpy(),
-    )
+    facility, stated = numbered(drawings), drawings["facility_undrawn"].to_numpy()
     by_facility = pd.Series(np.where(stated > 0, stated, np.nan)).groupby(facility)
     least, most = (by_facility.transform(how).to_numpy() for how in ("min", "max"))
     whole = np.where(np.isclose(least, most, _ROUNDING), most, np.nan)

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from qis.books.currencies import BLANK, Currencies, codes_in, convert
-from qis.books.exchange import numbered, shares
+from qis.books.exchange import first_alike, shares
 from qis.books.identifiers import Identifiers
 from qis.books.loans import Loans
 from qis.books.partitions import Partition
@@ -80,12 +80,10 @@ def read_items(partition: Partition, given: list[str], currencies: Currencies) -
 
 def meet_exposures(items: pa.Table, loans: pa.Table) -> pa.Table:
     """Each row with its exposure's place and sizes, or with a `partition` of -1."""
-    keys = pa.concat_tables([own.select(["bank", "name"]) for own in (items, loans)])
-    exposure = numbered(keys["bank"], keys["name"])
-    place = np.full(len(keys), -1)
-    place[exposure[len(items) :]] = np.arange(len(loans))
-    at = place[exposure[: len(items)]]
-    found = loans.drop_columns(["key", "bank", "name"]).take(pa.array(at, mask=at < 0))
+    identifying = ["key", "bank", "name"]
+    listed = pa.concat_tables([loans.select(identifying), items.select(identifying)])
+    at = first_alike(listed)[len(loans) :]
+    found = loans.drop_columns(identifying).take(pa.array(at, mask=at >= len(loans)))
     met = {
         name: found[name].fill_null(-1 if name == "partition" else 0) for name in found.column_names
     }
@@ -95,7 +93,7 @@ def meet_exposures(items: pa.Table, loans: pa.Table) -> pa.Table:
 
 def share_items(rows: pa.Table, kind: str) -> Sorted:
     """The sizes become parts of the item."""
-    item, is_bad = numbered(rows["bank"], rows["item"]), rows["is_bad"].to_numpy()
+    item, is_bad = first_alike(rows, "item"), rows["is_bad"].to_numpy()
     is_void = np.bincount(item, is_bad)[item] > 0
     is_orphan, is_repeat = rows["partition"].to_numpy() < 0, np.zeros(len(rows), np.bool_)
     faults = [_faults(rows, is_orphan & ~is_bad, _NO_EXPOSURE)]

@@ -37,7 +37,7 @@ def books_of_single(loans: Loans, rows: Mapping[int, Rows]) -> pd.DataFrame:
 
 
 def add_up_obligors(loans: pa.Table, terms: Terms) -> Totalled:
-    obligor = numbered(loans["bank"], loans["name"])
+    obligor = numbered(loans)
     names = [name for name in loans.column_names if ":" in name]
     sums = {name: np.bincount(obligor, loans[name].to_numpy()) for name in names}
     totals = {name: own.astype(float).round(_DECIMALS) for name, own in sums.items()}

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Column: TypeAlias = NDArray[Any] | float  # of numbers, flags or codes; or the value of all rows
-Condition: TypeAlias = NDArray[np.bool_] | np.bool_
 Index: TypeAlias = NDArray[np.intp]
 _DECIMALS = 12  # 0.56 / 0.70 is 0.8000000000000002 in binary, and must fall on the edge at 80%
 
@@ -27,13 +26,13 @@ def first(*columns: Column) -> Column:
     return reduce(lambda one, other: choose(known(one), one, other), columns)
 
 
-def both(one: Column, other: Column) -> Condition:
+def both(one: Column, other: Column) -> NDArray[np.bool_]:
     """NumPy's own `and` takes 25 times as long where one side is a single value."""
     if not _is_array(one):
         one, other = other, one
     if _is_array(other):
-        return np.logical_and(one, other)
-    return np.asarray(one, np.bool_)[()] if other else np.False_
+        return np.asarray(np.logical_and(one, other))
+    return np.asarray(one if other else False, np.bool_)
 
 
 def choose(condition: Column, then: Column, otherwise: Column) -> Column:

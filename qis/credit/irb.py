@@ -133,7 +133,7 @@ def _total_of_its_kind(items: Items) -> Column:
         return values
     kinds = items["collateral_type"] - NO_CASE
     group = items.at * (int(kinds.max()) + 1) + kinds
-    return np.bincount(group, np.nan_to_num(values))[group]
+    return np.asarray(np.bincount(group, np.nan_to_num(values))[group])
 
 
 def _guarantees(rows: Rows, items: Items, concerned: Column) -> Items:

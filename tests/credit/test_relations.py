@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from support import command, records_csv, write_files
 
@@ -62,3 +63,9 @@ def test_parts_replace_earlier_parts_and_nothing_else(tmp_path):
     assert pd.read_parquet(tmp_path / "w")["exposure_id"].tolist() == ["a", "b"]
     write_files(tmp_path, {"w/thesis.docx": "mine"})
     assert "holds thesis.docx" in command(*arguments, status=2)
+
+
+@pytest.mark.parametrize("keys", [[7] * 6, [1, 2, 1, 1, 2, 1], [2**63, 0, 2**63, 5, 0, 5]])
+def test_identifiers_decide_whatever_their_keys(keys):
+    rows = {"bank": [0, 0, 0, 1, 0, 1], "name": list("abaaba"), "key": pa.array(keys, pa.uint64())}
+    assert exchange.numbered(pa.table(rows)).tolist() == [0, 1, 0, 2, 1, 2]
