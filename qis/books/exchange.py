@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from qis.books.partitions import Partition
 from qis.credit.columns import Index
 from qis.credit.keys import first_with_key
-from qis.execution.graph import Task, shuffled, task
+from qis.execution.graph import Task, each, gather, task
 from qis.execution.jobs import Job
 from qis.execution.workers import Workers
 
@@ -49,7 +49,10 @@ class Exchange:
         return self._sent(parcels, len(numbers))
 
     def _sent(self, parcels: list[Task], count: int) -> list[Task]:
-        received = shuffled(parcels, count, self.workers, self.scratch)
+        if count == 1 or len(parcels) <= 1:
+            received = [task(Job(gather), *each(parcels, receiver)) for receiver in range(count)]
+        else:
+            received = self.workers.shuffle(parcels, count, self.scratch)
         return [task(Job(pa.concat_tables), own) for own in received]
 
 

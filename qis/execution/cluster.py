@@ -15,8 +15,10 @@ from dask.delayed import delayed
 from distributed import Client, Future, KilledWorker, Security
 
 from qis.errors import QisError, TransientError
+from qis.execution.graph import Task
 from qis.execution.jobs import Job, JobFailed, Kept
 from qis.execution.progress import Step
+from qis.execution.shuffle import through_dask
 from qis.execution.versions import require_same_python, require_same_qis
 from qis.execution.workers import Wanted, Workers
 from qis.rules.settings import Cluster
@@ -36,8 +38,6 @@ class _Here(NamedTuple):
 
 
 class ClusterWorkers(Workers):
-    shuffle_method = "p2p"
-
     def __init__(self, client: Client, wait_seconds: float) -> None:
         self._client, self._wait_seconds = client, wait_seconds
 
@@ -56,6 +56,9 @@ class ClusterWorkers(Workers):
         with _losses_as_transient():
             gathered, *kept = self._client.compute([delayed(wanted.gathered), *wanted.kept])
             return self._result(gathered), kept
+
+    def shuffle(self, senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
+        return through_dask(senders, count, "p2p")
 
     def on_other_machines(self, job: Job[T]) -> list[T]:
         with _losses_as_transient():

@@ -5,21 +5,20 @@ come from loky, which does not run the calling script again as multiprocessing d
 """
 
 import os
-import pickle
 import signal
 import threading
 import time
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from qis.errors import TransientError
-from qis.execution.graph import task
+from qis.execution.graph import Task, each, gather, task
 from qis.execution.jobs import Job, Kept, causes_raised
 from qis.execution.progress import Step
+from qis.execution.shuffle import spill, through_files
 from qis.execution.workers import Wanted, Workers
 
 T = TypeVar("T")
@@ -29,8 +28,6 @@ _MOST_ON_WINDOWS = 60  # processes that it can wait for at once
 
 
 class LocalWorkers(Workers):
-    shuffle_method = "disk"
-
     @property
     def count(self) -> int:
         from dask.system import CPU_COUNT
@@ -65,13 +62,16 @@ class LocalWorkers(Workers):
         from dask.delayed import delayed
         from dask.local import get_async
 
-        kept = [task(Job(_put_aside, (str(scratch),)), own) for own in wanted.kept]
-        both = delayed([wanted.gathered, kept])
-        # Dask's disk shuffle holds up to 2 GB in memory, unless its graph has been pickled.
-        graph = pickle.loads(pickle.dumps(dict(both.dask)))
+        spilled = [
+            task(Job(spill, (str(scratch),)), task(Job(gather), kept)) for kept in wanted.kept
+        ]
+        both = delayed([wanted.gathered, each(spilled, 0)])
         with ThreadPoolExecutor(self.count) as pool, causes_raised():
-            gathered, aside = get_async(pool.submit, self.count, graph, both.key)
-        return gathered, aside
+            gathered, kept = get_async(pool.submit, self.count, dict(both.dask), both.key)
+        return gathered, kept
+
+    def shuffle(self, senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
+        return through_files(senders, count, scratch)
 
     def on_other_machines(self, job: Job[T]) -> list[T]:
         return []
@@ -96,19 +96,6 @@ class LocalWorkers(Workers):
         except BaseException:  # so that none goes on writing
             processes.shutdown(kill_workers=True)
             raise
-
-
-class _Aside(NamedTuple):
-    path: Path
-
-    def result(self) -> object:
-        return pickle.loads(self.path.read_bytes())
-
-
-def _put_aside(result: object, scratch: str) -> _Aside:
-    with (path := Path(scratch, uuid.uuid4().hex)).open("wb") as file:
-        pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
-    return _Aside(path)
 
 
 def _serve(parent: int) -> None:

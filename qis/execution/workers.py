@@ -4,25 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
+from qis.execution.graph import Task
 from qis.execution.jobs import Job, Kept
 from qis.execution.progress import Step
-
-if TYPE_CHECKING:
-    from dask.delayed import Delayed
 
 T = TypeVar("T")
 
 
 class Wanted(NamedTuple):
-    gathered: Sequence[Sequence["Delayed"]]  # on the driver
-    kept: Sequence["Delayed"] = ()
+    gathered: Sequence[Sequence[Task]]  # on the driver
+    kept: Sequence[Task] = ()
 
 
 class Workers(ABC):
-    shuffle_method: Literal["disk", "p2p"]
-
     @property
     @abstractmethod
     def count(self) -> int:
@@ -35,6 +31,10 @@ class Workers(ABC):
     @abstractmethod
     def compute(self, wanted: Wanted, scratch: Path) -> tuple[list[list[object]], list[Kept]]:
         """Runs tasks that depend on others. What is kept may lie in the folder `scratch`."""
+
+    @abstractmethod
+    def shuffle(self, senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
+        """For each of so many receivers, the parcels that the senders give for it."""
 
     @abstractmethod
     def on_other_machines(self, job: Job[T]) -> list[T]:

@@ -7,6 +7,7 @@ import pytest
 from support import command, records_csv, write_files
 
 from qis.books import exchange, identifiers
+from qis.execution.local import LocalWorkers
 from qis.rules.settings import Conventions
 from qis.standalone.weigh import weigh_files
 
@@ -42,7 +43,7 @@ def test_duplicates_and_obligors_across_files(
 
 def test_banks_in_files_of_their_own_need_no_shuffle(tmp_path, monkeypatch):
     monkeypatch.setattr(exchange, "ROWS_PER_PIECE", 1)
-    monkeypatch.setattr("dask.dataframe.from_delayed", lambda *_, **__: pytest.fail("shuffled"))
+    monkeypatch.setattr(LocalWorkers, "shuffle", lambda *_: pytest.fail("shuffled"))
     found = weights(tmp_path, [loan("1")] * 20, [loan("1", bank="B")])
     assert found["rwa"].isna().tolist() == [True] * 20 + [False]
 

@@ -1,0 +1,31 @@
+"""The local shuffle against Dask's own on disk: python benchmarks/shuffle.py"""
+
+import tempfile
+from pathlib import Path
+
+from exposures import write_book
+from harness import QIS, python, report
+from mitigants import weighing, write_collateral
+
+_WITH_DASKS = """
+from qis.execution.allocator import keep_freed_memory
+keep_freed_memory()
+from qis.cli import main
+from qis.execution.local import LocalWorkers
+from qis.execution.shuffle import through_dask
+LocalWorkers.shuffle = lambda self, senders, count, scratch: through_dask(senders, count, "disk")
+main()
+"""
+
+
+def compare(folder: Path) -> None:
+    write_book(folder / "book", 10, one_file=True)
+    write_collateral(folder / "book")
+    dasks = weighing(python(_WITH_DASKS), folder)
+    report("10M loans with collateral, Dask's disk shuffle", dasks, dasks)
+    report("The same, a file for each sender", weighing(QIS, folder), dasks)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        compare(Path(scratch))
