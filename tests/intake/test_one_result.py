@@ -157,3 +157,15 @@ def test_workbooks_read_as_another_library_reads_them(path):
             for rows in (ours, theirs)
         )
         assert one == two
+
+
+@pytest.mark.parametrize("odd", ["1.", ".5", "1.2.3", "1.234.567", ".", "007", "1..2", "9" * 400])
+def test_a_cell_among_plain_decimals_is_read_as_among_any(tmp_path, odd):
+    """A negative number sends its whole column the longer way."""
+    outcomes = []
+    for last in ("2.5", "-2.5"):
+        lines = [f"B,{n},bank,{cell}" for n, cell in enumerate(["0.25", odd, last])]
+        content = "\n".join(["bank_id,exposure_id,exposure_class,drawn", *lines])
+        outcomes.append(table_read(tmp_path, {"a": content})[0].iloc[:2])
+    assert outcomes[0]["drawn"].iloc[0] == 0.25
+    pd.testing.assert_frame_equal(*outcomes, check_dtype=False)

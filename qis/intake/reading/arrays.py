@@ -66,9 +66,7 @@ def kinds(cells: Cells) -> NDArray[np.int8]:
         return kinds(entries)[index]
     first = _first_bytes(cells)
     is_letter = (first | 0x20) - np.uint8(ord("a")) < 26
-    found = (is_letter * Kind.TEXT + (first - np.uint8(ord("0")) < 10) * Kind.FIGURE).astype(
-        np.int8
-    )
+    found = is_letter * np.int8(Kind.TEXT) + _is_digit(first) * np.int8(Kind.FIGURE)
     if len(rest := np.flatnonzero((found == Kind.BLANK) & (first > 0))):
         entries, index = distinct(cells.take(rest))
         found[rest] = kinds(entries)[index]
@@ -122,8 +120,8 @@ def examples(cells: Stored) -> list[Cell]:
     if (alike == ord("1")).all():
         return []
     for lead in (0, 1):  # 0.123 and -0.123 prove a decimal point, which 1.123 does not
-        at = (offsets[:-1] + lead)[np.diff(offsets) > lead]
-        alike[at[data[at] == ord("0")]] = ord("0")
+        at = offsets[:-1] + lead
+        alike[at[(data.take(at, mode="clip") == ord("0")) & (at < offsets[1:])]] = ord("0")
     shaped = pa.StringArray.from_buffers(len(cells), pa.py_buffer(offsets), pa.py_buffer(alike))
     codes = shaped.dictionary_encode().indices.to_numpy()
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
@@ -140,6 +138,19 @@ def untidy(texts: pa.Array) -> pa.Array | None:
     return found if found.true_count else None
 
 
+def are_unsigned_decimals(texts: pa.Array) -> bool:
+    """Whether all texts, of which none is empty, have only digits and inner points."""
+    offsets, data = _buffers(texts)
+    is_digit = _is_digit(data)
+    if not (is_digit | (data == ord("."))).all():
+        return False
+    return bool(is_digit.take(offsets[:-1]).all() and is_digit.take(offsets[1:] - 1).all())
+
+
+def _is_digit(characters: NDArray[np.uint8]) -> Mask:
+    return characters - np.uint8(ord("0")) < 10
+
+
 def _shape(cell: Cell) -> object:
     if isinstance(cell, str):
         head = "".join("1" if c in "123456789" else c for c in cell[:2])
@@ -151,14 +162,16 @@ def _buffers(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
     """Where each text starts, from 0, and the bytes of all."""
     _, starts, data = texts.buffers()
     offsets = np.frombuffer(starts, np.int32, len(texts) + 1, 4 * texts.offset)
-    own = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
-    return offsets - offsets[0], own
+    content = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return offsets - offsets[0] if offsets[0] else offsets, content
 
 
 def _first_bytes(texts: pa.Array) -> NDArray[np.uint8]:
     """0 for an empty text. Leading spaces do not count."""
     offsets, data = _buffers(texts)
-    first = np.where(np.diff(offsets) > 0, np.append(data, np.uint8(0))[offsets[:-1]], np.uint8(0))
+    if not len(data):
+        return np.zeros(len(texts), np.uint8)
+    first = data.take(offsets[:-1], mode="clip") * (offsets[1:] > offsets[:-1])
     return _first_bytes(pc.ascii_ltrim(texts, " ")) if (first == ord(" ")).any() else first
 
 

@@ -2,6 +2,7 @@
 goes, once per distinct text, through the same readers as a submission's."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ from qis.intake.reading.arrays import (
     Coded,
     Index,
     Mask,
+    are_unsigned_decimals,
     as_list,
     distinct,
     is_numeric,
@@ -114,7 +116,7 @@ def _each(
     measure = result.batch.measures.get(name, PLAIN)
     outcomes = [_outcome(cell, declared, name, result.batch.notation, measure) for cell in entries]
     for reason in sorted({reason for _, reason in outcomes if reason}):
-        result.refuse(name, reason, np.array([own == reason for _, own in outcomes])[index])
+        result.refuse(name, reason, np.array([fault == reason for _, fault in outcomes])[index])
     return [value for value, _ in outcomes], index
 
 
@@ -164,10 +166,14 @@ def _plain_numbers(
         return np.full(len(cells), np.nan), cells
     mark = notation.decimal or ("point" if notation.point_by_default else None)
     given = np.flatnonzero(pc.binary_length(cells).fill_null(0).to_numpy())
-    texts = pc.ascii_trim(cells.take(given), " ")
+    numbers, texts = np.full(len(cells), np.nan), cells.take(given)
+    if mark == "point" and are_unsigned_decimals(texts):  # which spares the pattern
+        with suppress(pa.ArrowInvalid):  # 1.234.567
+            numbers[given] = texts.cast(pa.float64()).to_numpy()
+            return numbers, None
+    texts = pc.ascii_trim(texts, " ")
     plain = pc.match_substring_regex(texts, _PLAIN[mark])
     pointed = pc.replace_substring(texts, ",", ".") if mark == "comma" else texts
-    numbers = np.full(len(cells), np.nan)
     if not plain.false_count:
         numbers[given] = pointed.cast(pa.float64()).to_numpy()
         return numbers, None

@@ -26,7 +26,9 @@ from qis.intake.reading.limits import within
 from qis.intake.reading.sheet import Block, Content, NumberedRow, Sheet, opened, transposed
 
 _SEPARATORS = ",;\t|"
-_ROW_LENGTH = 48  # characters of text in a block, for each row that a block may have
+# Characters of text in a block, for each row that a block may have. The allocator reuses blocks of
+# up to 32 MB, and gets larger ones from the system each time.
+_ROW_LENGTH = 24
 _PARSED_AT_ONCE = 1 << 19  # bytes, which stay in the processor's cache
 _WIDEST = 16_384  # columns, as in Excel
 _ASCII = bytes(range(128))
