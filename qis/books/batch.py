@@ -49,8 +49,8 @@ def weigh_batch(loans: Loans, relations: Relations, terms: Terms) -> WeighedBatc
         _rows(read, weighed, usable) if terms.with_rows else None,
         rejected,
         [
-            class_totals(loans, own, usable, terms.floors, rulebook)
-            for own, rulebook in zip(weighed, terms.rulebooks, strict=True)
+            class_totals(loans, weights, usable, terms.floors, rulebook)
+            for weights, rulebook in zip(weighed, terms.rulebooks, strict=True)
         ],
         class_changes(loans, weighed[:2], usable) if len(weighed) > 1 else None,
         _reasons(rejected),

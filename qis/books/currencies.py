@@ -21,7 +21,7 @@ BLANK = ""
 @dataclass(frozen=True)
 class Currencies:
     rates: Mapping[str, float]  # the book's currency per unit
-    own: str | None = None  # if it is known
+    home: str | None = None  # the book's own, if it is known
 
     def of_book(self, stated: set[str], of_limits: Sequence[str]) -> "Currencies":
         """Unless a rate of 1 says which is the book's own: the only one, or that of the limits."""
@@ -31,16 +31,16 @@ class Currencies:
         if len(stated) == 1 and lacking:
             limits = []
         candidates = [*at_par, *limits, *(lacking if len(lacking) == 1 else ())]
-        return Currencies(self.rates, self.own or next(iter(candidates), None))
+        return Currencies(self.rates, self.home or next(iter(candidates), None))
 
     def rate(self, currency: str) -> float:
-        return 1.0 if currency in (BLANK, self.own) else self.rates.get(currency, np.nan)
+        return 1.0 if currency in (BLANK, self.home) else self.rates.get(currency, np.nan)
 
     def findings(self, stated: set[str]) -> Iterator[Finding]:
-        for currency in sorted(stated - {self.own} & self.rates.keys()):
+        for currency in sorted(stated - {self.home} & self.rates.keys()):
             yield finding("amounts_converted", currency=currency, rate=self.rates[currency])
-        if self.own in stated and self.own not in self.rates and len(stated) > 1:
-            yield finding("own_currency_assumed", currency=self.own)
+        if self.home in stated and self.home not in self.rates and len(stated) > 1:
+            yield finding("own_currency_assumed", currency=self.home)
 
 
 def codes_in(texts: pa.Array) -> tuple[list[str], NDArray[np.intp]]:

@@ -31,7 +31,9 @@ def read_suspects(partition: Partition, keys: Keys) -> pa.Table:
     """The rows with one of these sorted keys."""
     read = loans_in(partition.batches(BASIC), partition.banks, Currencies({}))
     rows = (loans.sent("exposure_id", partition.number, {}) for loans in read)
-    return pa.concat_tables(own.filter(positions(own["key"].to_numpy(), keys) >= 0) for own in rows)
+    return pa.concat_tables(
+        table.filter(positions(table["key"].to_numpy(), keys) >= 0) for table in rows
+    )
 
 
 def confirm_duplicates(suspects: pa.Table) -> pd.DataFrame:

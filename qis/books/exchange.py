@@ -40,12 +40,12 @@ class Exchange:
         """In pieces, each with all rows that have its `key`s. So many rows weigh as one."""
         n_rows = sum(part.n_rows for part in self.partitions)
         count = math.ceil(n_rows / density / ROWS_PER_PIECE)
-        return self._sent([task(Job(split_by_key, (count,)), own) for own in tables], count)
+        return self._sent([task(Job(split_by_key, (count,)), table) for table in tables], count)
 
     def home(self, tables: Sequence[Task]) -> list[Task]:
         """For each partition of exposures, the rows that name it as their `partition`."""
         numbers = np.array([part.number for part in self.of("exposures")])
-        parcels = [task(Job(split_by_partition, (numbers,)), own) for own in tables]
+        parcels = [task(Job(split_by_partition, (numbers,)), table) for table in tables]
         return self._sent(parcels, len(numbers))
 
     def _sent(self, parcels: list[Task], count: int) -> list[Task]:
@@ -53,7 +53,7 @@ class Exchange:
             received = [task(Job(gather), *each(parcels, receiver)) for receiver in range(count)]
         else:
             received = self.workers.shuffle(parcels, count, self.scratch)
-        return [task(Job(pa.concat_tables), own) for own in received]
+        return [task(Job(pa.concat_tables), arrived) for arrived in received]
 
 
 def sharing_banks(partitions: Sequence[Partition]) -> list[list[Partition]]:

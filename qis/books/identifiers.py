@@ -53,6 +53,6 @@ class Identifiers:
         if len(index) and column in self._texts:
             listed = pa.array(index.get_level_values(1), pa.string())
             rows = np.flatnonzero(pc.is_in(self.names(column), listed))
-            own = [self.bank_numbers[rows], self.names(column, rows).to_pandas()]
-            found[rows] = index.get_indexer(pd.MultiIndex.from_arrays(own))
+            levels = [self.bank_numbers[rows], self.names(column, rows).to_pandas()]
+            found[rows] = index.get_indexer(pd.MultiIndex.from_arrays(levels))
         return found

@@ -27,11 +27,11 @@ class Loans(NamedTuple):
     def __len__(self) -> int:
         return len(self.read.batch.rows)
 
-    def own_among(self, rows: pa.Table) -> tuple[Index, pa.Table]:
+    def rows_about(self, rows: pa.Table) -> tuple[Index, pa.Table]:
         """The rows that are about these loans, and the loan that each is about."""
         at = rows["position"].to_numpy().astype(np.intp) - self.start
-        is_own = (at >= 0) & (at < len(self))
-        return (at, rows) if is_own.all() else (at[is_own], rows.filter(is_own))
+        is_here = (at >= 0) & (at < len(self))
+        return (at, rows) if is_here.all() else (at[is_here], rows.filter(is_here))
 
     def sent(self, column: str, partition: int, figures: Mapping[str, Column]) -> pa.Table:
         """The loans that have an identifier in that column, for an exchange."""
@@ -45,7 +45,7 @@ class Loans(NamedTuple):
             "position": (self.start + rows).astype(np.int32),
         }
         amounts = {n: np.broadcast_to(c, len(self))[rows] for n, c in figures.items()}
-        return pa.table(keys | {name: np.fmax(0.0, own) for name, own in amounts.items()})
+        return pa.table(keys | {name: np.fmax(0.0, amount) for name, amount in amounts.items()})
 
 
 def loans_in(
@@ -66,11 +66,11 @@ def loans_in(
 
 def _add_facilities(loans: Loans, facilities: pa.Table) -> None:
     """A row that names no facility is one by itself."""
-    read, (at, shared) = loans.read, loans.own_among(facilities)
+    read, (at, shared) = loans.read, loans.rows_about(facilities)
     share = np.nan_to_num(np.broadcast_to(read.columns.get("facility_undrawn", 0.0), len(loans)))
     share[at] = shared["undrawn"].to_numpy()
-    own = read.columns.get("undrawn", np.nan)
+    undrawn = read.columns.get("undrawn", np.nan)
     read.refuse("facility_undrawn", "facility_undrawn differs within the facility", np.isnan(share))
     reason = "undrawn is given beside facility_undrawn, and may be a part of it: keep one"
-    read.refuse("undrawn", reason, (share > 0) & (own > 0))
-    read.columns["undrawn"] = np.asarray(first(np.where(share > 0, share, np.nan), own))
+    read.refuse("undrawn", reason, (share > 0) & (undrawn > 0))
+    read.columns["undrawn"] = np.asarray(first(np.where(share > 0, share, np.nan), undrawn))

@@ -48,7 +48,7 @@ def consequence_of(reason: str) -> str:
 
 def sizes_of(rows: Mapping[int, Rows]) -> dict[str, Column]:
     """Of exposures, by which they share an item: under each rulebook, and before conversion."""
-    sizes = {f"{number}:part": own["terms.amount"] for number, own in rows.items()}
+    sizes = {f"{number}:part": evaluated["terms.amount"] for number, evaluated in rows.items()}
     return sizes | {"gross_part": rows[0]["drawn"] + first(rows[0]["undrawn"], 0)}
 
 
@@ -59,7 +59,7 @@ def read_items(partition: Partition, given: list[str], currencies: Currencies) -
         convert(read := typed(batch, layout), layout, currencies)
         refuse_other_subclass(read, "guarantor_class", "guarantor_subclass")
         ids, size = Identifiers(read, partition.banks), len(batch.rows)
-        own = {
+        keys = {
             "key": ids.keys("exposure_id"),
             "item_key": ids.keys(IDENTIFIERS[layout.name]),
             "bank": ids.bank_numbers,
@@ -69,7 +69,7 @@ def read_items(partition: Partition, given: list[str], currencies: Currencies) -
             "row": batch.rows.astype(np.int32),
             "is_bad": ~read.usable,
         }
-        parts.append(pa.table(own | {name: _column(read, name, layout.name) for name in given}))
+        parts.append(pa.table(keys | {name: _column(read, name, layout.name) for name in given}))
         listed = np.zeros(size, np.bool_)
         for _, reason, rows in read.faults:
             faults.append(_faults(parts[-1], rows & ~listed, reason))
@@ -87,8 +87,8 @@ def meet_exposures(items: pa.Table, loans: pa.Table) -> pa.Table:
     met = {
         name: found[name].fill_null(-1 if name == "partition" else 0) for name in found.column_names
     }
-    own = {name: items[name] for name in items.column_names if name not in ("key", "name")}
-    return pa.table({"key": own.pop("item_key"), **own, **met})
+    carried = {name: items[name] for name in items.column_names if name not in ("key", "name")}
+    return pa.table({"key": carried.pop("item_key"), **carried, **met})
 
 
 def share_items(rows: pa.Table, kind: str) -> Sorted:
@@ -98,13 +98,13 @@ def share_items(rows: pa.Table, kind: str) -> Sorted:
     is_orphan, is_repeat = rows["partition"].to_numpy() < 0, np.zeros(len(rows), np.bool_)
     faults = [_faults(rows, is_orphan & ~is_bad, _NO_EXPOSURE)]
     if len(several := np.flatnonzero((np.bincount(item)[item] > 1) & ~is_void)):
-        own = rows.take(several)
+        shared = rows.take(several)
         for name in (n for n in short_names(kind) if n in rows.column_names and n != _MISMATCH):
             differs = np.zeros(len(rows), np.bool_)
-            differs[several] = _disagree(own[name].to_numpy(), item[several])
+            differs[several] = _disagree(shared[name].to_numpy(), item[several])
             faults.append(_faults(rows, differs & ~is_void, f"the item's rows differ in {name}"))
             is_void |= differs
-        pairs = own.select(["partition", "position"]).to_pandas().assign(item=item[several])
+        pairs = shared.select(["partition", "position"]).to_pandas().assign(item=item[several])
         is_repeat[several] = pairs.duplicated()
         faults.append(_faults(rows, is_repeat & ~is_orphan & ~is_void, _REPEATED))
     if not (is_used := ~(is_void | is_orphan | is_repeat)).all():
@@ -116,27 +116,31 @@ def share_items(rows: pa.Table, kind: str) -> Sorted:
     return Sorted(rows, pd.concat(faults))
 
 
-def items_at(loans: Loans, rows: pa.Table, kind: str, number: int, own: str | None) -> Items:
+def items_at(
+    loans: Loans, rows: pa.Table, kind: str, number: int, book_currency: str | None
+) -> Items:
     """Those of one batch, under the rulebook with that number. `item` is the place in `rows`."""
-    at, rows = loans.own_among(rows.append_column("place", pa.array(np.arange(len(rows)))))
+    at, rows = loans.rows_about(rows.append_column("place", pa.array(np.arange(len(rows)))))
     columns: dict[str, Column] = {
         name: rows[name].to_numpy() if name in rows.column_names else blank_of(short)
         for name, short in short_names(kind).items()
     }
     if "currency" in rows.column_names:
-        columns[_MISMATCH] = np.logical_or(columns[_MISMATCH], _mismatched(loans, at, rows, own))
+        columns[_MISMATCH] = np.logical_or(
+            columns[_MISMATCH], _mismatched(loans, at, rows, book_currency)
+        )
     parts = {"item": "place", "part": f"{number}:part", "gross_part": "gross_part"}
     return Items(at, {short_names(kind)[name]: c for name, c in columns.items()}).having(
         **{name: rows[column].to_numpy() for name, column in parts.items()}
     )
 
 
-def _mismatched(loans: Loans, at: Index, items: pa.Table, own: str | None) -> Mask:
+def _mismatched(loans: Loans, at: Index, items: pa.Table, book_currency: str | None) -> Mask:
     """Where the item states a currency, and the exposure is known to be in another."""
     of_loans = loans.read.texts.get("currency", pa.nulls(len(loans))).take(at)
     sides = [codes_in(texts) for texts in (items["currency"].combine_chunks(), of_loans)]
     (of_item, item), (of_loan, loan) = sides
-    differ = [[a != BLANK and (b or own or a) != a for b in of_loan] for a in of_item]
+    differ = [[a != BLANK and (b or book_currency or a) != a for b in of_loan] for a in of_item]
     return np.asarray(np.array(differ)[item, loan])
 
 
@@ -156,7 +160,7 @@ def _disagree(values: Column, item: Index) -> Mask:
 
 
 def _faults(rows: pa.Table, which: Mask, reason: str) -> pd.DataFrame:
-    own = rows.select(["source", "bank", "row"]).filter(which)
-    grouped = own.group_by(["source", "bank"]).aggregate([("row", "count"), ("row", "min")])
+    places = rows.select(["source", "bank", "row"]).filter(which)
+    grouped = places.group_by(["source", "bank"]).aggregate([("row", "count"), ("row", "min")])
     names = {"row_count": "n_rows", "row_min": "row"}
     return grouped.rename_columns(names).to_pandas().assign(reason=reason)

@@ -40,6 +40,9 @@ def net_trades(rows: pa.Table, rulebooks: Sequence[Rulebook]) -> Netted:
     with np.errstate(all="ignore"):
         sets = [netting_sets(trades[trades["fault"].isna()], rulebook) for rulebook in rulebooks]
     return Netted(
-        [own.reindex(sound.index).where(sound, axis=0).rename(columns=_FIGURES) for own in sets],
+        [
+            netted.reindex(sound.index).where(sound, axis=0).rename(columns=_FIGURES)
+            for netted in sets
+        ],
         list(fault_findings(trades, "Their netting sets get no weight.")),
     )

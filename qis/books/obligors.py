@@ -40,7 +40,7 @@ def add_up_obligors(loans: pa.Table, terms: Terms) -> Totalled:
     obligor = numbered(loans)
     names = [name for name in loans.column_names if ":" in name]
     sums = {name: np.bincount(obligor, loans[name].to_numpy()) for name in names}
-    totals = {name: own.astype(float).round(_DECIMALS) for name, own in sums.items()}
+    totals = {name: total.astype(float).round(_DECIMALS) for name, total in sums.items()}
     banks = np.zeros(obligor.max(initial=-1) + 1, np.intp)
     banks[obligor] = loans["bank"].to_numpy()
     rows = {
@@ -55,14 +55,14 @@ def add_up_obligors(loans: pa.Table, terms: Terms) -> Totalled:
 
 
 def of_rulebook(figures: Mapping[str, Column], number: int) -> dict[str, Column]:
-    own = (name for name in figures if name.startswith(f"{number}:"))
-    return {name.partition(":")[2]: figures[name] for name in own}
+    names = (name for name in figures if name.startswith(f"{number}:"))
+    return {name.partition(":")[2]: figures[name] for name in names}
 
 
 def _figures(rows: Mapping[int, Rows], section: str) -> Iterator[tuple[str, Column]]:
-    for number, own in rows.items():
-        for name in own.rulebook.section(section):
-            yield f"{number}:{name}", own.decision(name).value
+    for number, evaluated in rows.items():
+        for name in evaluated.rulebook.section(section):
+            yield f"{number}:{name}", evaluated.decision(name).value
 
 
 def _by_bank(banks: NDArray[np.integer], figures: Mapping[str, Column]) -> pd.DataFrame:

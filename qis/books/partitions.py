@@ -50,9 +50,9 @@ def open_files(
 
 
 def all_opened(opened: Mapping[str, Source | QisError]) -> list[Source]:
-    for error in (own for own in opened.values() if isinstance(own, QisError)):
+    for error in (source for source in opened.values() if isinstance(source, QisError)):
         raise error
-    return [own for own in opened.values() if not isinstance(own, QisError)]
+    return [source for source in opened.values() if not isinstance(source, QisError)]
 
 
 def open_book_file(
@@ -67,7 +67,7 @@ def open_book_file(
 def partitions_of(tables: Sequence[Tabular], access: Access) -> list[Partition]:
     """Those with any row, in order. They depend on the files alone, and so do all sums."""
     by_kind = sorted(tables, key=lambda table: KINDS.index(table.layout.name))
-    parts = [Partition(own, access.files[t.file]) for t in by_kind for own in t.partitions()]
+    parts = [Partition(piece, access.files[t.file]) for t in by_kind for piece in t.partitions()]
     jobs = [Job(list_banks, (part,), reads=[part.file]) for part in parts]
     listed = [p for p in access.readers.run(jobs, Step("Finding the banks", len(jobs))) if p.n_rows]
     numbers = {bank: n for n, bank in enumerate(sorted({b for p in listed for b in p.banks}))}

@@ -35,8 +35,8 @@ class Relations:
         totals: dict[str, Column] = {name: books[name].to_numpy() for name in books}
         found = {n: np.take(c, loans.ids.bank) for n, c in of_rulebook(totals, number).items()}
         if "obligors" in self.tables:
-            at, own = loans.own_among(self.tables["obligors"])
-            totals = {name: own[name].to_numpy() for name in own.column_names}
+            at, obligors = loans.rows_about(self.tables["obligors"])
+            totals = {name: obligors[name].to_numpy() for name in obligors.column_names}
             for name, total in of_rulebook(totals, number).items():
                 found[name] = np.full(len(loans), np.nan)
                 found[name][at] = total

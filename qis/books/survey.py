@@ -60,35 +60,36 @@ class _Graph:
     kept: dict[int, dict[str, Task]] = field(default_factory=lambda: defaultdict(dict))
 
     def keep(self, name: str, exchange: Exchange, tables: Sequence[Task]) -> None:
-        for part, own in zip(exchange.of("exposures"), exchange.home(tables), strict=True):
-            self.kept[part.number][name] = own
+        for part, table in zip(exchange.of("exposures"), exchange.home(tables), strict=True):
+            self.kept[part.number][name] = table
 
 
 def survey(exchanges: Sequence[Exchange], terms: Terms) -> Survey:
     graph, (first, *_) = _Graph(), exchanges
     for exchange in exchanges:
         _plan(graph, exchange, terms)
-    parts = sorted((p for own in exchanges for p in own.partitions), key=lambda p: p.number)
+    parts = sorted((p for e in exchanges for p in e.partitions), key=lambda p: p.number)
     exposures = [part for part in parts if part.table.layout.name == "exposures"]
-    staying = [own for part in exposures for own in graph.kept[part.number].values()]
+    staying = [table for part in exposures for table in graph.kept[part.number].values()]
     wanted = Wanted([graph.books, graph.hashes, graph.netted, graph.faults], staying)
     gathered, kept = first.workers.compute(wanted, first.scratch)
     books, hashes, _, faults = cast(list[list[pd.DataFrame]], gathered)
     netted, results = cast(list[netting.Netted], gathered[2]), iter(kept)
     numbers = {bank: number for part in parts for bank, number in part.banks.items()}
     totals, repeated = pd.concat(books).groupby(level=0).sum(), _duplicates(exchanges, hashes)
-    sets = [_numbered(own, numbers) for own in zip(*(n.sets for n in netted), strict=True)]
+    sets = [_numbered(pieces, numbers) for pieces in zip(*(n.sets for n in netted), strict=True)]
 
     def surveyed(part: Partition) -> Surveyed:
-        own_books = totals.reindex(list(part.banks.values()), fill_value=0).set_axis(
-            list(part.banks)
-        )
-        own_sets = [own for own in (_of_banks(whole, part) for whole in sets) if len(own)]
+        its_books = totals.reindex([*part.banks.values()], fill_value=0).set_axis([*part.banks])
+        its_sets = [found for whole in sets if len(found := _of_banks(whole, part))]
         twice, names = repeated.get(part.number, np.zeros(0, np.int64)), graph.kept[part.number]
         tables = dict(zip(names, islice(results, len(names)), strict=True))
-        return Surveyed(part, Relations(twice, own_books, own_sets, {}), tables)
+        return Surveyed(part, Relations(twice, its_books, its_sets, {}), tables)
 
-    findings = [*(f for own in netted for f in own.findings), *_on_items(faults, parts, numbers)]
+    findings = [
+        *(f for piece in netted for f in piece.findings),
+        *_on_items(faults, parts, numbers),
+    ]
     return Survey(list(map(surveyed, exposures)), len(sets[0]) if sets else 0, findings)
 
 
@@ -150,7 +151,9 @@ def read_keys(
         partition.batches(list(names)), partition.banks, terms.currencies, *shared
     ):
         columns: Columns = {**loans.read.columns, **terms.rates}
-        rows = {number: all_rows(columns, own) for number, own in enumerate(terms.rulebooks)}
+        rows = {
+            number: all_rows(columns, rulebook) for number, rulebook in enumerate(terms.rulebooks)
+        }
         hashes.append(duplicates.hashes_of(loans, partition.number))
         with np.errstate(all="ignore"):
             books.append(obligors.books_of_single(loans, rows))
@@ -168,14 +171,14 @@ def _read(function: Callable[..., object], parts: Sequence[Partition], *more: ob
 
 
 def _map(function: Callable[..., object], tasks: Sequence[Task], *more: object) -> list[Task]:
-    return [task(Job(function, more), own) for own in tasks]
+    return [task(Job(function, more), earlier) for earlier in tasks]
 
 
 def _duplicates(
     exchanges: Sequence[Exchange], hashes: list[pd.DataFrame]
 ) -> dict[int, NDArray[np.int64]]:
     """By partition, the positions of the rows that are repeated."""
-    suspected = {n: np.unique(own) for n, own in pd.concat(hashes).groupby("partition")["key"]}
+    suspected = {n: np.unique(group) for n, group in pd.concat(hashes).groupby("partition")["key"]}
     confirming = []
     for exchange in exchanges:
         parts = [part for part in exchange.of("exposures") if part.number in suspected]
@@ -185,7 +188,7 @@ def _duplicates(
         return {}
     (confirmed,), _ = exchanges[0].workers.compute(Wanted([confirming]), exchanges[0].scratch)
     rows = pd.concat(cast(list[pd.DataFrame], confirmed)).groupby("partition")["position"]
-    return {int(number): own.to_numpy(np.int64) for number, own in rows}
+    return {int(number): group.to_numpy(np.int64) for number, group in rows}
 
 
 def _on_items(
@@ -213,5 +216,5 @@ def _numbered(pieces: Sequence[pd.DataFrame], numbers: dict[str, int]) -> pd.Dat
 
 
 def _of_banks(frame: pd.DataFrame, partition: Partition) -> pd.DataFrame:
-    own = frame[frame.index.get_level_values(0).isin(list(partition.banks.values()))]
-    return own.set_axis(own.index.remove_unused_levels())
+    rows = frame[frame.index.get_level_values(0).isin(list(partition.banks.values()))]
+    return rows.set_axis(rows.index.remove_unused_levels())

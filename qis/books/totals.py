@@ -51,11 +51,11 @@ def class_totals(
 
 def class_changes(loans: Loans, weighed: Sequence[Weights], usable: Mask) -> pd.DataFrame:
     """By the pair of rules that applied."""
-    keys = [*_bank_and_class(loans), *((own.rule, list(own.rules)) for own in weighed)]
+    keys = [*_bank_and_class(loans), *((weights.rule, list(weights.rules)) for weights in weighed)]
     sums = {
-        name + suffix: own.figures[name]
+        name + suffix: weights.figures[name]
         for name in ("ead", "rwa")
-        for suffix, own in zip(("", "_revised"), weighed, strict=True)
+        for suffix, weights in zip(("", "_revised"), weighed, strict=True)
     }
     sums["rwa_change"] = sums["rwa_revised"] - sums["rwa"]
     return _grouped(dict(zip(CHANGE_KEYS, keys, strict=True)), sums, usable)
@@ -92,7 +92,8 @@ def _grouped(keys: Mapping[str, _Key], sums: Mapping[str, Column], usable: Mask)
         np.unravel_index(codes[codes < spare], np.maximum(1, shape)),
     )
     labelled = {
-        n: np.array(own, object)[at] for (n, (_, own)), at in zip(keys.items(), places, strict=True)
+        n: np.array(labels, object)[at]
+        for (n, (_, labels)), at in zip(keys.items(), places, strict=True)
     }
     totals = {n: np.bincount(group, c)[present] if np.ndim(c) else 0.0 for n, c in sums.items()}
     return pd.DataFrame(labelled | {"n_exposures": counts[present]} | totals)

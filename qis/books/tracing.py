@@ -30,8 +30,8 @@ def trace_exposure(
     """A line for each row with that identifier, of one bank or of any."""
     lines = []
     with surveyed(sources, access, terms, scratch) as (found, terms):
-        for own in (own for own in found.exposures if bank in (None, *own.partition.banks)):
-            partition, relations = own.partition, own.loaded()
+        for part in (part for part in found.exposures if bank in (None, *part.partition.banks)):
+            partition, relations = part.partition, part.loaded()
             facilities = relations.tables.get("facilities")
             for loans in loans_in(
                 partition.batches(), partition.banks, terms.currencies, facilities
@@ -54,7 +54,7 @@ def _traced(loans: Loans, at: int, relations: Relations, terms: Terms) -> Line:
     given = ", ".join(f"{name} {cell}" for name, cell in list(cells.items())[2:] if cell)
     if reasons := [reason for _, reason, rows in read.faults if rows[at]]:
         return Line(title, "rejected", [place, given, reasons[0]])
-    return Line(title, ", then ".join(own.value for own in under), [place, given], under)
+    return Line(title, ", then ".join(line.value for line in under), [place, given], under)
 
 
 def _under_each(loans: Loans, at: int, relations: Relations, terms: Terms) -> Iterator[Line]:
@@ -67,6 +67,6 @@ def _under_each(loans: Loans, at: int, relations: Relations, terms: Terms) -> It
         weights = weigh(columns, alone, rulebook, listed)
         refuse_unweighed(loans.read, weights, alone, rulebook)
         if loans.read.usable[at]:
-            workings = [traced(own, names) for own in reversed(weights.last_workings)]
+            workings = [traced(working, names) for working in reversed(weights.last_workings)]
             rwa, rule = weights.figures["rwa"][at], list(weights.rules)[weights.rule[at]]
             yield Line(f"RWA under {rulebook.name}", show(rwa, "amount"), [rule], workings)

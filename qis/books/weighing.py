@@ -74,11 +74,11 @@ def weigh_book(
 
     def receive(weighed: Weighed) -> None:
         keep(weighed)
-        sums.append([own._replace(rows=None, rejected=pa.table({})) for own in weighed.batches])
+        sums.append([batch._replace(rows=None, rejected=pa.table({})) for batch in weighed.batches])
 
     with surveyed(sources, access, terms, scratch) as (found, terms):
-        step = Step("Weighing exposures", sum(own.partition.n_rows for own in found.exposures))
-        jobs = (_job(own, terms, parts, access) for own in found.exposures)
+        step = Step("Weighing exposures", sum(p.partition.n_rows for p in found.exposures))
+        jobs = (_job(part, terms, parts, access) for part in found.exposures)
         access.workers.run_into(receive, list(jobs) if access.is_shared else jobs, step)
     return _book(sources, found, sums, terms)
 
@@ -97,24 +97,26 @@ def surveyed(
         raise QisError(f"{files or 'The folder'} holds no exposure.")
     stated = {currency for part in partitions for currency in part.currencies if currency}
     stated |= {c for p in partitions if p.table.layout.name == "exposures" for c in p.currencies}
-    terms = terms._replace(currency=terms.currencies.of_book(stated, terms.limit_currencies).own)
+    terms = terms._replace(currency=terms.currencies.of_book(stated, terms.limit_currencies).home)
     stated |= {currency for table in tables for currency in table.currencies}
     with scratch_folder(scratch):
-        exchanges = [Exchange(own, access.readers, scratch) for own in sharing_banks(partitions)]
+        exchanges = [
+            Exchange(group, access.readers, scratch) for group in sharing_banks(partitions)
+        ]
         found = survey(exchanges, terms)
         found.findings.extend(terms.currencies.findings(stated))
         yield found, terms
 
 
-def _job(own: Surveyed, terms: Terms, parts: Parts | None, access: Access) -> Job[Weighed]:
-    partition, relations, tables = own
+def _job(part: Surveyed, terms: Terms, parts: Parts | None, access: Access) -> Job[Weighed]:
+    partition, relations, tables = part
     in_python = access.workers.count > _MOST_THREADS or partition.n_rows < _LARGE
     rest, costs = (terms, parts, partition.number), (partition.n_rows, _PYTHON_SECONDS * in_python)
     if access.is_shared:
         arguments = (partition, partition.banks, relations, *rest)
         return Job(weigh_partition, arguments, *costs, [partition.file], tables)
     return Job(
-        weigh_partition, (list(partition.batches()), partition.banks, own.loaded(), *rest), *costs
+        weigh_partition, (list(partition.batches()), partition.banks, part.loaded(), *rest), *costs
     )
 
 
@@ -133,22 +135,22 @@ def weigh_partition(
     batches = [weigh_batch(loans, relations, terms) for loans in every]
     if parts is None:
         return Weighed(batches)
-    part = encoded("weights", [own.rows for own in batches], parts.labels)
+    part = encoded("weights", [batch.rows for batch in batches], parts.labels)
     left = parts.destination.deliver({PART.format(number): part}, durable=True)
-    return Weighed([own._replace(rows=None) for own in batches], left)
+    return Weighed([batch._replace(rows=None) for batch in batches], left)
 
 
 def _book(
     sources: Sequence[Source], found: Survey, sums: list[list[WeighedBatch]], terms: Terms
 ) -> Book:
-    batches, banks = [batch for own in sums for batch in own], defaultdict[str, set[str]](set)
-    for (partition, _, _), own in zip(found.exposures, sums, strict=True):
-        banks[partition.file.name].update(bank for b in own for bank in b.totals[0]["bank_id"])
+    batches, banks = [batch for part in sums for batch in part], defaultdict[str, set[str]](set)
+    for (partition, _, _), part in zip(found.exposures, sums, strict=True):
+        banks[partition.file.name].update(bank for b in part for bank in b.totals[0]["bank_id"])
     changes = [batch.changes for batch in batches if batch.changes is not None]
     totals = [summed([b.totals[n] for b in batches], KEYS) for n in range(len(terms.rulebooks))]
     reasons = pd.concat([batch.reasons for batch in batches])
     rejected = summed([reasons[["bank_id", "n_rows", "amount", "n_without_amount"]]], ["bank_id"])
-    orphans = found.n_netting_sets - len({own for b in batches for own in b.netting_sets})
+    orphans = found.n_netting_sets - len({key for b in batches for key in b.netting_sets})
     findings = [
         *_on_files(sources),
         *remark_findings(pd.concat([batch.remarks for batch in batches]), terms.rulebooks),

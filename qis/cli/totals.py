@@ -49,7 +49,7 @@ def _show_changes(changes: pd.DataFrame, rules: Sequence[str]) -> None:
     figures = ["n_exposures", "rwa", "rwa_revised", "rwa_change"]
     sums = changes.groupby("exposure_class")[figures].sum()
     sums.loc["Total"] = sums.sum()
-    rows = [[name, *(_figure(n, 0) for n in own)] for name, *own in sums.itertuples()]
+    rows = [[name, *(_figure(n, 0) for n in figures)] for name, *figures in sums.itertuples()]
     show_table("RWA", ["", "Rows", *rules, "Change"], rows)
     pairs = changes.groupby(["exposure_class", "rule", "rule_revised"])["rwa_change"].sum()
     largest = pairs[pairs != 0].sort_values(key=abs, ascending=False).head(_PAIRS_SHOWN)

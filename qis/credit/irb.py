@@ -40,15 +40,15 @@ def irb(rows: Rows, concerned: Column, protection: Protection) -> Weighed:
     supervisory = rows.decision("irb.supervisory_weight")
     modelled = both(concerned, supervisory.case == NO_CASE)
     securities = _securities(rows, protection.collateral.joined(protection.properties), modelled)
-    own = _modelled(rows, modelled, securities)
+    estimated = _modelled(rows, modelled, securities)
     scaling = choose(rows["irb.is_scaled"], rows["irb.scaling"], 1)
-    rows["weight"] = choose(modelled, own.risk_weight, supervisory.value) * scaling
+    rows["weight"] = choose(modelled, estimated.risk_weight, supervisory.value) * scaling
     raised = rows.decision("irb.surcharge")
-    weighed = own._replace(
+    weighed = estimated._replace(
         risk_weight=first(raised.value, rows["weight"]),
-        adjustments=[*own.adjustments, (raised.case, raised.case != NO_CASE)],
-        case=choose(modelled, own.case, supervisory.case),
-        expected_loss=choose(modelled, own.expected_loss, rows["irb.supervisory_loss"]),
+        adjustments=[*estimated.adjustments, (raised.case, raised.case != NO_CASE)],
+        case=choose(modelled, estimated.case, supervisory.case),
+        expected_loss=choose(modelled, estimated.expected_loss, rows["irb.supervisory_loss"]),
     )
     if len(protection.guarantees):
         guarantees = _guarantees(rows, protection.guarantees, concerned)
@@ -58,13 +58,17 @@ def irb(rows: Rows, concerned: Column, protection: Protection) -> Weighed:
 
 def _exposure_at_default(rows: Rows, concerned: Column) -> Column:
     """Gross of provisions (CRE32.29). An own estimate counts under the advanced approach."""
-    own = both(known(rows["own_ead"]), rows["irb.advanced"])
-    own = both(own, rows["irb.takes_own_ead"]) if own.any() else own
-    converted = rows["drawn"] + off_balance_sheet(rows, "irb.conversion", both(concerned, ~own))
-    if not own.any():
+    has_own_ead = both(known(rows["own_ead"]), rows["irb.advanced"])
+    has_own_ead = both(has_own_ead, rows["irb.takes_own_ead"]) if has_own_ead.any() else has_own_ead
+    converted = rows["drawn"] + off_balance_sheet(
+        rows, "irb.conversion", both(concerned, ~has_own_ead)
+    )
+    if not has_own_ead.any():
         return converted
     return choose(
-        own, np.maximum(rows["own_ead"], rows["irb.ead_floor"]) + rows["derivatives"], converted
+        has_own_ead,
+        np.maximum(rows["own_ead"], rows["irb.ead_floor"]) + rows["derivatives"],
+        converted,
     )
 
 
@@ -99,9 +103,9 @@ def _loss_given_default(
             supervisory = mitigation.substituted(covers, "lgd", supervisory, rows)
             cases += mitigation.adjustments_by(covers.where(taken(foundation, covers.at)), rows)
         lowest = mitigation.substituted(covers, "floor", lowest, rows)
-    own = rows.apply("irb.own_lgd", both(concerned, advanced)).value
-    cases.append((floor.case, both(concerned, both(advanced, own < lowest))))
-    return choose(advanced, np.maximum(own, lowest), supervisory), cases
+    own_lgd = rows.apply("irb.own_lgd", both(concerned, advanced)).value
+    cases.append((floor.case, both(concerned, both(advanced, own_lgd < lowest))))
+    return choose(advanced, np.maximum(own_lgd, lowest), supervisory), cases
 
 
 def _securities(rows: Rows, items: Items, concerned: Column) -> Items:
@@ -154,7 +158,9 @@ def _guarantees(rows: Rows, items: Items, concerned: Column) -> Items:
     rated, in_default = given["guarantor_pd"] < 1, given["guarantor_pd"] == 1
     if not np.any(rated | in_default):
         return covers.having(loss=0.0)
-    loss = mitigation.by_guarantor(given, lambda own, _: pd_of(own) * own["irb.unsecured_lgd"])
+    loss = mitigation.by_guarantor(
+        given, lambda obligor, _: pd_of(obligor) * obligor["irb.unsecured_lgd"]
+    )
     return covers.having(
         share=covers["share"] * np.logical_not(in_default),
         weight=choose(rated, mitigation.by_guarantor(given, weight_of), covers["weight"]),
@@ -177,7 +183,7 @@ def _guaranteed(rows: Rows, secured: Weighed, securities: Items, guarantees: Ite
         )
         unsecured = np.where(apart, rows["irb.unsecured_lgd"] / lgd, 1)
         covers, weight, loss = parts.joined(guarantees), weight * unsecured, loss * unsecured
-        whole = [own.where(~apart[own.at]) for own in whole]
+        whole = [cover.where(~apart[cover.at]) for cover in whole]
     covers = mitigation.best_first(covers, weight)
     return secured._replace(
         risk_weight=mitigation.substituted(covers, "weight", weight, rows),

@@ -22,8 +22,8 @@ def _block_keys(texts: pa.Array, seeds: Keys) -> Keys:
     """Eight bytes of every text at a time."""
     _, bounds, content = texts.buffers()
     offsets = np.frombuffer(bounds, np.int32, len(texts) + 1, 4 * texts.offset)
-    own = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]]
-    words = np.concatenate([own, np.zeros(16 - len(own) % 8, np.uint8)]).view("<u8")
+    characters = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]]
+    words = np.concatenate([characters, np.zeros(16 - len(characters) % 8, np.uint8)]).view("<u8")
     start, left = (offsets[:-1] - offsets[0]).astype(np.intp), np.diff(offsets)
     keys = _mixed(left.astype(np.uint64) + seeds)
     rows: slice | NDArray[np.intp] = slice(None)
@@ -37,12 +37,12 @@ def _block_keys(texts: pa.Array, seeds: Keys) -> Keys:
     return keys
 
 
-def positions(keys: Keys, among: Keys) -> NDArray[np.intp]:
+def positions(keys: Keys, ordered: Keys) -> NDArray[np.intp]:
     """Where each key stands among some sorted ones; -1 if it does not."""
-    if not len(among):
+    if not len(ordered):
         return np.full(len(keys), -1)
-    found = np.minimum(np.searchsorted(among, keys), len(among) - 1)
-    return np.where(among[found] == keys, found, -1)
+    found = np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)
+    return np.where(ordered[found] == keys, found, -1)
 
 
 def first_with_key(keys: Keys) -> NDArray[np.intp]:

@@ -22,8 +22,8 @@ _OF_GUARANTOR = ("pd", "subclass", "scra_grade", "large_financial")
 @contextmanager
 def rows_of(items: Items, rows: Rows) -> Iterator[Rows]:
     """What is remarked of an item is remarked of its exposure."""
-    yield (own := items.on(rows))
-    for case, concerned in own.remarks():
+    yield (item_rows := items.on(rows))
+    for case, concerned in item_rows.remarks():
         rows.remark(case, items.where(concerned).covered(rows))
 
 
@@ -68,7 +68,9 @@ def guarantee_cover(
     term = given.apply("guarantees.maturity_share", both(concerned, value > 0))
     value = value / given["collateral.nominal_multiple"]
     cover = _cover(items, Decision(value, eligible.case), term, exposure)
-    return cover.having(weight=by_guarantor(given, lambda own, name: own[f"standardised.{name}"]))
+    return cover.having(
+        weight=by_guarantor(given, lambda guarantor, name: guarantor[f"standardised.{name}"])
+    )
 
 
 def by_guarantor(given: Rows, figure: Callable[[Rows, str], Column]) -> Column:

@@ -61,7 +61,7 @@ def protection_of(rows: Rows, exposure_class: str, listed: Listed) -> Protection
     if exposure_class in _MORTGAGES:
         items, unpledged = items.where(np.logical_not(is_property)), pledged.joined(unpledged)
     guarantees = _short_form(rows, "guarantees").joined(listed.guarantees)
-    return Protection(_own(items), _own(unpledged), _own(guarantees))
+    return Protection(_apportioned(items), _apportioned(unpledged), _apportioned(guarantees))
 
 
 def _short_form(rows: Rows, table: str) -> Items:
@@ -123,7 +123,7 @@ def _add_up_properties(rows: Rows, pledged: Items) -> None:
     rows.room_within = room_within
 
 
-def _own(items: Items) -> Items:
+def _apportioned(items: Items) -> Items:
     """With the amounts that are each exposure's."""
     amounts = items.columns.keys() & {*AMOUNTS.values(), "prior_liens"} if len(items) else ()
     return items.having(**{name: items.columns[name] * items.columns["part"] for name in amounts})

@@ -61,7 +61,7 @@ class Rows(Evaluator[Column]):
         size: int = 1,
     ) -> None:
         self.rulebook, self._fields, self._given, self.size = rulebook, fields, given, size
-        self._own: dict[str, Column] = {}
+        self._steps: dict[str, Column] = {}
         self._columns: dict[str, Column] = {}
         self.decisions: dict[str, Decision] = {}
         self.applied: list[tuple[Column, Column]] = []  # cases, and the rows that they bore on
@@ -71,8 +71,8 @@ class Rows(Evaluator[Column]):
 
     def __getitem__(self, name: str) -> Column:
         name = _FORMER_NAMES.get(name, name)
-        if name in self._own:
-            return self._own[name]
+        if name in self._steps:
+            return self._steps[name]
         if name in self.rulebook.rules and not name.startswith(("obligor.", "book.")):
             return self.decision(name).value
         if name not in self._columns:
@@ -81,19 +81,19 @@ class Rows(Evaluator[Column]):
 
     def __setitem__(self, name: str, column: Column) -> None:
         """A step's result, for the rules of later steps."""
-        self._own[name] = column
+        self._steps[name] = column
 
     def changed(self, **columns: Column) -> "Rows":
         """The same rows with other values in some columns."""
         rows = Rows(self.rulebook, self._fields, self.__getitem__, self.size)
-        rows._own, rows.remarked = self._own | columns, self.remarked
+        rows._steps, rows.remarked = self._steps | columns, self.remarked
         rows.room_within = self.room_within
         return rows
 
     def of_items(self, at: Index, columns: Mapping[str, Column]) -> "Rows":
         """A row for each mitigant, with its own columns and those of the exposure that it is at."""
         rows = Rows(self.rulebook, self._fields, lambda name: taken(self[name], at), len(at))
-        rows._own = dict(columns)
+        rows._steps = dict(columns)
         return rows
 
     def only(self, **columns: Column) -> "Rows":
@@ -126,7 +126,7 @@ class Rows(Evaluator[Column]):
         for number, case in self.remarked.items():
             concerned = np.zeros(self.size, np.bool_)
             for numbers, concerned_rows in (
-                own for rows in {self, *changed} for own in rows.applied
+                applied for rows in {self, *changed} for applied in rows.applied
             ):
                 if (bore_on := both(numbers == number, concerned_rows)).any():
                     concerned |= bore_on
@@ -139,7 +139,7 @@ class Rows(Evaluator[Column]):
 
     def looked_at(self, name: str) -> Column | None:
         """A column or a step's result, if some rule has used it."""
-        return self._own.get(name, self._columns.get(name))
+        return self._steps.get(name, self._columns.get(name))
 
     def labels_of(self, name: str) -> tuple[str, ...]:
         return self._fields[name].labels if name in self._fields else ()
@@ -209,17 +209,23 @@ class Rows(Evaluator[Column]):
             fits = both(open_, self.holds(case))
             if not fits.any():
                 continue
-            own = self._outcome(case)
+            outcome = self._outcome(case)
             if not case.refuse:
                 fits = both(
-                    fits, own.case != NO_CASE if case.like else known(np.asarray(own.value, float))
+                    fits,
+                    outcome.case != NO_CASE
+                    if case.like
+                    else known(np.asarray(outcome.value, float)),
                 )
             if (case.note or case.warning or case.refuse) and fits.any():
                 self.remarked[case.number] = case
             if fits.all():
-                return own
+                return outcome
             if fits.any():
-                value, number = choose(fits, own.value, value), choose(fits, own.case, number)
+                value, number = (
+                    choose(fits, outcome.value, value),
+                    choose(fits, outcome.case, number),
+                )
                 open_ = both(open_, ~fits)
                 if not np.any(open_):
                     break

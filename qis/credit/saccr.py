@@ -125,7 +125,7 @@ def _aggregate(positions: pd.DataFrame, add_on: str, rows: Rows) -> pd.Series:
     rates = parts["asset_class"] == "interest_rate"
     terms = parts[keys].assign(
         common=(parts["rho"] * parts["a"]).where(~rates, 0),
-        own=parts["a"] ** 2 * (1 - parts["rho"] ** 2).where(~rates, 1),
+        idiosyncratic=parts["a"] ** 2 * (1 - parts["rho"] ** 2).where(~rates, 1),
         **{f"bucket{n}": parts["a"].where(rates & (parts["part"] == str(n)), 0) for n in range(3)},
     )
     sums = terms.groupby(keys).sum()
@@ -133,7 +133,7 @@ def _aggregate(positions: pd.DataFrame, add_on: str, rows: Rows) -> pd.Series:
         sums["bucket1"] * (sums["bucket0"] + sums["bucket2"]) * rows["saccr.adjacent_correlation"]
     )
     distant = sums["bucket0"] * sums["bucket2"] * rows["saccr.distant_correlation"]
-    variance = sums["common"] ** 2 + sums["own"] + 2 * (adjacent + distant)
+    variance = sums["common"] ** 2 + sums["idiosyncratic"] + 2 * (adjacent + distant)
     return np.sqrt(variance).groupby(NETTING_SET).sum()
 
 

@@ -61,8 +61,10 @@ def _mitigated(rows: Rows, weighed: Weighed, protection: Protection) -> Weighed:
         weighed = _after_collateral(rows, weighed, protection.collateral)
     if len(items := protection.guarantees):
         with rows_of(items, rows) as given:
-            own = mitigation.guarantee_cover(items, given, "guarantees.eligible", weighed.ead)
-        covers = covers.joined(own)
+            guaranteed = mitigation.guarantee_cover(
+                items, given, "guarantees.eligible", weighed.ead
+            )
+        covers = covers.joined(guaranteed)
     if not len(covers):
         return weighed
     covers = mitigation.best_first(covers, weighed.risk_weight)

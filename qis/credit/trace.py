@@ -25,16 +25,16 @@ def traced(working: Working, names: Names) -> Line:
     applied = [(case, True), *adjustments, *rows.applied]
     numbers = dict.fromkeys(int(_one(n)) for n, concerned in applied if np.any(concerned))
     shown: set[str] = set()
-    of_items = {int(number) for own in covers if len(own) for number in own["case"]}
+    of_items = {int(number) for items in covers if len(items) for number in items["case"]}
     cases = (rows.rulebook.cases[n] for n in numbers if n != NO_CASE and n not in of_items)
     return Line(
         f"RWA under the {approach} approach",
         _shown(_one(ead) * _one(weight)),
         [f"= {_shown(ead)} of exposure × {_one(weight):.2%}"],
         [
-            *(_case_line(own, rows, shown) for own in cases if own.name not in shown),
+            *(_case_line(fitted, rows, shown) for fitted in cases if fitted.name not in shown),
             *_properties(properties, names),
-            *(line for own in covers for line in _mitigants(own, rows, names)),
+            *(line for items in covers for line in _mitigants(items, rows, names)),
         ],
     )
 
@@ -70,25 +70,25 @@ def _given(name: str, column: Column, rows: Rows) -> list[Line]:
 
 def _properties(items: Items, names: Names) -> Iterator[Line]:
     for at in np.flatnonzero(items["item"] != PROPERTY) if len(items) else ():
-        own = items.where(np.arange(len(items)) == at)
-        details = [f"this exposure's {_one(own['part']):.2%} of the property"]
-        yield Line(_name("collateral", own, names), _shown(own["collateral_value"]), details)
+        item = items.where(np.arange(len(items)) == at)
+        details = [f"this exposure's {_one(item['part']):.2%} of the property"]
+        yield Line(_name("collateral", item, names), _shown(item["collateral_value"]), details)
 
 
 def _mitigants(covers: Items, rows: Rows, names: Names) -> Iterator[Line]:
     for at in range(len(covers)):
-        own = covers.where(np.arange(len(covers)) == at)
+        cover = covers.where(np.arange(len(covers)) == at)
         terms = [
-            f"{label} of {_one(own[n]):.2%}" for n, label in _TERMS.items() if n in own.columns
+            f"{label} of {_one(cover[n]):.2%}" for n, label in _TERMS.items() if n in cover.columns
         ]
-        cases = [rows.rulebook.cases[n] for c in ("case", "term_case") for n in own[c] if n >= 0]
+        cases = [rows.rulebook.cases[n] for c in ("case", "term_case") for n in cover[c] if n >= 0]
         details = [
-            f"what counts of this exposure's {_one(own['part']):.2%} of the item",
-            ", at ".join([f"covers {_one(own['share']):.2%} of the exposure", *terms]),
+            f"what counts of this exposure's {_one(cover['part']):.2%} of the item",
+            ", at ".join([f"covers {_one(cover['share']):.2%} of the exposure", *terms]),
             *(f"{case.name}: {case.source}" for case in cases),
         ]
-        table = "guarantees" if _one(own["is_guarantee"]) else "collateral"
-        yield Line(_name(table, own, names), _shown(own["amount"]), details)
+        table = "guarantees" if _one(cover["is_guarantee"]) else "collateral"
+        yield Line(_name(table, cover, names), _shown(cover["amount"]), details)
 
 
 def _name(table: str, item: Items, names: Names) -> str:

@@ -88,11 +88,11 @@ def _rows_at(columns: Columns, rulebook: Rulebook, index: Index) -> Rows:
 @cache
 def _fields() -> dict[str, Field]:
     """To the rules, `rating` is a long-term band, and `grade` the rating as it was given."""
-    own = layouts()["exposures"].columns
-    return own | {
-        "security_type": own["collateral_type"],
+    columns = layouts()["exposures"].columns
+    return columns | {
+        "security_type": columns["collateral_type"],
         "rating": Field(type="rating"),
-        "grade": own["rating"],
+        "grade": columns["rating"],
         "rating_kind": Field(type="choice", choices=ratings.KINDS),
     }
 
@@ -118,13 +118,13 @@ def _groups(
     keys, place = [key[items.at] for items in listed], np.empty(len(key), np.intp)
     for code, index in enumerate(np.split(order, np.cumsum(counts)[:-1])[1:]):
         if len(index):
-            own = [items.where(k == code) for items, k in zip(listed, keys, strict=True)]
-            if any(own):
+            of_group = [items.where(k == code) for items, k in zip(listed, keys, strict=True)]
+            if any(of_group):
                 place[index] = np.arange(len(index))
             shared = dict(
                 zip(("exposure_class", "approach"), divmod(code, approaches), strict=True)
             )
-            yield shared, index, Listed(*(Items(place[o.at], o.columns) for o in own))
+            yield shared, index, Listed(*(Items(place[o.at], o.columns) for o in of_group))
 
 
 def require_workable(rulebook: Rulebook) -> None:
@@ -160,10 +160,15 @@ def _workings(name: str, rows: Rows, listed: Listed) -> list[Working]:
         rows.remark(case, rows.holds(case))
     if np.any(allowed):
         if name == "securitisation":  # SEC-IRBA differs only in its weight (CRE40.19)
-            own = rows.changed()
-            return [*workings, Working("IRB", own, standardised(own, f"irb.{name}", protection))]
-        own = rows.changed(modelled=True)
-        workings.append(Working("IRB", own, _with_factors(own, irb(own, allowed, protection))))
+            irb_rows = rows.changed()
+            return [
+                *workings,
+                Working("IRB", irb_rows, standardised(irb_rows, f"irb.{name}", protection)),
+            ]
+        irb_rows = rows.changed(modelled=True)
+        workings.append(
+            Working("IRB", irb_rows, _with_factors(irb_rows, irb(irb_rows, allowed, protection)))
+        )
     return workings
 
 
@@ -189,14 +194,16 @@ def _may_use_irb(name: str, rows: Rows) -> Column:
 def _enter(weights: Weights, index: Index, workings: Sequence[Working]) -> None:
     (_, rows, plain, _), figures = workings[0], weights.figures
     result, allowed = plain, rows["under_irb"]
-    for own in (working.weighed for working in workings[1:]):
+    for modelled in (working.weighed for working in workings[1:]):
         adjustments = [(c, both(m, np.logical_not(allowed))) for c, m in plain.adjustments] + [
-            (c, both(m, allowed)) for c, m in own.adjustments
+            (c, both(m, allowed)) for c, m in modelled.adjustments
         ]
-        ead, weight, case = (choose(allowed, a, b) for a, b in zip(own[:3], plain[:3], strict=True))
+        ead, weight, case = (
+            choose(allowed, a, b) for a, b in zip(modelled[:3], plain[:3], strict=True)
+        )
         result = Weighed(ead, weight, case, adjustments)
         weights.under_irb[index] = allowed
-        figures["expected_loss"][index] = choose(allowed, own.expected_loss, 0.0)
+        figures["expected_loss"][index] = choose(allowed, modelled.expected_loss, 0.0)
     figures["ead"][index], figures["risk_weight"][index] = result.ead, result.risk_weight
     figures["rwa_standardised"][index] = plain.ead * plain.risk_weight
     weights.rule[index] = _rule(result, rows, weights.rules)

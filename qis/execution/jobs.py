@@ -48,7 +48,7 @@ class Job(Generic[T]):
         failed = JobFailed()
         try:
             self._require_same()
-            kept = {name: own.result() for name, own in self.kept.items()}
+            kept = {name: earlier.result() for name, earlier in self.kept.items()}
             with self.definitions.in_force():
                 result = self.function(*earlier_results, *self.arguments, **kept)
             self._require_same()

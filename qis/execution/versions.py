@@ -30,7 +30,8 @@ def require_same_qis(client: Client) -> None:
         answers = {_SCHEDULER: client.run_on_scheduler(installed)}
     except (ImportError, AttributeError) as error:
         answers = {_SCHEDULER: error}
-    answers |= {_worker(at): own for at, own in client.run(installed, on_error="return").items()}
+    by_address = client.run(installed, on_error="return")
+    answers |= {_worker(address): answer for address, answer in by_address.items()}
     lacking = {"qis": "none, or an older one"}
     _require_alike(
         installed(), {w: v if isinstance(v, dict) else lacking for w, v in answers.items()}

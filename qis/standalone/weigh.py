@@ -98,11 +98,13 @@ def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd
     )
     found = [*book.findings, *assumed, *similar_banks(book.totals[0]["bank_id"])]
     frames = {
-        "totals": by_basis(lambda own: own.filter(list(tables()["book_totals"].columns))),
-        "banks": by_basis(lambda own: bank_totals(own, book.rejected)),
+        "totals": by_basis(lambda totals: totals.filter(list(tables()["book_totals"].columns))),
+        "banks": by_basis(lambda totals: bank_totals(totals, book.rejected)),
         "findings": in_order(findings_frame(found)),
     }
-    frames |= {"floors": by_basis(lambda own: floored(own, terms.floors))} if terms.floors else {}
+    frames |= (
+        {"floors": by_basis(lambda totals: floored(totals, terms.floors))} if terms.floors else {}
+    )
     return frames | ({} if book.changes is None else {"changes": book.changes})
 
 

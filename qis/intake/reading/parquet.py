@@ -143,8 +143,8 @@ def _as_text(cells: pa.Array) -> pa.Array:
         texts.validate(full=True)
     except pa.ArrowException:  # a code page, or a nested value
         stored = cells.view(pa.binary()) if cells.type == pa.string() else cells
-        own = (
+        decoded = (
             c.decode("cp1252", "replace") if isinstance(c, bytes) else c for c in stored.to_pylist()
         )
-        return pa.array([None if cell is None else str(cell) for cell in own], pa.string())
+        return pa.array([None if cell is None else str(cell) for cell in decoded], pa.string())
     return texts

@@ -114,7 +114,7 @@ class Table(Tabular):
 
     @property
     def currencies(self) -> set[str]:
-        stated = (own.get(name, PLAIN).currency for own in self.measures for name in self._amounts)
+        stated = (part.get(n, PLAIN).currency for part in self.measures for n in self._amounts)
         return set(filter(None, stated)) | self.currencies_in_cells
 
     @property
@@ -179,11 +179,11 @@ class Table(Tabular):
             for block in self.sheet.blocks(positions, repetitive):
                 cuts = [*np.searchsorted(block.rows, starts, "right").tolist(), len(block)]
                 for number in np.flatnonzero(np.diff(cuts)).tolist():
-                    own = block[cuts[number] : cuts[number + 1]]
-                    if len(skipped) and (gaps := np.isin(own.rows, skipped)).any():
-                        own = own.take(np.flatnonzero(~gaps))
-                    if len(own):
-                        yield number, own
+                    rows = block[cuts[number] : cuts[number + 1]]
+                    if len(skipped) and (gaps := np.isin(rows.rows, skipped)).any():
+                        rows = rows.take(np.flatnonzero(~gaps))
+                    if len(rows):
+                        yield number, rows
         except Problem as problem:
             raise problem.within(self.sheet.member) from None
 
@@ -208,8 +208,8 @@ class Table(Tabular):
     @cached_property
     def _spread(self) -> dict[tuple[int, int], tuple[int, int]]:
         """Each cell of a merged one that covers several of the table's cells, with the first."""
-        own = {position for part in self.outline.parts for position in part.columns.values()}
-        covered = {at: first for at, first in self.sheet.merged.items() if at[1] in own}
+        used = {position for part in self.outline.parts for position in part.columns.values()}
+        covered = {at: first for at, first in self.sheet.merged.items() if at[1] in used}
         return covered | {first: first for first in covered.values()}
 
     def _spilled(self, block: Block, part: Headings) -> dict[str, Cells]:

@@ -72,7 +72,9 @@ class TextSheet(Sheet):
         self, positions: Collection[int] | None = None, repetitive: Collection[int] = ()
     ) -> Iterator[Block]:
         if self._stretches:
-            return (block for own in self._stretches for block in self._again(own, positions))
+            return (
+                block for stretch in self._stretches for block in self._again(stretch, positions)
+            )
         return self._surveyed(positions)
 
     def partitions(self) -> Sequence[Sheet]:
@@ -127,7 +129,7 @@ class TextSheet(Sheet):
             StringIO(text, newline=""), iter(rest.readline, ""), self.separator, number
         )
         for rows, columns in transposed(records, ""):
-            yield Block(rows, {n: pa.array(own, pa.string()) for n, own in enumerate(columns)})
+            yield Block(rows, {n: pa.array(cells, pa.string()) for n, cells in enumerate(columns)})
 
     @contextmanager
     def _stream(self) -> Iterator[TextIO]:
