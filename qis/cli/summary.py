@@ -7,7 +7,7 @@ import pandas as pd
 
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
 from qis.queries.staleness import has_older_release
-from qis.report.coverage import telling_components
+from qis.report.coverage import shown_components
 from qis.rules.findings import SEVERITIES, growth_included, named, place_of
 from qis.rules.table_types import group_sets, label_of
 from qis.store.results import Results
@@ -29,10 +29,10 @@ def show_results(results: Results, where: str) -> None:
     banks, observed = manifest["banks"], bool(manifest["revised_from"])
     with_rwa = frames["rwa_impact"]["n_banks"].max()
     if banks["in_sample"]:
-        codes = telling_components(frames, "impact", observed)
+        codes = shown_components(frames, "impact", observed)
         _show_impact(f"{title}: change in Tier 1 MRC, % of current", frames["impact"], codes)
     if with_rwa and (observed or not banks["in_sample"]):
-        codes = telling_components(frames, "rwa_impact", observed)
+        codes = shown_components(frames, "rwa_impact", observed)
         _show_impact(f"{title}: change in RWA, % of current", frames["rwa_impact"], codes)
     if not banks["in_sample"]:
         text = f"{title}: no bank is in the sample, so there is no impact on required capital."

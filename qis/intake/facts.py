@@ -65,7 +65,7 @@ class Facts:
     def cast_doubt(self, loss: Loss) -> None:
         """A part that was not read may hold any of a bank's amounts."""
         owners = list(dict.fromkeys(owner for owner, _ in self._held))
-        banks, found = loss.among({owner.bank_id for owner in owners}), loss.finding
+        banks, found = loss.banks_concerned({owner.bank_id for owner in owners}), loss.finding
         entry = Entry(NOWHERE, NOWHERE, None, Spot(None, found.sheet, found.cell))
         for owner in (owner for owner in owners if owner.bank_id in banks):
             self._held[owner, ANY_ITEM] = (None, entry)

@@ -17,7 +17,7 @@ from qis.rules.findings import in_order, rules
 from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.tables import tables
 from qis.store.results import Results
-from qis.study.reference_dates import Series
+from qis.study.reference_dates import ReferenceDates
 from qis.study.study import DATED_FOLDERS, Study
 
 _BEFORE_CHECKS, _AFTER_CHECKS = ("book",), ("crypto", "swiss", "market")
@@ -71,12 +71,12 @@ class Trial:
         return recorded_scenario(self.results.manifest)
 
     @cached_property
-    def series(self) -> Series:
+    def series(self) -> ReferenceDates:
         manifest, store = self.results.manifest, self.study.store
         read = [entry["sha256"] for entry in manifest["inputs"]]
         files = store.inbox()
         files = files[files["file_hash"].isin(read) | files["file_hash"].isna()]
-        return Series.of(
+        return ReferenceDates.of(
             self.study, files, manifest["reference_date"], manifest.get("revised_from")
         )
 

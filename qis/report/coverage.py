@@ -7,7 +7,7 @@ import pandas as pd
 from qis.rules.table_types import dimensions
 
 
-def telling_components(frames: Mapping[str, pd.DataFrame], table: str, observed: bool) -> list[str]:
+def shown_components(frames: Mapping[str, pd.DataFrame], table: str, observed: bool) -> list[str]:
     """A table's components, without unchanged categories and requirements not in the run."""
     rows = frames[table]
     moves = (rows["amount"] != 0) & (rows["n_banks"] > 0)

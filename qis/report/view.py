@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from qis.report.canvas import Chart
-from qis.report.coverage import telling_components
+from qis.report.coverage import shown_components
 from qis.rules.table_types import dimensions, group_sets, label_of
 from qis.rules.tables import tables
 
@@ -80,7 +80,7 @@ class View:
         return table in self.frames and bool(self.rows(table, **keys)["n_banks"].any())
 
     def components(self, table: str) -> list[str]:
-        return telling_components(self.frames, table, self.observed)
+        return shown_components(self.frames, table, self.observed)
 
     def text(
         self, table: str, column: str, row: Mapping[str, Any], divisor: float | None = None

@@ -24,7 +24,7 @@ from qis.stages.prepare import prepared
 from qis.stages.publish import publish
 from qis.store.in_use import require_closed
 from qis.study.files import require_unchanged, stamps
-from qis.study.reference_dates import Series
+from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
 from qis.swiss.result_columns import requirement_rows
 
@@ -44,7 +44,7 @@ def compute(
     with study.store.opened():
         before, folders = stamps(study.supervisors_files()), []
         later = revised_from or study.settings.revised_from
-        series = Series.of(study, study.store.inbox(), date, str(later) if later else None)
+        series = ReferenceDates.of(study, study.store.inbox(), date, str(later) if later else None)
         require_closed(*(study.results_folder(series.dates[-1], s.name) for s in scenarios))
         for scenario in scenarios:
             tables, manifest = results_of(study, series, scenario, workers)
@@ -57,7 +57,7 @@ def compute(
 
 
 def results_of(
-    study: Study, series: Series, scenario: Scenario, workers: Workers
+    study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
 ) -> tuple[Tables, dict[str, Any]]:
     """A scenario's result tables, and their manifest."""
     periods, added = prepared(study, series, scenario, workers)

@@ -17,7 +17,7 @@ from qis.rules.scenario import Scenario
 from qis.rules.schemas import code_digest
 from qis.store.parquet import FORMAT_VERSION
 from qis.study.files import printable
-from qis.study.reference_dates import Series
+from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
 from qis.topics.topic import Contribution
 
@@ -26,7 +26,7 @@ _LIBRARIES = ("numpy", "pandas", "pyarrow", "dask")
 
 def manifest_of(
     study: Study,
-    series: Series,
+    series: ReferenceDates,
     periods: list[Period],
     added: dict[str, Contribution],
     scenario: Scenario,

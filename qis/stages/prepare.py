@@ -6,7 +6,7 @@ from qis.execution.workers import Workers
 from qis.intake.observed import observed
 from qis.intake.periods import Period
 from qis.rules.scenario import Scenario
-from qis.study.reference_dates import Series
+from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
 from qis.topics.topic import Contribution, Topic
 
@@ -20,7 +20,7 @@ TOPICS = {
 
 
 def prepared(
-    study: Study, series: Series, scenario: Scenario, workers: Workers
+    study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
 ) -> tuple[list[Period], dict[str, Contribution]]:
     """The checked periods, the run's last, and by date what the topics contributed."""
     added = {day: Contribution() for day in series.dates_read}

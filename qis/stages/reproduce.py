@@ -18,7 +18,7 @@ from qis.store.parquet import as_arrow
 from qis.store.permissions import private_folder
 from qis.store.results import MANIFEST, Results, with_its_definitions, write_results
 from qis.study.files import sha256_of
-from qis.study.reference_dates import Series
+from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
 
 _RELATIVE, _OF_THE_LARGEST = 1e-10, 1e-13  # the second is for differences of large figures
@@ -94,7 +94,7 @@ def _agree(old: pa.Table, new: pa.Table) -> bool:
 
 
 @contextmanager
-def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, Series]]:
+def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, ReferenceDates]]:
     """The study and its inbox as that run found them."""
     was, files = original.manifest, study.store.files()
     files = files[files["reading"].isin([entry["reading"] for entry in was["inputs"]])]
@@ -104,7 +104,7 @@ def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, Series]]
         past = _restored(study, original, scratch)
         yield (
             past,
-            Series.of(
+            ReferenceDates.of(
                 past, files.sort_values("file"), was["reference_date"], was.get("revised_from")
             ),
         )

@@ -20,7 +20,7 @@ def crypto(
     path: Path, day: str, out: Path, scenario: Scenario, conventions: Conventions
 ) -> dict[str, pd.DataFrame]:
     folder = Folder(path.as_posix(), _files_for(path, day), lambda _: conventions)
-    tier1 = folder.sound("crypto_capital", required=False).set_index("bank_id")["tier1"]
+    tier1 = folder.valid_rows("crypto_capital", required=False).set_index("bank_id")["tier1"]
     outcome = assessed(folder, day, scenario, tier1)
     rules = scenario.rulebook("crypto")
     frames = with_findings(outcome.tables, outcome.findings)

@@ -94,7 +94,7 @@ def loan_market(
         ),
     } | ({"loan_buckets": pd.concat(weighed)} if weighed else {})
     frames = {name: as_declared(name, frame) for name, frame in frames.items()}
-    shares = [folder.sound(kind, required=False) for kind in ("prices", "listings")]
+    shares = [folder.valid_rows(kind, required=False) for kind in ("prices", "listings")]
     frames = with_findings(frames, [*market.findings, *on_buckets, *on_prices, *folder.findings()])
     labels = {"current": market.terms.rulebooks[0].name, "slope": repr(asked.slope.estimate)}
     fitted = " ".join(found.message for found in market.findings if found.rule == "fitted_inputs")
@@ -112,7 +112,9 @@ def loan_market(
 def _market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Market:
     rulebooks = [load_rulebook(name) for name in (asked.current, *asked.revised)]
     terms = Terms(rulebooks, asked.rates, asked.floors)
-    lenders, findings = with_targets(folder.whole("lenders"), rules, asked.rates.get("CHF", 1.0))
+    lenders, findings = with_targets(
+        folder.all_valid_rows("lenders"), rules, asked.rates.get("CHF", 1.0)
+    )
     market = _Market(terms, lenders.drop(columns="fitted"), findings + unconverted_limits(terms))
     fitted = ["the betas"] if lenders["fitted"].any() else []
     if books := folder.named("exposures"):
@@ -145,7 +147,7 @@ def _top_down(market: _Market, folder: Folder, rules: LoanMarket) -> buckets.Dis
 
 
 def _disclosures(folder: Folder, market: _Market) -> pd.DataFrame:
-    rows = folder.whole("disclosures").fillna({"approach": "sa"})
+    rows = folder.all_valid_rows("disclosures").fillna({"approach": "sa"})
     if rows.empty:
         raise QisError(f"{folder.name} holds no disclosure.")
     _require_known("disclosures", rows["bank_id"], market.lenders["bank_id"], "lenders")
@@ -176,7 +178,7 @@ def _distributions(folder: Folder, market: _Market, revised: Sequence[Rulebook])
     _require_known("groups", groups["group"], borrowing, "lenders or interbank")
     return drivers.combined(
         drivers.stated(stated),
-        drivers.ratios_of_banks(interbank, folder.whole("borrowers", required=False)),
+        drivers.ratios_of_banks(interbank, folder.all_valid_rows("borrowers", required=False)),
         drivers.grades_of_banks(interbank, groups),
         drivers.sme_split(groups),
     )
@@ -189,7 +191,7 @@ def _of_known_groups(
 
     A misspelt key would otherwise match nothing, without a word.
     """
-    rows = folder.whole(kind, required=False)
+    rows = folder.all_valid_rows(kind, required=False)
     if kind != "groups":  # which may also describe groups that only borrow
         _require_known(kind, rows["group"], market.lenders["group"], "lenders")
     if "rulebook" in rows:

@@ -16,7 +16,7 @@ from qis.standalone.outputs import with_findings
 from qis.standalone.weigh import beside
 from qis.store.parquet import as_declared, write_frame
 from qis.store.permissions import private_folder
-from qis.study.files import require_apart
+from qis.study.files import require_separate_output
 from qis.study.table_folder import Folder
 
 _OF_THE_BANK = ["beta", "leverage", "group"]
@@ -26,7 +26,7 @@ _LEAP = 20
 def spreads_of(
     portfolios: Path, out: Path, slope: Slope, scenario: Scenario, conventions: Conventions
 ) -> dict[str, pd.DataFrame]:
-    require_apart([out, beside(out, "findings")], portfolios)
+    require_separate_output([out, beside(out, "findings")], portfolios)
     folder = Folder.at(portfolios, conventions)
     rows = _with_contradictions(folder.rows_of("portfolios", folder.files))
     findings = [*folder.findings(), *fault_findings(rows, "They get no spread.")]

@@ -25,7 +25,7 @@ from qis.store.atomic import whole_folder, write_files
 from qis.store.in_use import require_closed
 from qis.store.parquet import streamed, write_frame
 from qis.store.permissions import private_folder
-from qis.study.files import require_apart, table_files
+from qis.study.files import require_separate_output, table_files
 
 _BESIDE = ("rejected", "totals", "banks", "findings", "floors", "changes")
 
@@ -51,7 +51,7 @@ def weigh_files(
     if not out.name or out.name == "..":
         raise UsageError(f"{out} is a folder. Name a file in it, or with --parts a new folder.")
     written = [out, *(beside(out, name) for name in _BESIDE)]
-    require_apart(written, exposures, as_folder=parts)
+    require_separate_output(written, exposures, as_folder=parts)
     require_closed(*written)
     names = (rulebook.name for rulebook in terms.rulebooks)
     labels = dict(zip(("rulebook", "rulebook_revised"), names, strict=False))

@@ -30,7 +30,7 @@ class CorrectionsFile:
 
     @classmethod
     def of(cls, study: Study) -> "CorrectionsFile":
-        file = study.own_files.get("corrections", _NEW)
+        file = study.supervisors_tables.get("corrections", _NEW)
         return cls(file, study.conventions(file.name))
 
     def read(self) -> tuple[Correction, ...]:

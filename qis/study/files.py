@@ -28,7 +28,7 @@ def table_files(path: Path, name: str | None = None) -> dict[str, Path]:
     return {n: found[n] for n in sorted(found.keys() - set(notes))}
 
 
-def require_apart(written: list[Path], source: Path, as_folder: bool = False) -> None:
+def require_separate_output(written: list[Path], source: Path, as_folder: bool = False) -> None:
     """Refuses outputs that would overwrite the source. The first is the one that the user named."""
     out = written[0]
     if as_folder and out.is_file():

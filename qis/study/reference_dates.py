@@ -17,7 +17,7 @@ from qis.study.study import Study, iso_date
 
 
 @dataclass(frozen=True)
-class Series:
+class ReferenceDates:
     """The facts in the inbox, and the dates that one run covers."""
 
     files: pd.DataFrame  # the rows of the store's index that stand for the inbox
@@ -32,7 +32,7 @@ class Series:
     @classmethod
     def of(
         cls, study: Study, files: pd.DataFrame, date: str | None, revised_from: str | None
-    ) -> "Series":
+    ) -> "ReferenceDates":
         facts, read = (study.store.read(kind, files) for kind in ("facts", "file_findings"))
         by_day = facts.groupby("reference_date")["bank_id"]
         senders = {day: set(banks.unique()) for day, banks in by_day}
@@ -57,7 +57,7 @@ class Series:
             *study.unused_maps(files["file"].tolist()),
         ]
         findings += [correction.finding(used=False) for correction in misdated]
-        if file := study.own_files.get("fx_rates"):
+        if file := study.supervisors_tables.get("fx_rates"):
             rates = {day: study.supervision.rates.get(day, {}) for day in dates}
             findings += unusual_rates(rates, study.settings.currency, file.name)
         supervision = study.supervision

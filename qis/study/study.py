@@ -116,11 +116,16 @@ class Study:
 
     def misnamed_files(self) -> Iterator[Finding]:
         """Files that look meant for qis, but that it does not read."""
-        read = {"study.toml", *(file.name for file in self.own_files.values())}
+        read = {"study.toml", *(file.name for file in self.supervisors_tables.values())}
         for path in sorted(self.folder.iterdir()):
             word = re.split(r"[ .(]", path.name.lower())[0]
             meant = closest(word, [*_OWN_TABLES, "study"], _MISNAMED)
-            if meant and path.is_file() and path.name not in read and meant not in self.own_files:
+            if (
+                meant
+                and path.is_file()
+                and path.name not in read
+                and meant not in self.supervisors_tables
+            ):
                 name = "study.toml" if meant == "study" else f"{meant}.csv"
                 if not (self.folder / name).exists():
                     yield finding("misnamed_file", file=printable(path.name), meant=name)
@@ -150,7 +155,7 @@ class Study:
                 yield finding("folder_without_banks", folder=folder, day=day)
 
     @cached_property
-    def own_files(self) -> dict[str, File]:
+    def supervisors_tables(self) -> dict[str, File]:
         """The register, rates and corrections that exist, each in any format of table."""
         found: dict[str, File] = {}
         for path in sorted(self.folder.iterdir()):
@@ -176,7 +181,7 @@ class Study:
     @cached_property
     def supervision(self) -> Supervision:
         currency = self.settings.currency
-        register, rates, corrections = (self.own_files.get(name) for name in _OWN_TABLES)
+        register, rates, corrections = (self.supervisors_tables.get(name) for name in _OWN_TABLES)
         by_day, on_rates = (
             read_rates(rates, self.conventions(rates.name), currency) if rates else ({}, [])
         )
@@ -196,7 +201,7 @@ class Study:
 
     def settings_files(self) -> dict[str, Path]:
         """The supervisor's files that bear on every run."""
-        names = [file.name for file in (*self.own_files.values(), *self.map_files)]
+        names = [file.name for file in (*self.supervisors_tables.values(), *self.map_files)]
         names += ["study.toml"] * (self.folder / "study.toml").exists()
         return {name: self.folder / name for name in names} | self.definition_files
 

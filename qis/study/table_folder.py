@@ -94,7 +94,7 @@ class Folder:
         losses = [loss for source in sources for loss in source.losses]
         for loss in losses if "bank_id" in layout.required else ():
             of_file = rows["file"] == loss.finding.file
-            banks = loss.among(rows.loc[of_file, "bank_id"].dropna().unique().tolist())
+            banks = loss.banks_concerned(rows.loc[of_file, "bank_id"].dropna().unique().tolist())
             sound = of_file & rows["bank_id"].isin(banks) & rows["fault"].isna()
             rows["fault"] = rows["fault"].mask(sound, "a part of the file could not be used")
         self._findings += doubts(rows, layout)
@@ -118,13 +118,13 @@ class Folder:
         self._findings += fault_findings(rows, consequence)
         return rows
 
-    def sound(self, kind: str, required: bool = True) -> pd.DataFrame:
+    def valid_rows(self, kind: str, required: bool = True) -> pd.DataFrame:
         """The rows of observations, without the bad ones, which get a finding."""
         rows = self.rows(kind, required)
         self._findings += fault_findings(rows, "They are left out.")
         return rows.loc[rows["fault"].isna(), list(layouts()[kind].columns)].reset_index(drop=True)
 
-    def whole(self, kind: str, required: bool = True) -> pd.DataFrame:
+    def all_valid_rows(self, kind: str, required: bool = True) -> pd.DataFrame:
         """The rows of the analyst's assumptions. A bad one would bear on all, so it raises."""
         rows = self.rows(kind, required)
         for bad in rows[rows["fault"].notna()].itertuples():

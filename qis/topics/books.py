@@ -140,7 +140,7 @@ def _add_books(
     in_doubt = {bank for named in owners.values() for bank in named or banks["bank_id"]}
     for loss in losses:
         in_file = book.banks.get(str(loss.finding.file)) or set(banks["bank_id"])
-        in_doubt |= loss.among(in_file) | loss.texts.intersection(senders)
+        in_doubt |= loss.banks_concerned(in_file) | loss.texts.intersection(senders)
     added.supplied += _by_category(
         _marked_in_doubt(_supplied(book, totals, banks, day, scenario), in_doubt)
     )

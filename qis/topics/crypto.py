@@ -106,8 +106,8 @@ def assessed(folder: Folder, day: str, scenario: Scenario, tier1: pd.Series) -> 
     rules = scenario.rulebook("crypto")
     read = CryptoTables(
         folder.checked("assets", lambda _: {}, "They count as Group 2.", required=True),
-        folder.whole("reserves", required=False),
-        folder.whole("members", required=False),
+        folder.all_valid_rows("reserves", required=False),
+        folder.all_valid_rows("members", required=False),
         folder.checked("crypto_prices", lambda _: {}, "They count as days without a price."),
     )
     listed, pegs = _classified(read, day, rules)

@@ -64,10 +64,10 @@ def _with_betas(
 
 def market_data(folder: Folder) -> MarketData:
     return MarketData(
-        folder.sound("prices"),
-        folder.sound("balance_sheets"),
-        folder.sound("listings"),
-        folder.sound("risk_free", required=False),
+        folder.valid_rows("prices"),
+        folder.valid_rows("balance_sheets"),
+        folder.valid_rows("listings"),
+        folder.valid_rows("risk_free", required=False),
     )
 
 

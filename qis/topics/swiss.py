@@ -84,7 +84,7 @@ def _with_large_exposures(
     claims = folder.checked(
         "claims", large_exposures.claim_faults, "They are in no total exposure."
     )
-    connections = folder.whole("connections", required=False)
+    connections = folder.all_valid_rows("connections", required=False)
     added.findings += [found for found in folder.findings() if found.rule != "table_not_read"]
     if len(of_crypto := added.tables.get("crypto_large_exposures", claims.iloc[:0])):
         of_crypto = of_crypto.assign(file=f"crypto/{period.day}", permitted=False)

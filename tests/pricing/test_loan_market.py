@@ -21,7 +21,7 @@ GROUPS = ["Large banks", "Cantonal banks", "Other banks"]
 
 
 def swiss(kind):
-    return Folder.at(SWISS, Conventions()).whole(kind)
+    return Folder.at(SWISS, Conventions()).all_valid_rows(kind)
 
 
 @pytest.fixture(scope="module")

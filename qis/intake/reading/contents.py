@@ -43,7 +43,7 @@ class Loss(NamedTuple):
     finding: Finding
     texts: frozenset[str]  # those of the unread part, which may name the banks that it concerns
 
-    def among(self, banks: Collection[str]) -> set[str]:
+    def banks_concerned(self, banks: Collection[str]) -> set[str]:
         """The banks that the unread part names, or else all of the file's."""
         return set(self.texts.intersection(banks) or banks)
 

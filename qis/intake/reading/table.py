@@ -216,7 +216,7 @@ class Table(Tabular):
         """By column, the cells to its right that no heading accounts for."""
         if self.sheet.separator != "," or not self.outline.unheaded:
             return {}
-        beyond = [as_list(own) for n, own in block.columns.items() if n >= len(part.cells)]
+        beyond = [as_list(column) for n, column in block.columns.items() if n >= len(part.cells)]
         overlong = [any(cells) for cells in zip(*beyond, strict=True)] or [False] * len(block)
         return {
             name: [
