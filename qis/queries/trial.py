@@ -10,17 +10,19 @@ from qis.analysis.banks import bank_results
 from qis.analysis.groups import group_table
 from qis.analysis.scope import Banks
 from qis.intake.corrections import Correction
+from qis.intake.joins import has_match
 from qis.intake.observed import observed
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied
 from qis.rules.findings import in_order, rules
+from qis.rules.items import ANY_ITEM
 from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.tables import tables
 from qis.store.results import Results
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import DATED_FOLDERS, Study
 
-_BEFORE_CHECKS, _AFTER_CHECKS = ("book",), ("crypto", "swiss", "market")
+_KEYS = ["bank_id", "item"]
 
 
 @dataclass(frozen=True)
@@ -102,22 +104,20 @@ class Trial:
         whole, day = self.series, self.results.manifest["reference_date"]
         inputs = self.as_run.inputs[self.as_run.inputs["bank_id"].isin(banks)]
         facts = whole.facts[whole.facts["bank_id"].isin(banks)]
-        with_book = inputs.loc[inputs["source"].isin(_BEFORE_CHECKS), "bank_id"]
-        counted = pd.MultiIndex.from_frame(inputs[["bank_id", "item"]])
-        gave_way = ~pd.MultiIndex.from_frame(facts[["bank_id", "item"]]).isin(counted)
-        gave_way &= facts["bank_id"].isin(with_book) & (facts["reference_date"] == day)
+        before, after = _supplied(inputs)
+        facts = facts[~(_gave_way(facts, inputs, before) & (facts["reference_date"] == day))]
         of_banks = tuple(correction for correction in corrections if correction.bank_id in banks)
         series = replace(
             whole,
-            facts=facts[~gave_way],
+            facts=facts,
             read=whole.read[whole.read["bank_id"].isin(banks)],
             supervision=replace(whole.supervision, corrections=of_banks),
         )
-        periods = {p.day: p for p in series.periods({day: _supplied(inputs, _BEFORE_CHECKS)})}
+        periods = {p.day: p for p in series.periods({day: _by_source(before)})}
         period = periods[day]
         if later := periods.get(whole.revised_from or ""):
             period = observed(period, later, self.scenario)
-        for supplied in _supplied(inputs, _AFTER_CHECKS):
+        for supplied in _by_source(after):
             period = period.with_supplied(supplied)
         return period
 
@@ -134,8 +134,22 @@ def impact_pct(banks: pd.DataFrame) -> pd.Series:
     return 100 * banks["impact_total"] / banks["mrc_current"]
 
 
-def _supplied(inputs: pd.DataFrame, sources: Sequence[str]) -> list[Supplied]:
-    rows = inputs.assign(faulty=inputs["value"].isna())
-    columns = ["bank_id", "item", "value", "faulty", "file", "datapoint"]
-    used = (source for source in sources if (inputs["source"] == source).any())
-    return [Supplied(rows.loc[rows["source"] == source, columns], source) for source in used]
+def _supplied(inputs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows that topics supplied before the checks, and those that they supplied after."""
+    rows = inputs[inputs["source"].isin(["book", "swiss", "crypto", "market"])]
+    is_late = rows["source"].isin(["crypto", "market"]) | rows["item"].str.startswith(
+        "swiss.large."
+    )
+    return rows[~is_late], rows[is_late]
+
+
+def _gave_way(facts: pd.DataFrame, inputs: pd.DataFrame, supplied: pd.DataFrame) -> pd.Series:
+    """The facts in whose place the run took a topic's items."""
+    counted = has_match(facts, inputs.drop(supplied.index), _KEYS) | (facts["item"] == ANY_ITEM)
+    return facts["bank_id"].isin(supplied["bank_id"]) & ~counted
+
+
+def _by_source(supplied: pd.DataFrame) -> list[Supplied]:
+    rows = supplied.assign(faulty=supplied["value"].isna())
+    columns = [*_KEYS, "value", "faulty", "file", "datapoint"]
+    return [Supplied(group[columns], str(source)) for source, group in rows.groupby("source")]
