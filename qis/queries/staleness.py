@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from qis.errors import QisError
+from qis.intake.reading.limits import limits
 from qis.rules.parameters import shipped, walk
 from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
 from qis.store.results import Results, with_its_definitions
@@ -39,7 +40,11 @@ def _changed_files(manifest: dict[str, Any], study: Study) -> list[str]:
     for folder, day in product(folders, manifest["trend_dates"]):
         now |= study.tables_in(folder, day)
     now |= {name: study.folder / name for name in was if (study.folder / name).exists()}
-    return sorted(n for n in was | now if n not in now or was.get(n) != sha256_of(now[n]))
+    refused = (name for name in was if was[name] is None and name in now and now[name].is_file())
+    names = (was | now).keys() - {
+        n for n in refused if now[n].stat().st_size > limits()["file_bytes"]
+    }
+    return sorted(n for n in names if n not in now or was.get(n) != sha256_of(now[n]))
 
 
 def _changed_scenario(manifest: dict[str, Any], study: Study, named: str | None) -> list[str]:

@@ -7,6 +7,7 @@ from support import DAY, bank, item_table, run_and_load, write_files
 
 import qis
 from qis.cli import app
+from qis.intake.reading.limits import limits
 from qis.queries.diff import two_runs
 from qis.queries.staleness import changed_since
 from qis.stages.release import release
@@ -41,6 +42,16 @@ def test_what_has_changed_since_a_run(tmp_path, printed):
     write_files(study.folder, {"rules/base.toml": FLOOR.format(0.8), book: "x"})
     assert changed_since(results, study, None) == ["rules/mine.toml", book]
     assert "rules/mine.toml and 1 other file changed" in printed("explain", study.folder)
+
+
+def test_a_file_that_is_still_too_large_is_no_change(tmp_path, monkeypatch):
+    monkeypatch.setitem(limits(), "file_bytes", 5000)
+    write_files(tmp_path, {"inbox/a.csv": item_table({"A": bank()}), "inbox/b.csv": "x" * 5001})
+    qis.run_study(tmp_path, report=False)
+    study = Study.at(tmp_path)
+    assert changed_since(study.results(), study, None) == []
+    write_files(tmp_path, {"inbox/b.csv": item_table({"B": bank()})})
+    assert changed_since(study.results(), study, None) == ["inbox/b.csv"]
 
 
 @pytest.mark.parametrize("scenario", ["swiss2021", "basel3"])
