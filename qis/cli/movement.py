@@ -5,7 +5,7 @@ import pandas as pd
 from qis.cli.summary import title_of
 from qis.cli.terminal import counted, say, show_table
 from qis.rules.findings import named
-from qis.rules.table_types import label_of
+from qis.rules.table_types import ALL_BANKS, label_of
 from qis.store.results import Results
 
 _LISTED = 10
@@ -23,7 +23,7 @@ def show_difference(before: Results, after: Results, frames: dict[str, pd.DataFr
     if moved.empty:
         return
     say()
-    _show_headline(figures[figures["bank_group"] == "All banks"])
+    _show_headline(figures[figures["bank_group"] == ALL_BANKS])
     say(f"Tables that moved: {', '.join(moved['table'].unique())}.")
     unit = f"{after.manifest['currency']} million"
     banks = frames["diff_banks"]

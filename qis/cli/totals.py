@@ -9,6 +9,7 @@ import pandas as pd
 from qis.cli.summary import show_findings, tally
 from qis.cli.terminal import counted, say, show_table
 from qis.errors import QisError
+from qis.rules.table_types import ALL_BANKS
 
 _FINDINGS_SHOWN = 10
 _PAIRS_SHOWN = 10
@@ -79,7 +80,7 @@ def show_spreads(frames: dict[str, pd.DataFrame], out: Path) -> None:
         [*keys, _figure(1e4 * cost / ead if ead else math.nan, 1), _figure(cost, 0)]
         for keys, cost, ead in sums.itertuples()
     ]
-    show_table("All banks", ["", "Cost of equity", "Spread, bp", "Annual cost"], rows, text=2)
+    show_table(ALL_BANKS, ["", "Cost of equity", "Spread, bp", "Annual cost"], rows, text=2)
     _close(frames, out)
     if priced.empty:
         raise QisError("No bank has a spread. The findings say why.")

@@ -8,11 +8,10 @@ from qis.analysis.scope import Banks
 from qis.disclosure.sums import Sum
 from qis.errors import QisError, did_you_mean
 from qis.rules.settings import Disclosure
-from qis.rules.table_types import Table, group_formulas
+from qis.rules.table_types import ALL_BANKS, Table, group_formulas
 from qis.rules.tables import group_tables_for, own_figures, tables, users_name
 
-ALL = "All banks"
-_MAIN = (ALL, "Group 1", "Group 2", "G-SIIs")
+_MAIN = (ALL_BANKS, "Group 1", "Group 2", "G-SIIs")
 _TOTALS = {"total", "mrc"}
 
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from qis.analysis.groups import Row, rows
 from qis.analysis.scope import Banks
-from qis.disclosure.cells import ALL
 from qis.disclosure.linear import Expansion, Unknown
 from qis.disclosure.sums import as_mask, is_revealing
 from qis.figure import Mask
 from qis.rules.settings import Disclosure
-from qis.rules.table_types import Table
+from qis.rules.table_types import ALL_BANKS, Table
 
 _MOST_LEFT_OUT = 0.1  # of a sample. Beyond that, the table would say something else.
 
@@ -37,7 +36,7 @@ class _Samples:
 
     def rows_of(self, table: Table) -> list[Row]:
         every, latest = list(rows(table, self.banks)), self.banks.latest()
-        widest = [row for row in every if row.keys["bank_group"] == ALL and row.measures]
+        widest = [row for row in every if row.keys["bank_group"] == ALL_BANKS and row.measures]
         widest = [row for row in widest if (row.members & latest).any()]
         formulas = defaultdict[bytes, set[str]](set)
         for row in widest:

@@ -8,9 +8,10 @@ from qis.credit.floors import floored
 from qis.pricing.spreads import COSTS, with_prices
 from qis.pricing.targets import TARGETS, class_targets
 from qis.rules.scenario import BASES, LoanMarket, Pricing
+from qis.rules.table_types import ALL_BANKS
 
 CASE = ["rulebook", "level", "floor", "target"]
-ALL, TOTAL = "All banks", "total"
+TOTAL = "total"
 _KEYS = ["bank_id", "exposure_class"]
 
 
@@ -35,8 +36,8 @@ def portfolios(
 def by_group(banks: pd.DataFrame, rules: Pricing) -> pd.DataFrame:
     """Sums over banks and classes. Weights and spreads are averages by exposure."""
     approach = banks["uses_irb"].map({True: "IRB banks", False: "SA banks"})
-    named = banks[~banks["group"].isin([ALL, *approach])]
-    grouped = pd.concat([named, banks.assign(group=approach), banks.assign(group=ALL)])
+    named = banks[~banks["group"].isin([ALL_BANKS, *approach])]
+    grouped = pd.concat([named, banks.assign(group=approach), banks.assign(group=ALL_BANKS)])
     rows = pd.concat([grouped, grouped.assign(exposure_class=TOTAL)])
     amounts = [f"{name}_{basis}" for name in ("ead", "rwa", "capital") for basis in BASES]
     keys = [*CASE, "group", "exposure_class", "cost_of_equity"]

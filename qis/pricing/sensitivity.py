@@ -9,6 +9,7 @@ import pandas as pd
 from qis.pricing import grid
 from qis.pricing.spreads import Slope, spreads
 from qis.rules.scenario import Pricing, Scenario
+from qis.rules.table_types import ALL_BANKS
 
 
 class Assumptions(NamedTuple):
@@ -66,7 +67,7 @@ def _headline(assumptions: Assumptions) -> pd.DataFrame:
     portfolios, slope, rules = assumptions
     banks, _ = spreads(headline_case(portfolios), slope, rules, grid.CASE)
     groups = grid.by_group(banks, rules)
-    rows = groups[(groups["bank_group"] == grid.ALL) & (groups["cost_of_equity"] == "endogenous")]
+    rows = groups[(groups["bank_group"] == ALL_BANKS) & (groups["cost_of_equity"] == "endogenous")]
     total, firms = (
         rows[rows["exposure_class"] == name].set_index(["rulebook", "target"])
         for name in (grid.TOTAL, "corporate")

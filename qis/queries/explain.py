@@ -13,7 +13,7 @@ from qis.figure.lineage import Line
 from qis.rules.findings import named, show
 from qis.rules.items import items
 from qis.rules.scenario import recorded_scenario
-from qis.rules.table_types import Table, dimensions, group_formulas
+from qis.rules.table_types import ALL_BANKS, Table, dimensions, group_formulas
 from qis.rules.tables import group_tables_for, own_figures, tables, users_columns, users_name
 from qis.store.results import Results, with_its_definitions
 
@@ -27,7 +27,7 @@ def explained(
         raise UsageError("Give --bank or --group, not both.")
     if bank:
         return [explain_bank(results, bank, figure or "impact.total")]
-    return explain_group(results, group or "All banks", figure or "impact.total", expand)
+    return explain_group(results, group or ALL_BANKS, figure or "impact.total", expand)
 
 
 @with_its_definitions

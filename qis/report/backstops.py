@@ -6,9 +6,9 @@ from functools import partial
 
 from qis.report import charts
 from qis.report.canvas import Chart
-from qis.report.view import ALL, MAIN, OF_MRC, Block, View
+from qis.report.view import MAIN, OF_MRC, Block, View
 from qis.rules.scenario import BASES
-from qis.rules.table_types import dimensions
+from qis.rules.table_types import ALL_BANKS, dimensions
 
 
 def floor_blocks(view: View) -> Iterator[Block]:
@@ -99,7 +99,12 @@ def interaction_blocks(view: View) -> Iterator[Block]:
     )
     headings = {"floor_pct": "Output floor", "leverage_pct": "Leverage ratio", "total_pct": "Total"}
     yield view.columns(
-        "The two orders, all banks", OF_MRC, "interaction", headings, ["order"], bank_group=ALL
+        "The two orders, all banks",
+        OF_MRC,
+        "interaction",
+        headings,
+        ["order"],
+        bank_group=ALL_BANKS,
     )
     moved = view.figure("without_floor", "n_moved_off_leverage")
     note = (
@@ -115,5 +120,5 @@ def interaction_blocks(view: View) -> Iterator[Block]:
         headings,
         ["regime", "constraint"],
         note,
-        bank_group=ALL,
+        bank_group=ALL_BANKS,
     )

@@ -11,11 +11,12 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from qis.report.workbook import INK
+from qis.rules.table_types import ALL_BANKS
 
 BLUE, RED, GREEN, GOLD, GREY = "#5b8fc7", "#b5452f", "#3f8a6e", "#d9a23b", "#8b96a3"
 LIGHT_BLUE, LIGHT_GOLD = "#b9d0ea", "#ecd3a0"
-GROUP_COLOURS = {"All banks": INK, "Group 1": BLUE, "G-SIIs": RED, "Group 2": GOLD}
-GROUP_MARKERS = {"All banks": "o", "Group 1": "s", "G-SIIs": "^", "Group 2": "D"}  # for print
+GROUP_COLOURS = {ALL_BANKS: INK, "Group 1": BLUE, "G-SIIs": RED, "Group 2": GOLD}
+GROUP_MARKERS = {ALL_BANKS: "o", "Group 1": "s", "G-SIIs": "^", "Group 2": "D"}  # for print
 SERIES = (INK, BLUE, LIGHT_BLUE, "#d7dde4", GOLD, LIGHT_GOLD, GREEN, GREY, RED, "#6b4f9e")
 _STYLE: dict[Any, Any] = {
     "font.family": "sans-serif",

@@ -25,8 +25,9 @@ from qis.report.canvas import (
     RED,
     SERIES,
 )
-from qis.report.view import ALL, MAIN, label, number
+from qis.report.view import MAIN, label, number
 from qis.report.workbook import INK
+from qis.rules.table_types import ALL_BANKS
 
 _SHORT = {
     "credit_sa": "Credit SA",
@@ -72,7 +73,7 @@ def lines(figure: Figure, rows: pd.DataFrame, column: str, along: str) -> None:
     axes = figure.subplots()
     _group_lines(axes, rows, column, along)
     if along == "year":
-        years = rows[rows["bank_group"] == ALL]
+        years = rows[rows["bank_group"] == ALL_BANKS]
         names = [
             f"{year}\n{100 * floor:g}%"
             for year, floor in years[["year", "floor"]].itertuples(False)
@@ -86,7 +87,7 @@ def funding_trend(figure: Figure, rows: pd.DataFrame) -> None:
     _group_lines(left, rows.assign(nsfr=100 * rows["nsfr"]), "nsfr", "reference_date")
     left.set_title("NSFR")
     left.legend(ncols=2, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.12))
-    later = rows[rows["bank_group"] == ALL].iloc[1:]
+    later = rows[rows["bank_group"] == ALL_BANKS].iloc[1:]
     dates = [label("reference_date", day) for day in later["reference_date"]]
     changes = {
         f"{side.capitalize()} funding": later[f"{side}_change_pct"]
@@ -247,7 +248,7 @@ def _group_lines(axes: Axes, rows: pd.DataFrame, column: str, along: str) -> Non
                 color=GROUP_COLOURS[group],
                 marker=GROUP_MARKERS[group],
                 markersize=4,
-                lw=2.2 if group == ALL else 1.2,
+                lw=2.2 if group == ALL_BANKS else 1.2,
                 label=group,
             )
     codes = rows[along].unique()

@@ -5,8 +5,9 @@ from functools import partial
 
 from qis.report import charts
 from qis.report.canvas import Chart
-from qis.report.view import ALL, Block, View
+from qis.report.view import Block, View
 from qis.rules.parameters import Tree
+from qis.rules.table_types import ALL_BANKS
 
 _LARGEST = 12
 _CONSULTATION = (
@@ -31,7 +32,7 @@ def crypto_blocks(view: View) -> Iterator[Block]:
         "crypto_groups",
         headings,
         ["crypto_group"],
-        bank_group=ALL,
+        bank_group=ALL_BANKS,
     )
     if "crypto_assets" in view.frames:
         yield from asset_blocks(view, rules)

@@ -7,8 +7,9 @@ from functools import partial
 from qis.report import charts
 from qis.report.canvas import Chart
 from qis.report.distributions import box_chart
-from qis.report.view import ALL, MAIN, OF_MRC, Block, View
+from qis.report.view import MAIN, OF_MRC, Block, View
 from qis.rules.scenario import BASES
+from qis.rules.table_types import ALL_BANKS
 
 
 def impact_blocks(view: View) -> Iterator[Block]:
@@ -38,7 +39,9 @@ def _waterfall(view: View) -> Chart | None:
     start, end = (view.figure("mrc", "mrc", basis=basis) / view.divisor for basis in BASES)
     if math.isnan(start + end):
         return None
-    parts = view.rows("impact", bank_group=ALL).set_index("component")["amount"] / view.divisor
+    parts = (
+        view.rows("impact", bank_group=ALL_BANKS).set_index("component")["amount"] / view.divisor
+    )
     parts = parts[view.components("impact")].drop(["risk_based", "total"], errors="ignore")
     draw = partial(charts.waterfall, start=start, end=end, parts=parts)
     title, note = "From current to revised Tier 1 MRC", "The axis does not start at zero."

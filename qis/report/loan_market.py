@@ -10,8 +10,9 @@ from qis.pricing.grid import TOTAL
 from qis.pricing.sensitivity import headline_case
 from qis.report import charts
 from qis.report.canvas import Chart
-from qis.report.view import ALL, Block, Grid, Section, View, number, words
+from qis.report.view import Block, Grid, Section, View, number, words
 from qis.rules.scenario import BASES
+from qis.rules.table_types import ALL_BANKS
 
 _TARGETS = {"cet1": "CET1 target", "total": "Total capital target"}
 _APPROACHES = ("SA banks", "IRB banks")
@@ -37,7 +38,7 @@ def _headline(rows: pd.DataFrame) -> Iterator[Block]:
         f"All banks, with {f'a floor of {floor:.1%} by asset class' if floor else 'no floor'}. The "
         "endogenous cost of equity falls as new capital lowers leverage; the constant one does not."
     )
-    whole = rows[rows["bank_group"] == ALL]
+    whole = rows[rows["bank_group"] == ALL_BANKS]
     case = whole["rulebook"] + ", " + whole["target"].map(_TARGETS) + ", " + whole["cost_of_equity"]
     yield _pivot(
         "Change in spreads", "Basis points", whole.assign(case=case, value=whole["spread_bp"])
@@ -64,8 +65,8 @@ def _sensitivity(view: View) -> Iterator[Block]:
 
 def _market_shares(rows: pd.DataFrame) -> Chart:
     cells = rows.drop_duplicates(["bank_group", "exposure_class"])
-    groups = cells[~cells["bank_group"].isin([ALL, *_APPROACHES])]
-    groups = groups if len(groups) else cells[cells["bank_group"] != ALL]
+    groups = cells[~cells["bank_group"].isin([ALL_BANKS, *_APPROACHES])]
+    groups = groups if len(groups) else cells[cells["bank_group"] != ALL_BANKS]
     volumes = groups.pivot(index="exposure_class", columns="bank_group", values="ead_current")
     smallest = volumes.loc[TOTAL].sort_values().index[:-_MOST_GROUPS]
     volumes = volumes.T.groupby(lambda name: "Others" if name in smallest else name).sum().T
@@ -93,14 +94,14 @@ def _by_class(rows: pd.DataFrame) -> Iterator[Block]:
     for group, figure, title in (
         ("SA banks", "risk_weight", "Change in standardised banks' risk weights"),
         ("IRB banks", "risk_weight", "Change in IRB banks' risk weights, with the floor"),
-        (ALL, "capital", "Change in all banks' CET1 capital"),
+        (ALL_BANKS, "capital", "Change in all banks' CET1 capital"),
     ):
         of_group = cet1[cet1["bank_group"] == group]
         current, revised = (of_group[f"{figure}_{basis}"] for basis in BASES)
         change = 100 * (revised / current.replace(0, np.nan) - 1)
         yield _bars(f"{figure}_{_slug(group)}", title, "Per cent", of_group.assign(value=change))
     for target, name in _TARGETS.items():
-        of_target = rows[(rows["target"] == target) & (rows["bank_group"] == ALL)]
+        of_target = rows[(rows["target"] == target) & (rows["bank_group"] == ALL_BANKS)]
         title = f"Change in all banks' spreads: {name}"
         spreads = of_target.assign(value=of_target["spread_bp"])
         yield _bars(f"spreads_{target}", title, "Basis points", spreads)
@@ -120,7 +121,7 @@ def _grid(rows: pd.DataFrame) -> Iterator[Block]:
         yield _pivot(f"{basis.capitalize()} risk weights", "Per cent", weights)
     spreads = groups.assign(value=groups["spread_bp"])
     yield _pivot("Change in spreads, CET1 target", "Basis points", spreads)
-    whole = rows[rows["bank_group"] == ALL].sort_values(["floor", "level"])
+    whole = rows[rows["bank_group"] == ALL_BANKS].sort_values(["floor", "level"])
     floors = whole["floor"].map("{:.1%} by ".format) + whole["level"].str.replace("_", " ")
     whole = whole.assign(case=floors.where(whole["floor"] > 0, "No floor"))
     for title, column in (

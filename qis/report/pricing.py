@@ -7,8 +7,9 @@ import pandas as pd
 
 from qis.report import charts
 from qis.report.canvas import Chart
-from qis.report.view import ALL, Block, View, label, words
+from qis.report.view import Block, View, label, words
 from qis.rules.scenario import BASES
+from qis.rules.table_types import ALL_BANKS
 
 
 def spread_blocks(view: View) -> Iterator[Block]:
@@ -21,9 +22,9 @@ def spread_blocks(view: View) -> Iterator[Block]:
     if not view.has_data("loan_spreads"):
         yield "No bank in the sample has a beta."
         return
-    rows = view.rows("loan_spreads", bank_group=ALL).query("n_banks > 0")
+    rows = view.rows("loan_spreads", bank_group=ALL_BANKS).query("n_banks > 0")
     if "loan_capital" in view.frames:
-        capital = view.rows("loan_capital", bank_group=ALL).query(
+        capital = view.rows("loan_capital", bank_group=ALL_BANKS).query(
             "n_banks > 0 and loan_class != 'all'"
         )
         names = [label("loan_class", code) for code in capital["loan_class"]]
@@ -42,7 +43,7 @@ def spread_blocks(view: View) -> Iterator[Block]:
         ("Change in spreads, all banks", "Basis points", "spread_bp"),
         ("Annual cost, all banks", view.money, "annual_cost"),
     ):
-        keys = {"down": "loan_class", "note": note, "bank_group": ALL}
+        keys = {"down": "loan_class", "note": note, "bank_group": ALL_BANKS}
         yield view.across(title, unit, "loan_spreads", column, "cost_of_equity", **keys)
 
 

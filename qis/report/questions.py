@@ -8,7 +8,8 @@ import pandas as pd
 
 from qis.report import charts
 from qis.report.canvas import Chart
-from qis.report.view import ALL, MAIN, OF_MRC, Block, Grid, View, number
+from qis.report.view import MAIN, OF_MRC, Block, Grid, View, number
+from qis.rules.table_types import ALL_BANKS
 from qis.rules.tables import tables
 
 _TOTAL = "impact.total.impact_pct"
@@ -23,7 +24,12 @@ def question_blocks(view: View) -> Iterator[Block]:
     )
     headings = {"conventional_pct": "Conventional", "shapley_pct": "Shapley value"}
     yield view.columns(
-        "Attribution, all banks", OF_MRC, "attribution", headings, ["component"], bank_group=ALL
+        "Attribution, all banks",
+        OF_MRC,
+        "attribution",
+        headings,
+        ["component"],
+        bank_group=ALL_BANKS,
     )
     if view.released:
         return
@@ -49,7 +55,7 @@ def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) ->
     lines = {group: table[table["bank_group"] == group] for group in MAIN}
     note = ""
     if others:
-        groups = list(lines[ALL].groupby(others, sort=False))
+        groups = list(lines[ALL_BANKS].groupby(others, sort=False))
         shown = groups[:: -(-len(groups) // _MOST_LINES)]
         lines = {
             ", ".join(f"{v}" if isinstance(v, str) else f"{v:g}" for v in key): rows
@@ -111,7 +117,7 @@ def _intervals(view: View) -> Iterator[Block]:
 
 
 def _influence(view: View) -> Iterator[Block]:
-    single = view.rows("influence", bank_group=ALL, figure=_TOTAL).dropna()
+    single = view.rows("influence", bank_group=ALL_BANKS, figure=_TOTAL).dropna()
     largest = single.sort_values("influence", key=abs, ascending=False).head(_MOST_BANKS)
     names = view.frames["banks"].set_index("bank_id")["name"].fillna("")
     rows = [

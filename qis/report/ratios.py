@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from qis.report.distributions import box_chart
-from qis.report.view import ALL, MAIN, Block, View, number
+from qis.report.view import MAIN, Block, View, number
 from qis.rules.scenario import BASES
-from qis.rules.table_types import dimensions
+from qis.rules.table_types import ALL_BANKS, dimensions
 
 
 def capital_blocks(view: View) -> Iterator[Block]:
@@ -15,7 +15,7 @@ def capital_blocks(view: View) -> Iterator[Block]:
     )
     note = "Transitional is the revised framework in the floor's first year." * (not view.observed)
     stages = BASES if view.observed else tuple(dimensions()["stage"].values)
-    keys = {"bank_group": ALL, "stage": stages}
+    keys = {"bank_group": ALL_BANKS, "stage": stages}
     yield view.across(
         "Capital ratios of all banks",
         "Per cent of RWA",

@@ -8,8 +8,9 @@ import pandas as pd
 from qis.report import charts
 from qis.report.canvas import Chart
 from qis.report.distributions import box_chart
-from qis.report.view import ALL, MAIN, OF_MRC, Block, Grid, View, label
+from qis.report.view import MAIN, OF_MRC, Block, Grid, View, label
 from qis.rules.scenario import BASES
+from qis.rules.table_types import ALL_BANKS
 
 
 def credit_blocks(view: View) -> Iterator[Block]:
@@ -35,7 +36,7 @@ def credit_blocks(view: View) -> Iterator[Block]:
         "change_pct",
         "credit_approach",
         "asset_class",
-        bank_group=ALL,
+        bank_group=ALL_BANKS,
     )
 
 
@@ -81,7 +82,8 @@ def operational_blocks(view: View) -> Iterator[Block]:
     )
     headings = {"n_of_type": "Banks", "bic_pct": "BIC", "ilm_pct": "ILM", "change_pct": "Total"}
     yield view.columns(
-        "The four types of AMA bank", unit, "ama_types", headings, ["ama_type"], bank_group=ALL,
+        "The four types of AMA bank", unit, "ama_types", headings, ["ama_type"],
+        bank_group=ALL_BANKS,
         note="Losses are high where the loss component exceeds the BIC. The share is that of "
         "operational risk in current MRC.",
     )  # fmt: skip

@@ -7,7 +7,8 @@ import pandas as pd
 
 from qis.report import charts
 from qis.report.canvas import Chart
-from qis.report.view import ALL, OF_MRC, Block, View, label
+from qis.report.view import OF_MRC, Block, View, label
+from qis.rules.table_types import ALL_BANKS
 
 
 def trend_blocks(view: View) -> Iterator[Block]:
@@ -43,12 +44,18 @@ def _capital_trends(view: View) -> Iterator[Block]:
     yield Chart("impact_trend", "Total impact over time", OF_MRC, "impact_trend", draw, note, 2.6)
     title = "Impact over time, all banks"
     yield view.across(
-        title, OF_MRC, "impact_trend", "impact_pct", "component", "reference_date", bank_group=ALL
+        title,
+        OF_MRC,
+        "impact_trend",
+        "impact_pct",
+        "component",
+        "reference_date",
+        bank_group=ALL_BANKS,
     )
     panels = {group: _composition(view, group) for group in ("Group 1", "Group 2")}
     title, draw = "Composition of revised risk-based MRC", partial(charts.stacks, panels=panels)
     yield Chart("composition_trend", title, "Per cent", "mrc_composition_trend", draw, note, 3.2)
-    keys = {"down": "reference_date", "bank_group": ALL, "basis": "revised"}
+    keys = {"down": "reference_date", "bank_group": ALL_BANKS, "basis": "revised"}
     yield view.across(
         "Revised capital shortfalls over time, all banks",
         view.money,
@@ -68,7 +75,7 @@ def _composition(view: View, group: str) -> pd.DataFrame:
 
 
 def _sample_note(view: View, table: str) -> str:
-    rows = view.rows(table, bank_group=ALL).drop_duplicates("reference_date")
+    rows = view.rows(table, bank_group=ALL_BANKS).drop_duplicates("reference_date")
     dropped = ", ".join(
         f"{n} in {label('reference_date', day)}"
         for day, n in rows[["reference_date", "n_dropped"]].itertuples(False)

@@ -10,10 +10,9 @@ import pandas as pd
 
 from qis.report.canvas import Chart
 from qis.report.coverage import shown_components
-from qis.rules.table_types import dimensions, group_sets, label_of
+from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
 from qis.rules.tables import tables
 
-ALL = "All banks"
 MAIN = tuple(group_sets()["main"])
 OF_MRC = "Per cent of current Tier 1 MRC"
 NO_DATA, HIDDEN = "–", "×"
@@ -71,7 +70,7 @@ class View:
             frame = frame[frame[key].isin(code if isinstance(code, list | tuple) else [code])]
         return frame
 
-    def figure(self, table: str, column: str, group: str = ALL, **keys: object) -> float:
+    def figure(self, table: str, column: str, group: str = ALL_BANKS, **keys: object) -> float:
         """One figure of a group table: NaN where there is none, or it is suppressed."""
         found = self.rows(table, bank_group=group, **keys)[column]
         return float(found.astype("float64").iloc[0]) if len(found) else math.nan

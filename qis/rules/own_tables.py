@@ -9,7 +9,15 @@ from qis.rules.definitions import Definition, defined
 from qis.rules.formulas import FormulaError
 from qis.rules.own_figures import OwnFigures, internal_name
 from qis.rules.settings import validated
-from qis.rules.table_types import Column, Table, dimensions, group_formulas, group_sets, instances
+from qis.rules.table_types import (
+    ALL_BANKS,
+    Column,
+    Table,
+    dimensions,
+    group_formulas,
+    group_sets,
+    instances,
+)
 
 _TYPES = ("amount", "fraction", "percent", "basis_points", "number", "count")
 _NAME = re.compile(
@@ -67,7 +75,7 @@ class OwnTables:
             ),
             "meaning": definition.text("meaning", model.meaning),
             "groups": "none",
-            "more_groups": self._groups(definition) or {"All banks": "1"},
+            "more_groups": self._groups(definition) or {ALL_BANKS: "1"},
             "released": "none" if model.hidden_with or model.released == "none" else None,
             "by": (*model.by, *by),
             "by_column": model.by_column | {key: self._profile(definition, key) for key in by},

@@ -26,6 +26,7 @@ UNITS: dict[ColumnType, str] = {
     "percent": "per cent",
     "basis_points": "basis points",
 }
+ALL_BANKS = "All banks"  # the name of the group
 SCALES: dict[ColumnType, float] = {"percent": 100, "basis_points": 10_000}
 
 
