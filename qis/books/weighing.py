@@ -105,7 +105,18 @@ def surveyed(
         ]
         found = survey(exchanges, terms)
         found.findings.extend(terms.currencies.findings(stated))
+        found.findings.extend(f for group in exchanges for f in _on_units(group.partitions))
         yield found, terms
+
+
+def _on_units(partitions: Sequence[Partition]) -> Iterator[Finding]:
+    """Tables of the same banks that state no unit, beside one in thousands or millions."""
+    units = {(p.table.file, p.table.sheet.place): p.table.units for p in partitions}
+    scaled = [(place, unit) for place in units for unit in units[place] if unit not in (None, 1)]
+    for (file, sheet), unit in scaled[:1]:
+        fields = {"other": ", sheet ".join(filter(None, [file, sheet])), "unit": unit}
+        for place in (place for place in units if units[place] == {None}):
+            yield finding("unit_unstated", file=place[0], sheet=place[1], **fields)
 
 
 def _job(part: Surveyed, terms: Terms, parts: Parts | None, access: Access) -> Job[Weighed]:

@@ -70,3 +70,19 @@ def test_parts_replace_earlier_parts_and_nothing_else(tmp_path):
 def test_identifiers_decide_whatever_their_keys(keys):
     rows = {"bank": [0, 0, 0, 1, 0, 1], "name": list("abaaba"), "key": pa.array(keys, pa.uint64())}
     assert exchange.numbered(pa.table(rows)).tolist() == [0, 1, 0, 2, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("heading", "bank", "warned"), [("value", "A", 1), ("value (k)", "A", 0), ("value", "B", 0)]
+)
+def test_a_table_without_a_unit_beside_one_in_thousands(tmp_path, heading, bank, warned):
+    files = {
+        "a.csv": "bank_id,exposure_id,exposure_class,drawn (k)\nA,1,corporate,560",
+        "b.csv": records_csv([loan("1", bank="B")]),
+        "collateral.csv": f"bank_id,exposure_id,collateral_id,collateral_type,{heading}\n{bank},1,c,cash,7",
+    }
+    book = write_files(tmp_path / "book", files)
+    frames = weigh_files(book, "basel3", tmp_path / "w.parquet", {}, [], Conventions(), None)
+    found = frames["findings"].query("rule == 'unit_unstated'")
+    assert found["file"].str.endswith("collateral.csv").tolist() == [True] * warned
+    assert found["message"].str.contains("a.csv is in units of 1,000").all()

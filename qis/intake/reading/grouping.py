@@ -133,6 +133,10 @@ class GroupedTable(Tabular):
     def currencies(self) -> set[str]:
         return self._table.currencies
 
+    @property
+    def units(self) -> set[float | None]:
+        return self._table.units
+
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
         columns = self._table.map.columns
         keys = [name for name, c in columns.items() if not c.sum and not c.is_filtered]

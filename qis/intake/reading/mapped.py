@@ -99,6 +99,11 @@ class MappedTable(Tabular):
     def currencies_in_cells(self) -> set[str]:
         return self.source.currencies_in_cells
 
+    @property
+    def units(self) -> set[float | None]:
+        measures = self._measures(self.source.measures[0])
+        return {measures[n].unit for n in self.names if self.layout.columns[n].type == "amount"}
+
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
         """A cell of a row that a column's own filter leaves out is blank. The second and further
         columns of a sum are named `name+1`, and so on."""

@@ -62,6 +62,11 @@ class Tabular(ABC):
         """Those of them that a batch's `measures` may not show."""
         return self.currencies
 
+    @property
+    @abstractmethod
+    def units(self) -> set[float | None]:
+        """Those that are stated for its columns of amounts; None for a column without one."""
+
     @abstractmethod
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]: ...
 
@@ -124,6 +129,10 @@ class Table(Tabular):
             with suppress(Problem):
                 stated.add(number_in(cell, "point").currency)
         return set(filter(None, stated))
+
+    @property
+    def units(self) -> set[float | None]:
+        return {part.get(name, PLAIN).unit for part in self.measures for name in self._amounts}
 
     @property
     def _amounts(self) -> list[str]:
