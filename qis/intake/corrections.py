@@ -99,6 +99,14 @@ def read_corrections(
     return tuple(corrections), findings
 
 
+def decimal_mark(file: File, conventions: Conventions) -> str | None:
+    """The one with which the file's values are read, if any is settled."""
+    for record in read_records(file, conventions, [_LAYOUT])[0][:1]:
+        notation = record.table.notation
+        return notation.decimal or ("point" if notation.point_by_default else None)
+    return conventions.decimal
+
+
 def corrected(
     inputs: pd.DataFrame, corrections: list[Correction]
 ) -> tuple[pd.DataFrame, list[Correction]]:
@@ -212,7 +220,9 @@ def _waivable_rule(record: Record) -> str:
     rule = record.choice("rule", list(rules()))
     if not rules()[rule].can_be_waived:
         raise record.error(
-            "rule", f"{rule} leaves no value to go on with. Use the action set or remove instead."
+            "rule",
+            f"{rule} leaves no value to go on with. Do as its finding says, or use the action set "
+            "or remove.",
         )
     return rule
 

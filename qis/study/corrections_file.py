@@ -10,10 +10,11 @@ from typing import TypeAlias
 import openpyxl
 
 from qis.errors import QisError
-from qis.intake.corrections import COLUMNS, SIGNATURE, Correction, read_corrections
+from qis.intake.corrections import COLUMNS, SIGNATURE, Correction, decimal_mark, read_corrections
 from qis.intake.own_tables import File
 from qis.intake.reading.cells import key, row_of
 from qis.intake.reading.encodings import encoding_of
+from qis.intake.reading.numbers import decimal_marks, readings
 from qis.rules.settings import Conventions
 from qis.store.atomic import whole_file
 from qis.study.study import Study
@@ -45,9 +46,14 @@ class CorrectionsFile:
         if self.file.maps or suffix not in ("csv", "tsv", "txt", "xlsx"):
             raise self._refusal()
         edit = self._as_workbook if suffix == "xlsx" else self._as_text
+        mark = decimal_mark(self.file, self.conventions)
+        added = [_with_mark(decision, mark) for decision in added]
         new = replace(self, file=self.file._replace(data=edit(added, rows)))
         kept = [correction.record() for correction in self.read() if correction not in undone]
-        now = [correction.record() for correction in new.read()]
+        try:
+            now = [correction.record() for correction in new.read()]
+        except QisError as error:  # whose cell is in no file yet
+            raise QisError(f"This cannot be saved: {str(error).partition(': ')[2]}") from None
         if len(now) != len(kept) + len(added) or any(record not in now for record in kept):
             raise self._refusal()
         return new
@@ -73,8 +79,8 @@ class CorrectionsFile:
         more = _lacking(headings, width) if added else []
         written[top] += "".join(separator + name for name in more)
         written = [line for number, line in enumerate(written, 1) if number not in dropped]
-        out = io.StringIO()
-        rows = ([*map(_inert, *_in_columns(decision, [*headings, *more]))] for decision in added)
+        out, keys = io.StringIO(), [key(heading) for heading in (*headings, *more)]
+        rows = ([*map(_inert, _in_columns(decision, keys), keys)] for decision in added)
         csv.writer(out, delimiter=separator, lineterminator=end).writerows(rows)
         return _encoded(end.join(written) + end + out.getvalue(), encoding, text.isascii())
 
@@ -92,7 +98,7 @@ class CorrectionsFile:
         for number in sorted(dropped, reverse=True):
             sheet.delete_rows(number)
         for row, decision in enumerate(added, start=sheet.max_row + 1):
-            for column, text in enumerate(_in_columns(decision, headings)[0], start=1):
+            for column, text in enumerate(_in_columns(decision, headings), start=1):
                 if text:
                     sheet.cell(row, column, text).data_type = "s"
         book.save(saved := io.BytesIO())
@@ -103,6 +109,20 @@ class CorrectionsFile:
             f"{self.file.name} cannot be changed here without harm to what it holds. Save it as "
             "corrections.csv, with the headings of 'qis init', or edit it by hand."
         )
+
+
+def _with_mark(decision: Decision, mark: str | None) -> Decision:
+    """The decision, with a number written as the file writes them."""
+    text = decision.get("value", "").strip()
+    if decision["action"] != "set":
+        return decision
+    if len(set(readings(text).values())) > 1:
+        raise QisError(
+            f"{text} may have decimals or thousands. Leave out the mark, or add a decimal 0."
+        )
+    if mark and decimal_marks([text]).keys() - {mark}:
+        return {**decision, "value": text.translate(str.maketrans(".,", ",."))}
+    return decision
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -120,11 +140,10 @@ def _lacking(headings: Sequence[object], width: int) -> list[str]:
     return [""] * (width - len(headings)) + names if names else []
 
 
-def _in_columns(decision: Decision, headings: Sequence[object]) -> tuple[list[str], list[str]]:
-    """The texts, and the columns' keys."""
+def _in_columns(decision: Decision, headings: Sequence[object]) -> list[str]:
+    """The decision's texts, under these headings."""
     texts = {key(column): " ".join(text.split()) for column, text in decision.items()}
-    keys = [key(str(heading)) for heading in headings]
-    return ["".join(filter(str.isprintable, texts.get(k, ""))) for k in keys], keys
+    return ["".join(filter(str.isprintable, texts.get(key(str(h)), ""))) for h in headings]
 
 
 def _inert(text: str, column: str) -> str:
