@@ -37,13 +37,15 @@ def show_results(results: Results, where: str) -> None:
     if not banks["in_sample"]:
         text = f"{title}: no bank is in the sample, so there is no impact on required capital."
         say(plain(text, STYLES["warning"]))
+    findings = with_names(results.table("findings"), results.table("banks"))
+    on_headline = findings["rule"] == "filings_under_crr3"
+    show_findings(findings[on_headline])
     say(f"{banks['in_sample']:,} of {counted(banks['sent'], 'bank')} in the sample.")
     for row in results.table("sample_reasons").itertuples():
         say(f"  {row.n_banks:,} {row.reason}. ", plain(row.remedy, "dim"))
     say(f"Findings: {tally(manifest['findings'])}.")
-    findings = with_names(results.table("findings"), results.table("banks"))
     for severity in ("error", "warning"):
-        _show_first(findings[findings["severity"] == severity])
+        _show_first(findings[(findings["severity"] == severity) & ~on_headline])
     if manifest["findings"].get("error") and "://" not in where:
         say("To go through them, use qis review.")
     say(f"Results: {where}")

@@ -19,6 +19,7 @@ from qis.rules.findings import Finding, rules
 from qis.rules.items import ANY_ITEM, item_named, items
 
 _MISSPELT = 0.85  # likeness from which an unknown name is taken to mean a known one
+_WHERE_ITEMS_ARE = "See the data dictionary. A study's own items are known only with that study."
 
 
 class Fact(NamedTuple):
@@ -123,7 +124,7 @@ class Facts:
             self._refuse(owner, meant, entry, Problem("misspelt_item", text=entry.item))
         else:
             near = closest(entry.item.lower(), _reportable())
-            suggestion = f"Did you mean '{near}'?" if near else "See the data dictionary."
+            suggestion = f"Did you mean '{near}'?" if near else _WHERE_ITEMS_ARE
             problem = Problem("unknown_item", text=entry.item, suggestion=suggestion)
             self._report(owner, None, entry, problem)
 

@@ -1,13 +1,13 @@
 """From a decision on a finding to its row in the study's corrections."""
 
 import getpass
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import datetime
 
 import pandas as pd
 
 from qis.errors import QisError
-from qis.intake.corrections import columns_taken
+from qis.intake.corrections import Correction, columns_taken
 from qis.queries.triage import Proposal
 from qis.study.corrections_file import Decision
 
@@ -38,6 +38,14 @@ def decision_row(
         row["file"] = finding["file"] if finding.get("file") in sent else next(iter(sent), None)
     row |= {"bank_id": bank, "reference_date": day, "action": action}
     return {name: str(text or "") for name, text in row.items()} | {"reason": stated["reason"]}
+
+
+def against_proposals(
+    decisions: Sequence[Correction], proposals: Mapping[str, Proposal]
+) -> dict[str, Proposal]:
+    """The proposals of the banks that are given another unit."""
+    units = {c.bank_id: c.value.number for c in decisions if c.action == "unit" and c.value}
+    return {b: proposals[b] for b in units if b in proposals and proposals[b].unit != units[b]}
 
 
 def signature() -> Decision:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from qis.errors import QisError
 from qis.intake.corrections import Correction
-from qis.queries.decisions import decision_row, signature
+from qis.queries.decisions import against_proposals, decision_row, signature
 from qis.queries.trial import Outcome, impact_pct
 from qis.review.findings import chosen
 from qis.review.html import Form, Page, excerpt, records
@@ -22,6 +22,7 @@ def preview(state: Round, form: Form) -> Page:
     open_ = after.findings[after.findings["bank_id"].isin(banks)].query("severity != 'note'")
     values = {
         "decisions": new,
+        "against_proposal": against_proposals(new, state.proposals),
         "before": before,
         "after": after,
         "banks": records(sides[0].join(sides[1], lsuffix="_before").reset_index()),
@@ -70,8 +71,13 @@ def _drafted(
         raise QisError("Give a reason. It is kept with the decision.")
     subjects = chosen(state, form.getlist("id"))
     subjects += [{"bank_id": bank} for bank in form.getlist("bank")]
-    if not subjects or not all(subject["bank_id"] for subject in subjects):
-        raise QisError("Tick one or more findings, each of a bank.")
+    if not subjects:
+        raise QisError("Tick one or more findings.")
+    if not all(subject["bank_id"] for subject in subjects):
+        raise QisError(
+            "A finding that names no bank cannot be decided here. Mend its file, or take it out of "
+            "the study's folder."
+        )
     inputs, signed = state.outcome.inputs, signature()
     decided = (decision_row(form, found, state.day, inputs, state.proposals) for found in subjects)
     rows = {tuple(row.items()): {**row, **signed} for row in decided}

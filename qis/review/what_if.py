@@ -74,7 +74,7 @@ def _figures(state: Round, form: Form) -> dict[str, str]:
     """The figures at the sliders' values, as texts by group and column."""
     point = pd.DataFrame([_moved(state, form)], index=[0])
     table = swept(state.outcome.inputs, state.results.euro, state.trial.scenario, point)
-    cells = table.set_index("bank_group")[list(_COLUMNS)].stack()
-    return {
-        f"{group}/{column}": figure(value, "change") for (group, column), value in cells.items()
-    }
+    by_group = table.set_index("bank_group")
+    cells = by_group[list(_COLUMNS)].stack().items()
+    changes = {f"{group}/{column}": figure(value, "change") for (group, column), value in cells}
+    return changes | {f"{group}/n_banks": f"{n:,.0f}" for group, n in by_group["n_banks"].items()}

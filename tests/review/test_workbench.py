@@ -115,6 +115,8 @@ def test_a_decision_is_shown_saved_and_undone_beside_what_was_typed_by_hand(smal
         "reason": "=1+1 Łódź",
     }
     assert "+18.89%" in client.post("preview", data=form).text  # (102 + 187) / 1,530
+    other = client.post("preview", data=form | {"value": "1000"}).text
+    assert "points to a unit of 1,000,000 instead" in other
     assert (study / "corrections.csv").read_bytes() == BY_HAND
     assert "Give a reason" in client.post("decide", data=form | {"reason": " "}).text
     assert client.post("decide", data=form).status_code == 303
@@ -135,6 +137,7 @@ def test_a_slider_moves_the_headline_and_is_saved_as_a_scenario(small, browser):
     browser.find_element("name", "revised.risk.tier1_minimum").send_keys(Keys.RIGHT * 4)
     headline = browser.find_element("css selector", "dd")
     wait_for(lambda: headline.text == "+26.67%", 20)  # 9.5% of 10,200 against 765
+    assert browser.find_element("css selector", "dt").text.endswith("on 1 banks")
     browser.find_element("name", "output_floor.level").send_keys(Keys.LEFT * 20)
     browser.find_element("name", "name").send_keys("higher", Keys.ENTER)
     wait_for((study / "higher.toml").exists, 20)
@@ -188,3 +191,25 @@ def test_clearing_the_real_filings_wrong_scales_gives_what_the_command_line_give
     write_files(other, {"corrections.csv": as_csv([list(decided), *decided.to_numpy()])})
     (folder,) = qis.run_study(other, scenarios="crr3", report=False)
     same_tables(folder, study / folder.relative_to(other))
+
+
+@pytest.mark.parametrize(("old", "was"), [("1,50%", 0.015), ("0.015", 0.015), ("0", 0)])
+def test_a_typed_number_means_the_same_in_any_file(tmp_path, old, was):
+    typed = f"bank_id;action;item;value;reason\nA;set;pillar2.total;{old};Letter"
+    file = CorrectionsFile.of(
+        Study.at(write_files(tmp_path, {"corrections.csv": typed, "inbox/a": ""}))
+    )
+    row = {
+        "bank_id": "B",
+        "reference_date": DAY,
+        "action": "set",
+        "item": "capital.cet1",
+        "reason": "x",
+    }
+    for text, number in {"0.25": 0.25, "0,25": 0.25, "1,250.5": 1250.5, "45000": 45_000}.items():
+        values = [c.value.number for c in file.edited([row | {"value": text}]).read()]
+        assert values == pytest.approx([was, number])
+    with pytest.raises(QisError, match=r"45\.000 may have decimals or thousands"):
+        file.edited([row | {"value": "45.000"}])
+    with pytest.raises(QisError, match=r"^This cannot be saved: 'much' is not a number"):
+        file.edited([row | {"value": "much"}])
