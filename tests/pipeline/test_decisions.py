@@ -66,7 +66,7 @@ def test_amounts_are_converted_at_their_dates_rate(tmp_path):
         ({"corrections": f"A,{DAY},exclude,,,,,"}, "cell H2: reason is blank"),
         ({"corrections": f"A,{DAY},exlude,,,,,why"}, "Did you mean 'exclude'"),
         ({"corrections": "A,,set,capital.tier1,5,,,why"}, "one reference_date"),
-        ({"corrections": f"A,{DAY},waive,,,error_cell,,why"}, "Use the action set or remove"),
+        ({"corrections": f"A,{DAY},waive,,,error_cell,,why"}, "use the action set or remove"),
         ({"corrections": f"A,{DAY},unit,,1,,,why\nA,,unit,,1000,,,why"}, "already decides this"),
     ],
 )
