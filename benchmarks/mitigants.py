@@ -1,13 +1,15 @@
-"""What collateral costs in qis weigh: python benchmarks/mitigants.py [COMMIT]
+"""What collateral costs in qis weigh: python benchmarks/mitigants.py [COMMIT ...]
 
-With a commit, the plain book is also weighed by the code of that commit.
+The plain book is also weighed by the code of each commit.
 """
 
 import shutil
 import subprocess
 import sys
 import tempfile
-from functools import partial
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -34,30 +36,35 @@ def write_collateral(book: Path) -> None:
 
 
 def qis_at(commit: str, folder: Path) -> Command:
-    archive = subprocess.run(["git", "archive", commit], stdout=subprocess.PIPE, check=True).stdout
-    (folder / "code.tar").write_bytes(archive)
-    shutil.unpack_archive(folder / "code.tar", code := folder / "code")
+    archive, root = folder / f"{commit}.tar", Path(__file__).parents[1]
+    subprocess.run(["git", "archive", "--output", archive, commit], cwd=root, check=True)
+    shutil.unpack_archive(archive, code := folder / commit)
     for package in ("schemas", "flows"):
         (code / package).rename(code / "qis" / package)
     return python(_AT_COMMIT, code)
 
 
-def weighing(qis: Command, folder: Path) -> Cost:
-    out = folder / "out/weights.parquet"
-    command = [*qis, "weigh", folder / "book", "--rules", "basel3", "--out", out]
-    return measure(command, 3, partial(shutil.rmtree, out.parent, ignore_errors=True))
+def weighings(cases: Mapping[str, tuple[Command, Path]]) -> dict[str, Cost]:
+    """Each program on its book. They take turns, as a machine's speed drifts."""
+    costs = defaultdict(list)
+    for _, (name, (qis, book)) in product(range(3), cases.items()):
+        shutil.rmtree(out := book.with_name("out"), ignore_errors=True)
+        command = [*qis, "weigh", book, "--rules", "basel3", "--out", out / "weights.parquet"]
+        costs[name].append(measure(command, 1))
+    return {name: min(runs) for name, runs in costs.items()}
 
 
-def compare(folder: Path, millions: int, commit: str | None) -> None:
-    write_book(folder / "book", millions, one_file=True)
-    plain = weighing(QIS, folder)
-    earlier = weighing(qis_at(commit, folder), folder) if commit else plain
-    report(f"{millions}M loans, against {commit or 'itself'}", plain, earlier)
-    write_collateral(folder / "book")
-    report(f"{millions}M loans with collateral, against without", weighing(QIS, folder), plain)
+def compare(folder: Path, millions: int, commits: list[str]) -> None:
+    write_book(plain := folder / "book", millions, one_file=True)
+    write_collateral(secured := Path(shutil.copytree(plain, folder / "secured")))
+    earlier = {commit: (qis_at(commit, folder), plain) for commit in commits}
+    costs = weighings({"plain": (QIS, plain), "secured": (QIS, secured), **earlier})
+    for commit in commits:
+        report(f"{millions}M loans, against {commit}", costs["plain"], costs[commit])
+    report(f"{millions}M loans with collateral, against without", costs["secured"], costs["plain"])
 
 
 if __name__ == "__main__":
     for size in (1, 3, 10):
         with tempfile.TemporaryDirectory() as scratch:
-            compare(Path(scratch), size, next(iter(sys.argv[1:]), None))
+            compare(Path(scratch), size, sys.argv[1:])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from exposures import write_book
 from harness import QIS, python, report
-from mitigants import weighing, write_collateral
+from mitigants import weighings, write_collateral
 
 _WITH_DASKS = """
 from qis.execution.allocator import keep_freed_memory
@@ -19,11 +19,11 @@ main()
 
 
 def compare(folder: Path) -> None:
-    write_book(folder / "book", 10, one_file=True)
-    write_collateral(folder / "book")
-    dasks = weighing(python(_WITH_DASKS), folder)
+    write_book(book := folder / "book", 10, one_file=True)
+    write_collateral(book)
+    dasks, files = weighings({"dask": (python(_WITH_DASKS), book), "files": (QIS, book)}).values()
     report("10M loans with collateral, Dask's disk shuffle", dasks, dasks)
-    report("The same, a file for each sender", weighing(QIS, folder), dasks)
+    report("The same, a file for each sender", files, dasks)
 
 
 if __name__ == "__main__":
