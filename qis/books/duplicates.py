@@ -10,12 +10,12 @@ from qis.books.loans import BASIC, Loans, loans_in
 from qis.books.partitions import Partition
 from qis.credit.keys import Keys, positions
 
-HASHES_PER_ROW = 12  # that take the memory of a loan with its identifier and amounts
+HASHES_PER_ROW = 4  # that take the memory of a loan with its identifier and amounts
 
 
 def hashes_of(loans: Loans, partition: int) -> pa.Table:
-    named = loans.ids.are_named("exposure_id")
-    keys = loans.ids.keys("exposure_id", None if named.all() else np.flatnonzero(named))
+    keys, named = loans.ids.keys("exposure_id"), loans.ids.are_named("exposure_id")
+    keys = keys if named.all() else keys[named]
     return pa.table({"key": keys, "partition": np.full(len(keys), partition, np.int32)})
 
 

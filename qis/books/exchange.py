@@ -21,7 +21,7 @@ from qis.execution.graph import Task, each, gather, task
 from qis.execution.jobs import Job
 from qis.execution.workers import Workers
 
-ROWS_PER_PIECE = 1_000_000  # of a shuffle's result
+ROWS_PER_PIECE = 2_000_000  # of a shuffle's result
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ NO_BANK = -1
 class Identifiers:
     def __init__(self, read: Typed, numbers: Mapping[str, int]) -> None:
         stated, self._texts = read.texts["bank_id"], read.texts
+        self._keys: dict[str, Keys] = {}
         encoded = stated if pa.types.is_dictionary(stated.type) else stated.dictionary_encode()
         self.banks: list[str | None] = [*encoded.dictionary.to_pylist(), None]
         # Each row's position in `banks`
@@ -42,10 +43,12 @@ class Identifiers:
         named = self._texts[column].is_valid().to_numpy(zero_copy_only=False)
         return np.asarray(named & (self.bank_numbers != NO_BANK))
 
-    def keys(self, column: str, rows: NDArray[np.intp] | None = None) -> Keys:
+    def keys(self, column: str) -> Keys:
         """A hash of bank and identifier. Equal keys only suggest that these are equal."""
-        banks = self.bank_numbers if rows is None else self.bank_numbers[rows]
-        return text_keys(self.names(column, rows), banks.astype(np.uint64) << np.uint64(32))
+        if column not in self._keys:
+            seeds = self.bank_numbers.astype(np.uint64) << np.uint64(32)
+            self._keys[column] = text_keys(self.names(column), seeds)
+        return self._keys[column]
 
     def positions_in(self, index: pd.MultiIndex, column: str) -> NDArray[np.intp]:
         """Where each row stands in an index of banks' numbers and identifiers; or else -1."""

@@ -35,17 +35,16 @@ class Loans(NamedTuple):
 
     def sent(self, column: str, partition: int, figures: Mapping[str, Column]) -> pa.Table:
         """The loans that have an identifier in that column, for an exchange."""
-        rows = np.flatnonzero(self.ids.are_named(column))
-        some = None if len(rows) == len(self) else rows
         keys = {
-            "key": self.ids.keys(column, some),
-            "bank": self.ids.bank_numbers[rows],
-            "name": self.ids.names(column, some),
-            "partition": np.full(len(rows), partition, np.int32),
-            "position": (self.start + rows).astype(np.int32),
+            "key": self.ids.keys(column),
+            "bank": self.ids.bank_numbers,
+            "name": self.ids.names(column),
+            "partition": np.full(len(self), partition, np.int32),
+            "position": np.arange(self.start, self.start + len(self), dtype=np.int32),
         }
-        amounts = {n: np.broadcast_to(c, len(self))[rows] for n, c in figures.items()}
-        return pa.table(keys | {name: np.fmax(0.0, amount) for name, amount in amounts.items()})
+        amounts = {n: np.fmax(0.0, np.broadcast_to(c, len(self))) for n, c in figures.items()}
+        rows, named = pa.table(keys | amounts), self.ids.are_named(column)
+        return rows if named.all() else rows.filter(named)
 
 
 def loans_in(

@@ -1,12 +1,13 @@
 """A shuffle: each sender gives a parcel for each of so many receivers, which get theirs in order.
 
-A cluster uses Dask's. On one machine, a file for each sender takes half the time of Dask's shuffle
-on disk (benchmarks/shuffle.py).
+A cluster uses Dask's. On one machine each sender writes a file: Dask's shuffle on disk is slower,
+and holds up to 2 GB in memory before it writes (benchmarks/shuffle.py).
 """
 
 import pickle
 import uuid
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -40,11 +41,18 @@ def spill(results: Iterable[object], scratch: str) -> list[Spilled]:
 
 def through_files(senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
     sent = task(Job(gather), *(task(Job(spill, (str(scratch),)), sender) for sender in senders))
-    return [task(Job(_collect, (receiver,)), sent) for receiver in range(count)]
+    waiting = set(range(count))
+    return [task(Job(_collect, (receiver, waiting)), sent) for receiver in range(count)]
 
 
-def _collect(sent: Sequence[Sequence[Spilled]], receiver: int) -> list[object]:
-    return [parcels[receiver].result() for parcels in sent]
+def _collect(sent: Sequence[Sequence[Spilled]], receiver: int, waiting: set[int]) -> list[object]:
+    """The receivers are threads, which share `waiting`. The last one frees the disk."""
+    received = [parcels[receiver].result() for parcels in sent]
+    waiting.discard(receiver)
+    for parcels in () if waiting else sent:
+        with suppress(OSError):  # two may find themselves the last
+            parcels[0].path.unlink()
+    return received
 
 
 def through_dask(senders: Sequence[Task], count: int, method: Literal["disk", "p2p"]) -> list[Task]:

@@ -2,9 +2,11 @@
 
 import time
 
+from qis.execution.graph import gather, task
 from qis.execution.jobs import Job
 from qis.execution.local import LocalWorkers
 from qis.execution.progress import Step
+from qis.execution.workers import Wanted
 
 
 def test_jobs_start_in_the_order_in_which_their_results_are_wanted(monkeypatch):
@@ -22,3 +24,10 @@ def test_jobs_start_in_the_order_in_which_their_results_are_wanted(monkeypatch):
     LocalWorkers().run_into(receive, [Job(work, (n,)) for n in range(40)], Step("Working", 40))
     assert started == list(waiting) == list(range(40))
     assert max(waiting.values()) <= 3  # the one received, one at work, and one queued
+
+
+def test_parcels_reach_their_receivers_in_order_and_leave_no_file(tmp_path):
+    workers = LocalWorkers()
+    senders = [task(Job(gather, (f"{sender}0", f"{sender}1"))) for sender in "abc"]
+    (received,), _ = workers.compute(Wanted([workers.shuffle(senders, 2, tmp_path)]), tmp_path)
+    assert received == [["a0", "b0", "c0"], ["a1", "b1", "c1"]] and not any(tmp_path.iterdir())
