@@ -10,7 +10,7 @@ from qis.books.loans import BASIC, Loans, loans_in
 from qis.books.partitions import Partition
 from qis.credit.keys import Keys, positions
 
-HASHES_PER_ROW = 4  # that take the memory of a loan with its identifier and amounts
+HASHES_PER_ROW = 6  # that take the memory of a loan with its identifier and amounts
 
 
 def hashes_of(loans: Loans, partition: int) -> pa.Table:
