@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 import sqlite3
@@ -15,7 +14,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("quick")
-gc.set_threshold(100_000)  # as in the program: each full collection walks all that is imported
 
 
 # The quick set leaves out what runs whole studies, many times, or needs a server or a program.
