@@ -64,6 +64,7 @@ CASES = {
     "CRE21.16 short-term": (FIRM | {"rating": "P-2"}, 50),
     "CRE21.16 but not for long claims": (FIRM | {"rating": "A-1+", "residual_maturity": 3}, 100),
     "a step": (FIRM | {"rating": "CQS 3"}, 75),
+    "a notch of DBRS": (FIRM | {"rating": "BBB (low)"}, 75),
     "an outlook": (FIRM | {"rating": "A- (stable)"}, 50),
     "CRE60.14": ({"exposure_class": "fund", "fund_approach": "mandate", "fund_risk_weight": 0.8, "fund_leverage": 2}, 160),
     "CRE60.8 nothing known": ({"exposure_class": "fund"}, 1250),
