@@ -63,7 +63,7 @@ def once(tmp_path_factory):
         with FileLock(base / f"{name}.lock"):
             if not (base / f"{name}.done").exists():
                 shutil.rmtree(base / name, ignore_errors=True)
-                (base / f"{name}.done").write_text(str(build(base / name)))
+                (base / f"{name}.done").write_text(str(build(base / name)), "utf-8")
         return base / name
 
     return built

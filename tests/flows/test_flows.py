@@ -34,7 +34,7 @@ def test_the_demo_runs_through_the_flows_and_stops_its_server(demo):
     assert history(home, "flow_run") == ["COMPLETED"] * 3
     assert set(history(home, "task_run")) == {"COMPLETED"}
     assert not processes_with("PREFECT_HOME", home / "qis")
-    output = demo.with_suffix(".done").read_text()
+    output = demo.with_suffix(".done").read_text("utf-8")
     assert all(
         words in output
         for words in ["(synthetic data)", "Output floor", "Findings:", str(demo / "results")]
