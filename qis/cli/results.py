@@ -62,12 +62,13 @@ def reproduce(
     from qis.study.location import for_writing
 
     with progress_bars(), for_writing(study) as opened:
-        original, differing, same_code = again(opened, date, scenario, run, out)
+        original, differing, is_identical, same_code = again(opened, date, scenario, run, out)
     what = f"Run {original.manifest['run']} ({title_of(original)})"
     if differing:
         cause = "" if same_code else " It was made by another version of qis."
         raise QisError(f"{what} comes out differently in: {', '.join(differing)}.{cause}")
-    say(f"{what} is reproduced: its tables are identical.")
+    rounding = "" if is_identical else " but for rounding in the last digits"
+    say(f"{what} is reproduced: its tables are identical{rounding}.")
 
 
 def explain(

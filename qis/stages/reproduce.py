@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from qis.errors import QisError, UsageError
@@ -29,6 +30,7 @@ _WORDED = ("out_of_sample_because", "reason", "message", "correction", "datapoin
 class Reproduction(NamedTuple):
     original: Results
     differing: list[str]  # tables
+    is_identical: bool  # to the last bit
     same_code: bool
 
 
@@ -50,37 +52,43 @@ def _recomputed(study: Study, original: Results, out: Path | None) -> Reproducti
         write_results(private_folder(out), tables, manifest | {"reproduces": was["run"]})
 
     same_code = was["versions"]["code"] == manifest["versions"]["code"]
-
-    def same(name: str) -> bool:
-        """Whether the table comes out as before.
-
-        A later qis may have added columns, items and findings, and reworded what it says.
-        """
-        old = original.arrow(name)
-        if not same_code:
-            old = old.drop_columns([column for column in _WORDED if column in old.column_names])
-        if name not in tables:
-            return False
-        frame = tables[name]
-        if name == "inputs" and not same_code:
-            frame = frame[frame["item"].isin(old["item"].unique().to_pylist())]
-        if not set(old.column_names) <= set((new := as_arrow(name, frame)).column_names):
-            return False
-        new = new.select(old.column_names)
-        return bool(old.equals(new)) or (not same_code and _agree(old, new))
-
     not_compared = [] if same_code else list(_OF_FINDINGS)
     not_compared += [name for analysis in was["analyses"].values() for name in analysis["tables"]]
-    differing = sorted(
-        users_name(n) for n in original.names if n not in not_compared and not same(n)
-    )
-    return Reproduction(original, differing, same_code)
+    differing, is_identical = [], True
+    for name in (name for name in original.names if name not in not_compared):
+        pair = _comparable(name, original.arrow(name), tables.get(name), same_code)
+        if pair is not None and pair[0].equals(pair[1]):
+            continue
+        is_identical = False
+        if pair is None or not _agree(*pair):
+            differing.append(users_name(name))
+    return Reproduction(original, sorted(differing), is_identical, same_code)
+
+
+def _comparable(
+    name: str, old: pa.Table, frame: pd.DataFrame | None, same_code: bool
+) -> tuple[pa.Table, pa.Table] | None:
+    """The old table and the same part of the new one, or None if the new one lacks some of it.
+
+    A later qis may have added columns, items and findings, and reworded what it says.
+    """
+    if frame is None:
+        return None
+    if not same_code:
+        old = old.drop_columns([column for column in _WORDED if column in old.column_names])
+        if name == "inputs":
+            frame = frame[frame["item"].isin(old["item"].unique().to_pylist())]
+    new = as_arrow(name, frame)
+    if not set(old.column_names) <= set(new.column_names):
+        return None
+    return old, new.select(old.column_names)
 
 
 def _agree(old: pa.Table, new: pa.Table) -> bool:
     """Whether two tables are equal but for the last bits of a number.
 
-    Another qis may add up a book in other batches.
+    Each system rounds exp and log in its own way, and another qis may add up a book in other
+    batches.
     """
 
     def column_agrees(one: pa.ChunkedArray, other: pa.ChunkedArray) -> bool:

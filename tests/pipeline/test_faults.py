@@ -9,6 +9,8 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 from manual import service
 from support import (
@@ -235,12 +237,28 @@ def test_a_past_run_is_reproduced_after_everything_has_changed(tmp_path):
     )
     shutil.rmtree(study / "exposures")
     qis.run_study(study, scenarios="s.toml", report=False)
-    assert "tables are identical" in command(
+    assert "tables are identical." in command(
         "reproduce", study, "--run", run, "--out", tmp_path / "again"
     )
     same_tables(past, tmp_path / "again")
     shutil.copy(past / "impact.parquet", study / f"results/{DAY}/s")
     assert reproduce(Study.at(study), None, None, None, None).differing == ["impact"]
+
+
+def test_another_systems_rounding_is_no_difference_but_a_euro_is(tmp_path):
+    study = write_files(tmp_path / "study", inbox(1500))
+    path = qis.run_study(study, report=False)[0] / "banks.parquet"
+    banks = pq.read_table(path)
+
+    def move_mrc_by(euros):
+        place = banks.column_names.index("mrc_revised")
+        moved = pc.add(banks[place], euros)
+        pq.write_table(banks.set_column(place, banks.field(place), moved), path)
+
+    move_mrc_by(2**-23)  # the last bit of 867 million
+    assert "identical but for rounding" in command("reproduce", study)
+    move_mrc_by(1.0)
+    assert reproduce(Study.at(study), None, None, None, None).differing == ["banks"]
 
 
 def test_what_qis_writes_is_private(study, monkeypatch):
