@@ -25,7 +25,7 @@ from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.intake.frames import Source
 from qis.intake.reading.table import Batch
-from qis.rules.findings import Finding, finding
+from qis.rules.findings import Finding, finding, place_of
 from qis.store.atomic import scratch_folder
 from qis.store.parquet import encoded
 from qis.store.shared import Destination, Files
@@ -114,7 +114,7 @@ def _on_units(partitions: Sequence[Partition]) -> Iterator[Finding]:
     units = {(p.table.file, p.table.sheet.place): p.table.units for p in partitions}
     scaled = [(place, unit) for place in units for unit in units[place] if unit not in (None, 1)]
     for (file, sheet), unit in scaled[:1]:
-        fields = {"other": ", sheet ".join(filter(None, [file, sheet])), "unit": unit}
+        fields = {"other": place_of({"file": file, "sheet": sheet}), "unit": unit}
         for place in (place for place in units if units[place] == {None}):
             yield finding("unit_unstated", file=place[0], sheet=place[1], **fields)
 

@@ -88,7 +88,8 @@ def show_spreads(frames: dict[str, pd.DataFrame], out: Path) -> None:
 
 def show_loan_market(frames: dict[str, pd.DataFrame], out: Path) -> None:
     whole = frames["loan_market"].query(
-        "bank_group == 'All banks' and exposure_class == 'total' and cost_of_equity == 'endogenous'"
+        f"bank_group == {ALL_BANKS!r} and exposure_class == 'total'"
+        " and cost_of_equity == 'endogenous'"
     )
     whole = whole.assign(change=100 * (whole["capital_revised"] / whole["capital_current"] - 1))
     wide = whole.pivot(

@@ -35,6 +35,7 @@ def sweep(
     from qis.queries.what_if import sweep as swept
     from qis.queries.what_if import swept_parameters
     from qis.rules.findings import show
+    from qis.rules.table_types import ALL_BANKS
     from qis.rules.tables import swept_columns
     from qis.study.location import for_writing, shown
 
@@ -46,7 +47,7 @@ def sweep(
         results = opened.results(date, scenario)
         table = swept(opened, results, axes, workers, not no_report)
         show_changes(changed_since(results, opened, scenario))
-    whole = table[table["bank_group"] == "All banks"]
+    whole = table[table["bank_group"] == ALL_BANKS]
     names = swept_parameters(table)
     figures = ["output_floor_pct", "leverage_pct", "total_pct"]
     with results.definitions.in_force():

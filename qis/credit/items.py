@@ -50,11 +50,9 @@ class Items:
     def on(self, rows: Rows) -> Rows:
         return rows.of_items(self.at, self.columns)
 
-    def summed(self, values: Column, rows: Rows) -> Values:
-        """For each exposure."""
-        return np.asarray(
-            np.bincount(self.at, np.broadcast_to(values, len(self)), rows.size), float
-        )
+    def summed(self, values: Column, size: int) -> Values:
+        """For each of so many exposures."""
+        return np.asarray(np.bincount(self.at, np.broadcast_to(values, len(self)), size), float)
 
     def covered(self, rows: Rows) -> Mask:
         """The exposures that have any."""

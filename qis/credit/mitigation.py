@@ -95,7 +95,7 @@ def substituted(covers: Items, figure: str, uncovered: Column, rows: Rows) -> Co
     """The average of a figure over each exposure's parts (CRE22.8)."""
     used = covers.where(covers["share"] > 0)
     change = used["share"] * (used[figure] - taken(uncovered, used.at))
-    return np.maximum(0, uncovered + used.summed(change, rows))
+    return np.maximum(0, uncovered + used.summed(change, rows.size))
 
 
 def adjustments_by(covers: Items, rows: Rows) -> list[Adjustment]:

@@ -94,9 +94,9 @@ def _revalued(rows: Rows, items: Items) -> Items:
         return items
     is_property = items["collateral_type"] == rows.code("collateral_type", "real_estate")
     value, known_liens = items["collateral_value"], first(items["prior_liens"], 0)
-    whole = items.summed(value * is_property, rows)
+    whole = items.summed(value * is_property, rows.size)
     rows["has_two_values"] = (whole > 0) & (np.abs(stated / whole - 1) > _ROUNDING)
-    unlisted = np.fmax(0, liens - items.summed(known_liens * is_property, rows)) / whole
+    unlisted = np.fmax(0, liens - items.summed(known_liens * is_property, rows.size)) / whole
     return items.having(
         collateral_value=value * np.where(is_property, np.fmax(1, stated / whole)[items.at], 1),
         prior_liens=known_liens + np.where(is_property, value * unlisted[items.at], 0),
@@ -112,8 +112,7 @@ def _add_up_properties(rows: Rows, pledged: Items) -> None:
 
     def total(amounts: Column, part: str, otherwise: Column) -> Column:
         """The rows keep this function. Were it to refer to them, they would not be freed."""
-        sums = np.bincount(pledged.at, amounts * pledged[part], len(counts))
-        return choose(counts, sums, otherwise)
+        return choose(counts, pledged.summed(amounts * pledged[part], len(counts)), otherwise)
 
     def room_within(edge: Column) -> Column:
         return total(np.maximum(0, taken(edge, pledged.at) * value - liens), "part", np.nan)

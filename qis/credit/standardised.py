@@ -82,7 +82,7 @@ def _after_collateral(rows: Rows, plain: Weighed, items: Items) -> Weighed:
         worth = Decision(mitigation.after_haircuts(held), held.apply("collateral.haircut").case)
         covers = mitigation.collateral_cover(items, held, worth, lent).in_turn(0)
     return plain._replace(
-        ead=np.clip(lent - covers.summed(covers["amount"], rows), 0, plain.ead),
+        ead=np.clip(lent - covers.summed(covers["amount"], rows.size), 0, plain.ead),
         adjustments=[*plain.adjustments, *adjustments_by(covers, rows)],
         covers=[covers],
     )

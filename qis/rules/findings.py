@@ -151,7 +151,8 @@ def named(bank: str, name: object) -> str:
 def place_of(row: Mapping[str, object]) -> str:
     """Where a finding or an input is, in words."""
     words = {"file": "{}", "sheet": "sheet {}", "cell": "cell {}", "datapoint": "{}"}
-    return ", ".join(form.format(row[k]) for k, form in words.items() if isinstance(row[k], str))
+    stated = (key for key in words if isinstance(row.get(key), str))
+    return ", ".join(words[key].format(row[key]) for key in stated)
 
 
 def traced(findings: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:

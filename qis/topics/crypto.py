@@ -10,6 +10,7 @@ from qis.crypto.classification import Pegs, classified, is_final, peg_tests, wit
 from qis.crypto.limit import limit_findings, limited
 from qis.crypto.weights import Weigher
 from qis.intake.frames import unsound_banks
+from qis.intake.joins import has_match
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied, for_all
 from qis.rules.findings import Finding, finding
@@ -186,7 +187,5 @@ def _without_unsound(sums: pd.DataFrame, held: pd.DataFrame, joined: pd.DataFram
         unsound_banks(held.assign(fault=unplaced))
     )
     bad = joined.loc[unknown, positions.KEYS].dropna().drop_duplicates()
-    spoilt = pd.MultiIndex.from_frame(sums[positions.KEYS[:2]]).isin(
-        bad.set_index(positions.KEYS[:2]).index
-    )
+    spoilt = has_match(sums, bad, positions.KEYS[:2])
     return pd.concat([bad, sums[~spoilt]], ignore_index=True).sort_values(positions.KEYS)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qis.intake.reading.arrays import Index, Stored, as_list, take
-from qis.intake.reading.cells import Cell, Place
+from qis.intake.reading.cells import Cell, Place, cell_at
 
 BATCH_ROWS = 1_000_000
 _LISTED_CELLS = 2  # times as many cells, in a block that is made of Python's objects
@@ -100,8 +100,7 @@ class Sheet(ABC):
         return dict(self.top())
 
     def at(self, row: int, column: int) -> Cell:
-        cells = self.rows.get(row, [])
-        return cells[column] if column < len(cells) else None
+        return cell_at(self.rows.get(row, []), column)
 
 
 def opened(content: Content) -> BinaryIO:
