@@ -40,11 +40,16 @@ def _changed_files(manifest: dict[str, Any], study: Study) -> list[str]:
     for folder, day in product(folders, manifest["trend_dates"]):
         now |= study.tables_in(folder, day)
     now |= {name: study.folder / name for name in was if (study.folder / name).exists()}
-    refused = (name for name in was if was[name] is None and name in now and now[name].is_file())
-    names = (was | now).keys() - {
-        n for n in refused if now[n].stat().st_size > limits()["file_bytes"]
-    }
-    return sorted(n for n in names if n not in now or was.get(n) != sha256_of(now[n]))
+
+    def is_same(name: str, path: Path) -> bool:
+        was_refused = name in was and was[name] is None
+        return (was_refused and _is_too_large(path)) or was.get(name) == sha256_of(path)
+
+    return sorted(name for name in was | now if name not in now or not is_same(name, now[name]))
+
+
+def _is_too_large(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > limits()["file_bytes"]
 
 
 def _changed_scenario(manifest: dict[str, Any], study: Study, named: str | None) -> list[str]:
