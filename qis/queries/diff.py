@@ -48,7 +48,7 @@ def difference(before: Results, after: Results) -> dict[str, pd.DataFrame]:
     currencies = [results.manifest["currency"] for results in (before, after)]
     if currencies[0] != currencies[1]:
         raise QisError(f"One run is in {currencies[0]} and the other in {currencies[1]}.")
-    runs = run_of(before), run_of(after)
+    runs = _run_of(before), _run_of(after)
     return {
         "diff_figures": figures_moved(*runs),
         "diff_banks": banks_moved(*runs),
@@ -56,7 +56,7 @@ def difference(before: Results, after: Results) -> dict[str, pd.DataFrame]:
     }
 
 
-def run_of(results: Results) -> Run:
+def _run_of(results: Results) -> Run:
     """What a comparison needs of a run."""
     scenario = recorded_scenario(results.manifest)
     return Run(results.table("banks"), results.table("inputs"), results.euro, scenario)

@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from qis.analysis.banks import bank_results
+from qis.analysis.difference import Run
 from qis.analysis.groups import group_table
 from qis.analysis.scope import Banks
 from qis.intake.corrections import Correction
@@ -71,6 +72,10 @@ class Trial:
     @cached_property
     def scenario(self) -> Scenario:
         return recorded_scenario(self.results.manifest)
+
+    @property
+    def to_compare(self) -> Run:
+        return Run(self.as_run.banks, self.as_run.inputs, self.results.euro, self.scenario)
 
     @cached_property
     def series(self) -> ReferenceDates:

@@ -9,7 +9,7 @@ import pandas as pd
 from qis.analysis.difference import banks_moved
 from qis.errors import QisError
 from qis.intake.corrections import Correction
-from qis.queries.diff import run_of, two_runs
+from qis.queries.diff import two_runs
 from qis.queries.staleness import changed_since
 from qis.queries.triage import Proposal, proposed_units, queue
 from qis.queries.trial import Outcome, Trial
@@ -69,7 +69,7 @@ class Round:
             earlier = Trial(self.study, two_runs([str(self.results.folder)], [], [])[0])
         except QisError:
             return None
-        moved = banks_moved(run_of(earlier.results), run_of(self.results))
+        moved = banks_moved(earlier.to_compare, self.trial.to_compare)
         changes = moved[["impact_change", "mrc_current_change"]].any(axis="columns")
         return earlier.as_run.headline, moved[changes]
 
