@@ -75,7 +75,7 @@ def test_bad_rows_get_no_weight_and_their_amount_is_beside_the_totals(tmp_path):
     bad = [
         (irb | {"pd": 1.5}, "pd is above 1"), (irb | {"lgd": 45}, "lgd is above 1"), (irb | {"pd": None}, "pd is blank"),
         (FIRM | {"drawn": -100}, "drawn is below 0"), ({"exposure_class": "corprate"}, "is it corporate?"),
-        (FIRM | {"rating": "R-1 (low)"}, "rating is unknown"), (FIRM | {"undrawn": "#REF!"}, "undrawn is"),
+        (FIRM | {"rating": "AB"}, "rating is unknown"), (FIRM | {"undrawn": "#REF!"}, "undrawn is"),
         (FIRM | {"exposure_id": "x"}, "repeated"), (FIRM | {"exposure_id": " x"}, "repeated"),
         (FIRM | {"provisions": 101}, "provisions are above"), (FIRM | {"subclass": "canton"}, "not one of its class"),
     ]  # fmt: skip

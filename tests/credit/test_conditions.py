@@ -86,6 +86,7 @@ def test_each_condition(tmp_path):
         (STATE | {"guarantee_maturity": 2}, "count as running for five years"),
         ({"exposure_class": "fund"}, "take the fall-back weight"),
         (TRANCHE, "1250%"),
+        (FIRM | {"rating": "R-1 (low)"}, "rating is unknown"),
         (FIRM | {"rating": 3}, "read as a credit quality step"),
         (CASH | {"transaction": "repo"}, "without any netting"),
     ],

@@ -41,9 +41,9 @@ def workbench(study, *options):
     program = [sys.executable, "-m", "qis", "review", study, "--no-browser", *options]
     with background(program, log=log) as (server,):
         address = wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+/\S+", log.read_text()))[0]
-        if sys.platform != "win32":  # where the process started is only the venv's launcher
-            sockets = psutil.Process(server.pid).net_connections()
-            assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
+        launcher = psutil.Process(server.pid)  # on Windows, its child is the server
+        sockets = [s for p in (launcher, *launcher.children()) for s in p.net_connections()]
+        assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
         yield address
     assert "Traceback" not in log.read_text()
 
