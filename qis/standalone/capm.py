@@ -9,7 +9,7 @@ from qis.report.pricing import capm_blocks
 from qis.report.view import Section, View
 from qis.rules.scenario import Scenario
 from qis.rules.settings import Conventions, Market
-from qis.standalone.maps import given_maps, require_for
+from qis.standalone.maps import given_table_maps
 from qis.standalone.outputs import with_findings, write_page, write_tables
 from qis.study.files import table_files
 from qis.study.table_folder import Folder
@@ -27,8 +27,8 @@ def capm(
     conventions: Conventions,
     map_files: Sequence[Path] = (),
 ) -> dict[str, pd.DataFrame]:
-    maps = given_maps(map_files, table_files(market), conventions)
-    folder = Folder.at(market, conventions, require_for(_TABLES, maps, map_files))
+    maps = given_table_maps(_TABLES, map_files, table_files(market), conventions)
+    folder = Folder.at(market, conventions, maps)
     frames, findings = estimated(market_data(folder), options, scenario)
     frames = with_findings(frames, [*findings, *folder.findings()])
     write_tables(out, frames, {key: str(value) for key, value in options.model_dump().items()})

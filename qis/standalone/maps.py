@@ -38,7 +38,13 @@ def given_maps(
     return maps
 
 
-def require_for(kinds: Sequence[str], maps: Maps, paths: Sequence[Path]) -> list[TableMap]:
+def given_table_maps(
+    kinds: Sequence[str], paths: Sequence[Path], files: Collection[str], conventions: Conventions
+) -> list[TableMap]:
+    """The command line's maps, which must all be of these kinds of table."""
+    if not paths:  # which spares loading the shipped maps of submissions
+        return []
+    maps = given_maps(paths, files, conventions)
     if len(maps.of_tables) < len(paths):
         raise UsageError("This command takes maps of tables, which are TOML files.")
     for misfit in (m for m in maps.of_tables if m.table not in kinds):

@@ -20,7 +20,7 @@ from qis.rules.rulebook import Rulebook, load_rulebook
 from qis.rules.scenario import BASES
 from qis.rules.settings import Cluster, Conventions
 from qis.rules.tables import tables
-from qis.standalone.maps import given_maps, require_for
+from qis.standalone.maps import given_table_maps
 from qis.store.atomic import whole_folder, write_files
 from qis.store.in_use import require_closed
 from qis.store.parquet import streamed, write_frame
@@ -79,7 +79,7 @@ def rulebooks_named(rules: str | Sequence[str]) -> list[Rulebook]:
 def book_sources(
     access: Access, rates: Mapping[str, float], conventions: Conventions, map_files: Sequence[Path]
 ) -> list[Source]:
-    maps = require_for(KINDS, given_maps(map_files, access.files, conventions), map_files)
+    maps = given_table_maps(KINDS, map_files, access.files, conventions)
     sources = all_opened(open_files(access, lambda _: conventions, maps))
     return in_one_currency(sources, next((c for c, r in rates.items() if r == 1), None), rates)
 
