@@ -62,8 +62,8 @@ def check(
     maps: MapFiles = None,
 ) -> None:
     """Validate submissions offline. Exits with 1 on an error."""
+    from qis.cli.findings import show_findings, tally, with_names
     from qis.cli.mapped import show_facts, show_rows
-    from qis.cli.summary import show_findings, tally, with_names
     from qis.cli.terminal import counted, say
     from qis.standalone.check import check as verdict
     from qis.study.study import Study

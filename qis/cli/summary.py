@@ -1,14 +1,14 @@
 """What a run prints when it has ended."""
 
 import os
-from collections.abc import Mapping
 
 import pandas as pd
 
+from qis.cli.findings import show_findings, tally, with_names
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
 from qis.queries.staleness import has_older_release
 from qis.report.coverage import shown_components
-from qis.rules.findings import SEVERITIES, growth_included, named, place_of
+from qis.rules.findings import growth_included
 from qis.rules.table_types import group_sets, label_of
 from qis.store.results import Results
 
@@ -53,11 +53,6 @@ def show_results(results: Results, where: str) -> None:
         say(f"Report:  {where}{'/' if '://' in where else os.sep}report.html")
     if has_older_release(results):
         say("The release is still that of an earlier run. To renew it, use qis release.")
-
-
-def with_names(findings: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
-    names = banks.dropna(subset="name").groupby("bank_id")["name"].last()
-    return findings.assign(name=findings["bank_id"].map(names))
 
 
 def _show_first(findings: pd.DataFrame) -> None:
@@ -110,19 +105,6 @@ def show_release(release: Results, lax: list[str], few: list[str]) -> None:
     )
     if control["final"]:
         say("It is recorded as final.")
-
-
-def show_findings(findings: pd.DataFrame) -> None:
-    for row in findings.to_dict("records"):
-        stated = named(row["bank_id"], row.get("name")), row["reference_date"]
-        subject = [part for part in stated if isinstance(part, str)]
-        where = ", ".join(filter(None, [*subject, place_of(row)]))
-        say(plain(row["severity"], STYLES[row["severity"]]), f" [{row['rule']}] {where}".rstrip())
-        say("    ", row["message"])
-
-
-def tally(counts: Mapping[str, int]) -> str:
-    return ", ".join(counted(counts.get(severity, 0), severity) for severity in SEVERITIES)
 
 
 def _show_impact(title: str, impact: pd.DataFrame, components: list[str]) -> None:

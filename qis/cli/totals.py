@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from qis.cli.summary import show_findings, tally
+from qis.cli.findings import show_findings, tally
 from qis.cli.terminal import counted, say, show_table
 from qis.errors import QisError
 from qis.rules.table_types import ALL_BANKS
