@@ -7,7 +7,9 @@ and `name == 'label'` tests a text. Nothing is passed to eval().
 import ast
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, reduce
+from functools import cache, partial, reduce
+from itertools import pairwise
+from operator import methodcaller
 from typing import Any, Generic, TypeVar
 
 from qis.figure.algebra import any_given, differ, larger, log, smaller, sum_given, where
@@ -66,29 +68,40 @@ class Evaluator(Generic[T]):
         return self.value(parsed(formula))
 
     def value(self, node: ast.expr) -> T:
-        match node:
-            case ast.Name() | ast.Attribute():
-                return self.figure(name_of(node))
-            case ast.Constant(int(number) | float(number)):
-                return self.constant(number)
-            case ast.Compare(left, [ast.Eq()], [ast.Constant(str(label))]):
-                return self.labelled(name_of(left), label)
-            case ast.Compare(left, tests, others):
-                sides = [self.value(side) for side in (left, *others)]
-                return reduce(self.operators[ast.And], map(self._apply, tests, sides, sides[1:]))
-            case ast.BinOp(left, operation, right):
-                return self._apply(operation, self.value(left), self.value(right))
-            case ast.UnaryOp(sign, operand):
-                return self._apply(sign, self.value(operand))
-            case ast.BoolOp(connective, operands):
-                return self.connect(connective, map(self.value, operands))
-            case ast.Call(ast.Name(function), arguments):
-                return self.call(function, arguments)
-        raise SyntaxError(f"not part of a formula: {ast.unparse(node)}")
-
-    def _apply(self, operation: ast.AST, *operands: T) -> T:
-        result: T = self.operators[type(operation)](*operands)
+        result: T = _compiled(node)(self)
         return result
+
+
+@cache
+def _compiled(node: ast.expr) -> Callable[[Evaluator[T]], T]:
+    """The node as a function. A book evaluates it thousands of times, and looks at it once."""
+    match node:
+        case ast.Name() | ast.Attribute():
+            return methodcaller("figure", name_of(node))
+        case ast.Constant(int(number) | float(number)):
+            return methodcaller("constant", number)
+        case ast.Compare(left, [ast.Eq()], [ast.Constant(str(label))]):
+            return methodcaller("labelled", name_of(left), label)
+        case ast.BinOp(left, operation, right) | ast.Compare(left, [operation], [right]):
+            kind, one, other = type(operation), _compiled(left), _compiled(right)
+            return lambda on: on.operators[kind](one(on), other(on))
+        case ast.Compare(left, tests, others):
+            return partial(_chained, tests, [left, *others])
+        case ast.UnaryOp(sign, operand):
+            return lambda on: on.operators[type(sign)](on.value(operand))
+        case ast.BoolOp(connective, operands):
+            return lambda on: on.connect(connective, map(on.value, operands))
+        case ast.Call(ast.Name(function), arguments):
+            return methodcaller("call", function, arguments)
+    raise SyntaxError(f"not part of a formula: {ast.unparse(node)}")
+
+
+def _chained(tests: list[ast.cmpop], operands: list[ast.expr], on: Evaluator[T]) -> T:
+    """`a < b <= c`"""
+    pairs = pairwise(map(on.value, operands))
+    results = (on.operators[type(test)](*pair) for test, pair in zip(tests, pairs, strict=True))
+    result: T = reduce(on.operators[ast.And], results)
+    return result
 
 
 class Scope(Evaluator[Figure]):
