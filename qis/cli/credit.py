@@ -16,7 +16,7 @@ from qis.cli.options import (
     floors_of,
     rates_of,
 )
-from qis.execution.allocator import keep_freed_memory
+from qis.execution.allocator import keep_freed_memory, never_collected
 
 
 def weigh(
@@ -43,9 +43,10 @@ def weigh(
 ) -> None:
     """Weigh single exposures under a rulebook, or compare two."""
     keep_freed_memory()
-    from qis.cli.terminal import progress_bars
-    from qis.cli.totals import show_book
-    from qis.standalone.weigh import weigh_files
+    with never_collected():
+        from qis.cli.terminal import progress_bars
+        from qis.cli.totals import show_book
+        from qis.standalone.weigh import weigh_files
 
     conventions, floors = conventions_of(decimal=decimal, encoding=encoding), floors_of(floor or ())
     with progress_bars():

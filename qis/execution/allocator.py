@@ -1,8 +1,11 @@
 """The allocator's settings for a process that streams large arrays."""
 
 import ctypes
+import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # mallopt(3)
 
@@ -14,3 +17,14 @@ def keep_freed_memory() -> None:
         tune(_TRIM_THRESHOLD, 512 << 20)
         tune(_ARENA_MAX, 1)
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # read when Arrow is imported
+
+
+@contextmanager
+def never_collected() -> Iterator[None]:
+    """For imports: what they make lasts as long as the process, so no search for garbage pays."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
