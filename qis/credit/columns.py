@@ -28,15 +28,15 @@ def first(*columns: Column) -> Column:
 
 def both(one: Column, other: Column) -> NDArray[np.bool_]:
     """NumPy's own `and` takes 25 times as long where one side is a single value."""
-    if not _is_array(one):
+    if not is_array(one):
         one, other = other, one
-    if _is_array(other):
+    if is_array(other):
         return np.asarray(np.logical_and(one, other))
     return np.asarray(one if other else False, np.bool_)
 
 
 def choose(condition: Column, then: Column, otherwise: Column) -> Column:
-    if not _is_array(condition):
+    if not is_array(condition):
         return then if condition else otherwise
     count = np.count_nonzero(condition)
     if 0 < count < len(condition):
@@ -54,8 +54,8 @@ def _blended(condition: NDArray[np.bool_], then: Column, otherwise: Column) -> C
 
 
 def taken(column: Column, index: Index) -> Column:
-    return column.take(index, mode="clip") if _is_array(column) else column
+    return column.take(index, mode="clip") if is_array(column) else column
 
 
-def _is_array(column: Column) -> TypeGuard[NDArray[Any]]:
+def is_array(column: Column) -> TypeGuard[NDArray[Any]]:
     return isinstance(column, np.ndarray) and column.ndim > 0

@@ -33,6 +33,11 @@ class Items:
         index = np.flatnonzero(condition)
         return Items(self.at[index], {name: taken(c, index) for name, c in self.columns.items()})
 
+    def within(self, exposures: slice) -> "Items":
+        """Those at a run of exposures, which they then count from its start."""
+        items = self.where((exposures.start <= self.at) & (self.at < exposures.stop))
+        return Items(items.at - exposures.start, items.columns)
+
     def joined(self, other: "Items") -> "Items":
         if not len(self) or not len(other):
             return self if len(self) else other

@@ -1,16 +1,17 @@
 """Weighs a block of exposures under one rulebook."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, both, choose, first, known, taken
+from qis.credit.columns import Column, Index, both, choose, first, known
 from qis.credit.irb import irb
 from qis.credit.items import Items
+from qis.credit.order import Order
 from qis.credit.protection import Listed, protection_of
 from qis.credit.rows import NO_CASE, Rows
 from qis.credit.saccr import exposure_at_default
@@ -59,30 +60,25 @@ class Weights:
 def weigh(
     columns: Columns, usable: NDArray[np.bool_], rulebook: Rulebook, listed: Listed | None = None
 ) -> Weights:
-    size, columns = len(usable), _with_ratings(columns)
+    columns, size = _with_ratings(columns), len(usable)
     figures = {name: np.full(size, np.nan) for name in ("ead", "risk_weight", "rwa_standardised")}
     figures["expected_loss"] = np.zeros(size)
     weights = Weights(figures, np.zeros(size, np.int32), np.zeros(size, np.bool_))
+    order = Order(_group_of(columns, usable), columns)
+    placed = [Items(order.places[items.at], items.columns) for items in listed or Listed()]
     with np.errstate(all="ignore"):
-        for shared, index, items in _groups(columns, usable, listed or Listed()):
-            rows = _rows_at({**columns, **shared}, rulebook, index)
-            name = _fields()["exposure_class"].labels[shared["exposure_class"]]
+        for group, places in order.groups():
+            rows = _rows_of(group, places, order, rulebook)
+            name = _fields()["exposure_class"].labels[int(rows["exposure_class"])]
+            items = Listed(*(items.within(places) for items in placed))
             weights.last_workings = _workings(name, rows, items)
-            _enter(weights, index, weights.last_workings)
-    figures["rwa"] = figures["ead"] * figures["risk_weight"]
-    return weights
+            _enter(weights, places, weights.last_workings)
+    return _in_own_order(weights, order)
 
 
 def all_rows(columns: Columns, rulebook: Rulebook) -> Rows:
     """For rules that need no step of the weighing."""
     return Rows(rulebook, _fields(), {**_ASSUMED, **_with_ratings(columns)}.get)
-
-
-def _rows_at(columns: Columns, rulebook: Rulebook, index: Index) -> Rows:
-    def given(name: str) -> Column | None:
-        return taken(columns[name], index) if name in columns else _ASSUMED.get(name)
-
-    return Rows(rulebook, _fields(), given, len(index))
 
 
 @cache
@@ -107,24 +103,34 @@ def _with_ratings(columns: Columns) -> Columns:
     return {**columns, "grade": grade, "rating_kind": kind, "rating": band}
 
 
-def _groups(
-    columns: Columns, usable: NDArray[np.bool_], listed: Listed
-) -> Iterator[tuple[dict[str, int], Index, Listed]]:
-    """Each class and approach, with its rows in their order, and their items."""
-    approaches = len(_fields()["approach"].labels)
+def _group_of(columns: Columns, usable: NDArray[np.bool_]) -> NDArray[np.int8]:
+    """A number for each class and approach."""
+    approaches = np.int8(len(_fields()["approach"].labels))
     approach = np.maximum(0, columns.get("approach", 0), dtype=np.int8)
-    key = np.where(usable, columns["exposure_class"] * np.int8(approaches) + approach, NO_CASE)
-    order, counts = np.argsort(key, kind="stable"), np.bincount(key + 1)
-    keys, place = [key[items.at] for items in listed], np.empty(len(key), np.intp)
-    for code, index in enumerate(np.split(order, np.cumsum(counts)[:-1])[1:]):
-        if len(index):
-            of_group = [items.where(k == code) for items, k in zip(listed, keys, strict=True)]
-            if any(of_group):
-                place[index] = np.arange(len(index))
-            shared = dict(
-                zip(("exposure_class", "approach"), divmod(code, approaches), strict=True)
-            )
-            yield shared, index, Listed(*(Items(place[o.at], o.columns) for o in of_group))
+    return np.where(usable, columns["exposure_class"] * approaches + approach, NO_CASE)
+
+
+def _rows_of(group: int, places: slice, order: Order, rulebook: Rulebook) -> Rows:
+    exposure_class, approach = divmod(group, len(_fields()["approach"].labels))
+    shared = {"exposure_class": exposure_class, "approach": approach}
+
+    def given(name: str) -> Column | None:
+        if name in shared:
+            return shared[name]
+        return order.column(name, places) if name in order.columns else _ASSUMED.get(name)
+
+    return Rows(rulebook, _fields(), given, places.stop - places.start)
+
+
+def _in_own_order(weights: Weights, order: Order) -> Weights:
+    figures = {name: order.undone(figure) for name, figure in weights.figures.items()}
+    return replace(
+        weights,
+        figures=figures | {"rwa": figures["ead"] * figures["risk_weight"]},
+        rule=order.undone(weights.rule),
+        under_irb=order.undone(weights.under_irb),
+        remarks=[(case, order.rows[places]) for case, places in weights.remarks],
+    )
 
 
 def require_workable(rulebook: Rulebook) -> None:
@@ -191,7 +197,7 @@ def _may_use_irb(name: str, rows: Rows) -> Column:
     return rows.apply("irb.approach").value > 0
 
 
-def _enter(weights: Weights, index: Index, workings: Sequence[Working]) -> None:
+def _enter(weights: Weights, places: slice, workings: Sequence[Working]) -> None:
     (_, rows, plain, _), figures = workings[0], weights.figures
     result, allowed = plain, rows["under_irb"]
     for modelled in (working.weighed for working in workings[1:]):
@@ -202,13 +208,14 @@ def _enter(weights: Weights, index: Index, workings: Sequence[Working]) -> None:
             choose(allowed, a, b) for a, b in zip(modelled[:3], plain[:3], strict=True)
         )
         result = Weighed(ead, weight, case, adjustments)
-        weights.under_irb[index] = allowed
-        figures["expected_loss"][index] = choose(allowed, modelled.expected_loss, 0.0)
-    figures["ead"][index], figures["risk_weight"][index] = result.ead, result.risk_weight
-    figures["rwa_standardised"][index] = plain.ead * plain.risk_weight
-    weights.rule[index] = _rule(result, rows, weights.rules)
+        weights.under_irb[places] = allowed
+        figures["expected_loss"][places] = choose(allowed, modelled.expected_loss, 0.0)
+    figures["ead"][places], figures["risk_weight"][places] = result.ead, result.risk_weight
+    figures["rwa_standardised"][places] = plain.ead * plain.risk_weight
+    weights.rule[places] = _rule(result, rows, weights.rules)
     weights.remarks += [
-        (case, index[concerned]) for case, concerned in rows.remarks(workings[-1].rows)
+        (case, places.start + np.flatnonzero(concerned))
+        for case, concerned in rows.remarks(workings[-1].rows)
     ]
 
 

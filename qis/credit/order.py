@@ -1,0 +1,43 @@
+"""Rows in the order of their groups, so that a group's part of a column is a slice of it."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qis.credit.columns import Column, is_array
+
+S = TypeVar("S", bound=np.generic)
+
+
+class Order:
+    """One pass over a whole column is much faster than picking each group's rows from it."""
+
+    def __init__(self, groups: NDArray[np.integer], columns: Mapping[str, Column]) -> None:
+        self._groups, self.columns = groups, columns
+        self._ordered: dict[str, NDArray[np.generic]] = {}
+        self.rows = np.argsort(groups, kind="stable")  # the row at each place
+        self.places = np.empty_like(self.rows)  # the place of each row
+        self.places[self.rows] = np.arange(len(groups))
+
+    def groups(self) -> Iterator[tuple[int, slice]]:
+        """Those with any row, and their places. A negative number is no group."""
+        numbers = np.arange(int(self._groups.max(initial=-1)) + 2)
+        starts = np.searchsorted(self._groups, numbers.astype(self._groups.dtype), sorter=self.rows)
+        for number, (start, stop) in enumerate(pairwise(starts.tolist())):
+            if start < stop:
+                yield number, slice(start, stop)
+
+    def column(self, name: str, places: slice) -> Column:
+        if not is_array(column := self.columns[name]):
+            return column
+        if name not in self._ordered:
+            self._ordered[name] = np.empty(len(column), column.dtype)
+            self._ordered[name][self.places] = column
+        return self._ordered[name][places]
+
+    def undone(self, ordered: NDArray[S]) -> NDArray[S]:
+        """In the rows' own order."""
+        return ordered.take(self.places, mode="clip")
