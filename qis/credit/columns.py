@@ -26,6 +26,11 @@ def first(*columns: Column) -> Column:
     return reduce(lambda one, other: choose(known(one), one, other), columns)
 
 
+def anywhere(condition: Column) -> bool:
+    """Most conditions are a single value, on which np.any takes twenty times as long."""
+    return bool(condition.any() if is_array(condition) else condition)
+
+
 def both(one: Column, other: Column) -> NDArray[np.bool_]:
     """NumPy's own `and` takes 25 times as long where one side is a single value."""
     if not is_array(one):

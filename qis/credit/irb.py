@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from qis.credit import mitigation
-from qis.credit.columns import Column, both, choose, first, known, taken
+from qis.credit.columns import Column, anywhere, both, choose, first, known, taken
 from qis.credit.items import Items
 from qis.credit.mitigation import Adjustment
 from qis.credit.protection import Protection
@@ -59,11 +59,12 @@ def irb(rows: Rows, concerned: Column, protection: Protection) -> Weighed:
 def _exposure_at_default(rows: Rows, concerned: Column) -> Column:
     """Gross of provisions (CRE32.29). An own estimate counts under the advanced approach."""
     has_own_ead = both(known(rows["own_ead"]), rows["irb.advanced"])
-    has_own_ead = both(has_own_ead, rows["irb.takes_own_ead"]) if has_own_ead.any() else has_own_ead
+    if anywhere(has_own_ead):
+        has_own_ead = both(has_own_ead, rows["irb.takes_own_ead"])
     converted = rows["drawn"] + off_balance_sheet(
         rows, "irb.conversion", both(concerned, ~has_own_ead)
     )
-    if not has_own_ead.any():
+    if not anywhere(has_own_ead):
         return converted
     return choose(
         has_own_ead,
@@ -81,7 +82,7 @@ def _modelled(rows: Rows, concerned: Column, securities: Items) -> Weighed:
     rows["applied_lgd"], lgd_cases = _loss_given_default(rows, concerned, covers)
     weight, case = performing_weight(rows, pd, rows["applied_lgd"], performing)
     loss = pd * rows["applied_lgd"]
-    if np.any(in_default):  # CRE31.3
+    if anywhere(in_default):  # CRE31.3
         expected, own_case = rows.apply("irb.defaulted_loss", both(concerned, in_default))
         unexpected = np.maximum(0, rows["applied_lgd"] - expected) * rows["irb.per_unit_of_capital"]
         weight, loss = choose(in_default, unexpected, weight), choose(in_default, expected, loss)
@@ -99,7 +100,7 @@ def _loss_given_default(
     supervisory, lowest = unsecured.value, floor.value
     cases: list[Adjustment] = [(unsecured.case, both(concerned, foundation))]
     if len(covers):
-        if np.any(foundation):
+        if anywhere(foundation):
             supervisory = mitigation.substituted(covers, "lgd", supervisory, rows)
             cases += mitigation.adjustments_by(covers.where(taken(foundation, covers.at)), rows)
         lowest = mitigation.substituted(covers, "floor", lowest, rows)
@@ -120,7 +121,7 @@ def _securities(rows: Rows, items: Items, concerned: Column) -> Items:
     with mitigation.rows_of(items.having(**kinds), rows) as held:
         lgd = held.decision("irb.secured_lgd")
         worth = Decision(held["irb.secured_value"] * held["irb.is_eligible"], lgd.case)
-        if np.any(is_financial := lgd.case == NO_CASE):
+        if anywhere(is_financial := lgd.case == NO_CASE):
             financial = mitigation.after_haircuts(held), held.decision("collateral.haircut").case
             worth = Decision(*map(partial(choose, is_financial), financial, worth))
         lent = mitigation.lent_value(rows, rows["exposure"])
@@ -156,7 +157,7 @@ def _guarantees(rows: Rows, items: Items, concerned: Column) -> Items:
             items, given, "irb.guarantor", rows["exposure"], taken(concerned, items.at)
         )
     rated, in_default = given["guarantor_pd"] < 1, given["guarantor_pd"] == 1
-    if not np.any(rated | in_default):
+    if not anywhere(rated | in_default):
         return covers.having(loss=0.0)
     loss = mitigation.by_guarantor(
         given, lambda obligor, _: pd_of(obligor) * obligor["irb.unsecured_lgd"]

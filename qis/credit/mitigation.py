@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from qis.credit.columns import Column, both, choose, first, taken
+from qis.credit.columns import Column, anywhere, both, choose, first, taken
 from qis.credit.items import Items
 from qis.credit.rows import NO_CASE, Decision, Rows
 from qis.rules.layouts import layouts
@@ -29,7 +29,7 @@ def rows_of(items: Items, rows: Rows) -> Iterator[Rows]:
 
 def lent_value(rows: Rows, exposure: Column) -> Column:
     """E × (1 + He)"""
-    if not np.any(rows["exposure_haircut"] > 0):
+    if not anywhere(rows["exposure_haircut"] > 0):
         return exposure
     return exposure * (1 + first(rows["exposure_haircut"], 0) * rows["collateral.haircut_scale"])
 
@@ -48,7 +48,7 @@ def collateral_cover(
     """`worth` is after haircuts. Others' liens come off next, then a shorter term (CRE22.47)."""
     value = np.maximum(0, worth.value - first(held["prior_liens"], 0))
     term = Decision(1.0, NO_CASE)
-    if np.any(held["collateral_maturity"] >= 0):
+    if anywhere(held["collateral_maturity"] >= 0):
         # One rule serves both kinds of protection, under the names of a guarantee's columns.
         held["guarantee_maturity"] = held["collateral_maturity"]
         held["guarantee_original_maturity"] = held["collateral_original_maturity"]
@@ -79,7 +79,7 @@ def by_guarantor(given: Rows, figure: Callable[[Rows, str], Column]) -> Column:
     traits = {name: given[f"guarantor_{name}"] for name in _OF_GUARANTOR}
     traits["approach"] = given.code("approach", "firb")
     for code, name in enumerate(layouts()["exposures"].columns["guarantor_class"].labels):
-        if np.any(theirs := given["guarantor_class"] == code):
+        if anywhere(theirs := given["guarantor_class"] == code):
             guarantor = given.stand_in(name, given["guarantor_rating"], **traits)
             result = choose(theirs, figure(guarantor, name), result)
     return result

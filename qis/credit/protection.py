@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qis.credit.columns import Column, both, choose, first, taken
+from qis.credit.columns import Column, anywhere, both, choose, first, taken
 from qis.credit.items import Items
 from qis.credit.rows import NO_CASE, Rows, blank
 from qis.rules.layouts import layouts
@@ -90,7 +90,7 @@ def _revalued(rows: Rows, items: Items) -> Items:
     """A row's own property_value and prior_liens are taken to describe its listed properties again.
     So each counts once, by the larger figure."""
     stated, liens = rows["property_value"], rows["prior_liens"]
-    if not len(items) or not np.any((stated > 0) | (liens > 0)):
+    if not len(items) or not anywhere((stated > 0) | (liens > 0)):
         return items
     is_property = items["collateral_type"] == rows.code("collateral_type", "real_estate")
     value, known_liens = items["collateral_value"], first(items["prior_liens"], 0)

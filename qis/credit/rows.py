@@ -13,7 +13,18 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, both, choose, exact, first, known, taken
+from qis.credit.columns import (
+    Column,
+    Index,
+    anywhere,
+    both,
+    choose,
+    exact,
+    first,
+    is_array,
+    known,
+    taken,
+)
 from qis.credit.securitisation import supervisory_formula
 from qis.figure.formula import Evaluator, name_of
 from qis.rules.layouts import Field
@@ -117,7 +128,7 @@ class Rows(Evaluator[Column]):
         return self.decisions[rule]
 
     def remark(self, case: Case, concerned: Column) -> None:
-        if np.any(concerned):
+        if anywhere(concerned):
             self.remarked[case.number] = case
             self.applied.append((case.number, concerned))
 
@@ -128,7 +139,7 @@ class Rows(Evaluator[Column]):
             for numbers, concerned_rows in (
                 applied for rows in {self, *changed} for applied in rows.applied
             ):
-                if (bore_on := both(numbers == number, concerned_rows)).any():
+                if anywhere(bore_on := both(numbers == number, concerned_rows)):
                     concerned |= bore_on
             if concerned.any():
                 yield case, concerned
@@ -162,7 +173,7 @@ class Rows(Evaluator[Column]):
     def connect(self, connective: ast.boolop, operands: Iterator[Column]) -> Column:
         decisive, arrays = isinstance(connective, ast.Or), []
         for operand in operands:
-            if np.ndim(operand):
+            if is_array(operand):
                 arrays.append(operand)
             elif bool(operand) == decisive:
                 return decisive
@@ -206,29 +217,19 @@ class Rows(Evaluator[Column]):
         number: Column = NO_CASE
         open_: Column = True
         for case in cases:
-            fits = both(open_, self.holds(case))
-            if not fits.any():
+            holds = self.holds(case)
+            if not anywhere(holds) or not anywhere(fits := both(open_, holds)):
                 continue
             outcome = self._outcome(case)
-            if not case.refuse:
-                fits = both(
-                    fits,
-                    outcome.case != NO_CASE
-                    if case.like
-                    else known(np.asarray(outcome.value, float)),
-                )
-            if (case.note or case.warning or case.refuse) and fits.any():
+            if not case.refuse and not anywhere(fits := both(fits, _is_decided(case, outcome))):
+                continue
+            if case.note or case.warning or case.refuse:
                 self.remarked[case.number] = case
-            if fits.all():
+            if not fits.ndim or fits.all():
                 return outcome
-            if fits.any():
-                value, number = (
-                    choose(fits, outcome.value, value),
-                    choose(fits, outcome.case, number),
-                )
-                open_ = both(open_, ~fits)
-                if not np.any(open_):
-                    break
+            value, number = choose(fits, outcome.value, value), choose(fits, outcome.case, number)
+            if not anywhere(open_ := both(open_, ~fits)):
+                break
         return Decision(value, number)
 
     def holds(self, case: Case) -> Column:
@@ -256,7 +257,7 @@ class Rows(Evaluator[Column]):
         entries: list[Entry] = [case.values]
         for axis in case.axes:
             if labels := self.labels_of(axis):
-                index, length = self[axis] % (len(labels) + 1), len(labels)
+                index, length = first(self[axis], len(labels)), len(labels)
             else:
                 edges, inclusive = next(bands)
                 index, length = (
@@ -267,9 +268,9 @@ class Rows(Evaluator[Column]):
             position = position * (length + 1) + np.asarray(index, np.intp)
         value: Column = np.array(
             [math.nan if isinstance(e, str) else self._amount(e) for e in entries]
-        )[position]
+        ).take(position)
         for place, formula in enumerate(entries):
-            if isinstance(formula, str) and np.any(here := position == place):
+            if isinstance(formula, str) and anywhere(here := position == place):
                 value = choose(here, self.evaluate(formula), value)
         return value
 
@@ -291,6 +292,11 @@ class Rows(Evaluator[Column]):
 
     def _case(self, node: ast.expr) -> Case:
         return self.rulebook.rules[name_of(node)][0]
+
+
+def _is_decided(case: Case, outcome: Decision) -> Column:
+    """A value that is NaN leaves the row to later cases."""
+    return outcome.case != NO_CASE if case.like else outcome.value == outcome.value
 
 
 def _number_of(case: Case) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qis.credit import mitigation
-from qis.credit.columns import Column, both, choose, first
+from qis.credit.columns import Column, anywhere, both, choose, first
 from qis.credit.items import Items
 from qis.credit.mitigation import Adjustment, adjustments_by, rows_of
 from qis.credit.protection import Protection
@@ -36,7 +36,7 @@ def standardised(rows: Rows, rule: str, protection: Protection) -> Weighed:
     surcharge = rows.decision("standardised.surcharge")
     raised = both(surcharge.case != NO_CASE, np.logical_not(in_default))
     weight = choose(raised, surcharge.value, rows["weight"])
-    if np.any(in_default):
+    if anywhere(in_default):
         defaulted = rows.apply("standardised.defaulted", in_default)
         weight, case = (
             choose(in_default, defaulted.value, weight),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from qis.credit.columns import Column
+from qis.credit.columns import Column, anywhere
 from qis.credit.items import Items
 from qis.credit.protection import PROPERTY, SHORT_FORM
 from qis.credit.rows import NO_CASE, Rows
@@ -23,7 +23,7 @@ def traced(working: Working, names: Names) -> Line:
     """`working` is that of a single row."""
     approach, rows, (ead, weight, case, adjustments, _, covers), properties = working
     applied = [(case, True), *adjustments, *rows.applied]
-    numbers = dict.fromkeys(int(_one(n)) for n, concerned in applied if np.any(concerned))
+    numbers = dict.fromkeys(int(_one(n)) for n, concerned in applied if anywhere(concerned))
     shown: set[str] = set()
     of_items = {int(number) for items in covers if len(items) for number in items["case"]}
     cases = (rows.rulebook.cases[n] for n in numbers if n != NO_CASE and n not in of_items)

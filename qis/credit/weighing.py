@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, both, choose, first, known
+from qis.credit.columns import Column, Index, anywhere, both, choose, first, known
 from qis.credit.irb import irb
 from qis.credit.items import Items
 from qis.credit.order import Order
@@ -164,7 +164,7 @@ def _workings(name: str, rows: Rows, listed: Listed) -> list[Working]:
     workings = [Working("standardised", rows, plain, protection.properties)]
     for case in rows.rulebook.rules.get("remarks", ()):
         rows.remark(case, rows.holds(case))
-    if np.any(allowed):
+    if anywhere(allowed):
         if name == "securitisation":  # SEC-IRBA differs only in its weight (CRE40.19)
             irb_rows = rows.changed()
             return [
@@ -221,7 +221,7 @@ def _enter(weights: Weights, places: slice, workings: Sequence[Working]) -> None
 
 def _derivatives(rows: Rows) -> Column:
     value, add_on, unit_add_on = (rows.outside(name) for name in DERIVATIVES)
-    if value is None or add_on is None or unit_add_on is None or not np.any(known(value)):
+    if value is None or add_on is None or unit_add_on is None or not anywhere(known(value)):
         return 0.0
     return first(exposure_at_default(rows, value, add_on, unit_add_on), 0)
 
@@ -233,7 +233,7 @@ def _rule(result: Weighed, rows: Rows, texts: dict[str, int]) -> Column:
         *(
             choose(concerned_rows, case, NO_CASE)
             for case, concerned_rows in result.adjustments
-            if np.any(concerned_rows)
+            if anywhere(concerned_rows)
         ),
     ]
     cases = rows.rulebook.cases
