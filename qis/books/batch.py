@@ -145,13 +145,12 @@ def _rejected(read: Typed, ids: Identifiers) -> pa.Table:
 
 def _reasons(rejected: pa.Table) -> pd.DataFrame:
     rows = rejected.drop_columns(["exposure_id", "value"]).to_pandas()
-    rows = rows.assign(amount=rows["drawn"].abs(), unknown=rows["drawn"].isna())
-    return rows.groupby(["bank_id", "reason", "file", "sheet"], dropna=False, as_index=False).agg(
-        n_rows=("row", "size"),
-        row=("row", "min"),
-        amount=("amount", "sum"),
-        n_without_amount=("unknown", "sum"),
-    )
+    drawn = rows.pop("drawn")
+    rows = rows.assign(n_rows=1, amount=drawn.abs(), n_without_amount=drawn.isna().astype(int))
+    if rows.empty:  # as is usual, and grouping none takes as long as grouping thousands
+        return rows
+    grouped = rows.groupby(["bank_id", "reason", "file", "sheet"], dropna=False, as_index=False)
+    return grouped.agg({"n_rows": "sum", "row": "min", "amount": "sum", "n_without_amount": "sum"})
 
 
 def _remarks(read: Typed, ids: Identifiers, weighed: list[Weights], usable: Mask) -> pd.DataFrame:

@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from qis.credit.columns import Column
 from qis.credit.keys import Keys, text_keys
-from qis.intake.reading.arrays import Mask
+from qis.intake.reading.arrays import Mask, are_null
 from qis.intake.reading.columns import Typed
 
 NO_BANK = -1
@@ -33,6 +34,10 @@ class Identifiers:
         """Each row's bank, by its number in the whole book."""
         return np.asarray(self._numbers.take(self.bank))
 
+    def of_rows(self, by_bank: NDArray[np.float64]) -> Column:
+        """Each row's, from a figure for each of `banks`. Most batches hold only the first."""
+        return by_bank.take(self.bank) if self.bank.any() else float(by_bank[0])
+
     def names(self, column: str, rows: NDArray[np.intp] | None = None) -> pa.Array:
         texts = self._texts[column] if column in self._texts else pa.nulls(len(self.bank))
         return (texts if rows is None else texts.take(rows)).cast(pa.string())
@@ -40,8 +45,7 @@ class Identifiers:
     def are_named(self, column: str) -> Mask:
         if column not in self._texts:
             return np.zeros(len(self.bank), np.bool_)
-        named = self._texts[column].is_valid().to_numpy(zero_copy_only=False)
-        return np.asarray(named & (self.bank_numbers != NO_BANK))
+        return np.asarray(~are_null(self._texts[column]) & (self.bank_numbers != NO_BANK))
 
     def keys(self, column: str) -> Keys:
         """A hash of bank and identifier. Equal keys only suggest that these are equal."""

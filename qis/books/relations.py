@@ -32,17 +32,16 @@ class Relations:
     def columns(self, loans: Loans, number: int, sets: Index) -> dict[str, Column]:
         """Under the rulebook with that number. `sets` are the rows' places among netting sets."""
         books = self.books.reindex(loans.ids.banks, fill_value=0)
-        totals: dict[str, Column] = {name: books[name].to_numpy() for name in books}
-        found = {n: np.take(c, loans.ids.bank) for n, c in of_rulebook(totals, number).items()}
+        found = of_rulebook({n: loans.ids.of_rows(books[n].to_numpy()) for n in books}, number)
         if "obligors" in self.tables:
             at, obligors = loans.rows_about(self.tables["obligors"])
             totals = {name: obligors[name].to_numpy() for name in obligors.column_names}
             for name, total in of_rulebook(totals, number).items():
-                found[name] = np.full(len(loans), np.nan)
-                found[name][at] = total
+                found[name] = column = np.full(len(loans), np.nan)
+                column[at] = total
         for name in DERIVATIVES if self.netting_sets else ():
             found[name] = np.append(self.netting_sets[number][name], np.nan)[sets]
-        return dict(found)
+        return found
 
     def listed(self, loans: Loans, number: int, terms: Terms) -> Listed:
         return Listed._make(

@@ -23,9 +23,8 @@ def validate(read: Typed) -> None:
             "provisions", "provisions are above the exposure", columns["provisions"] > whole
         )
     if "property_value" in columns:  # 0 is how many systems write 'none'
-        columns["property_value"] = np.where(
-            columns["property_value"] > 0, columns["property_value"], np.nan
-        )
+        if (is_none := columns["property_value"] <= 0).any():
+            columns["property_value"] = np.where(is_none, np.nan, columns["property_value"])
         tiny = columns["drawn"] > _HIGHEST_LTV * columns["property_value"]
         read.refuse(
             "property_value", "property_value is tiny beside the loan: check its scale", tiny

@@ -55,4 +55,4 @@ def chosen(grades: Codes) -> Codes:
 
 
 def _by_grade(values: list[int], grades: Codes) -> Codes:
-    return np.asarray(np.array([*values, UNRATED], np.int8)[grades])
+    return np.asarray(np.array([*values, UNRATED], np.int8).take(grades))

@@ -78,6 +78,20 @@ def is_numeric(cells: pa.Array) -> bool:
     return any(test(cells.type) for test in tests)
 
 
+def are_null(cells: pa.Array) -> Mask:
+    return as_mask(cells.is_null()) if cells.null_count else np.zeros(len(cells), np.bool_)
+
+
+def as_mask(flags: pa.BooleanArray) -> Mask:
+    """Of flags without a null. Arrow's own conversion takes ten times as long."""
+    bits = np.unpackbits(np.frombuffer(flags.buffers()[1], np.uint8), bitorder="little")
+    return bits[flags.offset : flags.offset + len(flags)].view(np.bool_)
+
+
+def is_ascii(texts: pa.Array) -> bool:
+    return bool(_buffers(texts)[1].max(initial=0) < 0x80)
+
+
 def take(cells: C, index: Index) -> C:
     return [cells[n] for n in index.tolist()] if isinstance(cells, list) else cells.take(index)
 
@@ -99,7 +113,7 @@ def distinct(cells: Cells) -> tuple[list[Cell], Index]:
         index = [places.setdefault((type(cell), cell), len(places)) for cell in cells]
         return [cell for _, cell in places], np.array(index, np.intp)
     if cells.type == pa.bool_() and not cells.null_count:
-        return [False, True], cells.to_numpy(zero_copy_only=False).view(np.int8)
+        return [False, True], as_mask(cells).view(np.int8)
     if not pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_encode()
     return [*map(tidy, cells.dictionary.to_pylist()), None], _positions(cells.indices)
@@ -180,6 +194,6 @@ def _positions(indices: pa.Array) -> NDArray[np.int32]:
     indices = indices.cast(pa.int32())
     if not indices.null_count:
         return np.asarray(indices.to_numpy())
-    null = indices.is_null().to_numpy(zero_copy_only=False).view(np.int8)
+    null = are_null(indices).view(np.int8)
     stored = np.frombuffer(indices.buffers()[1], np.int32, len(indices), 4 * indices.offset)
     return np.asarray(stored | -null)

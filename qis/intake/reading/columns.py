@@ -16,6 +16,7 @@ from qis.intake.reading.arrays import (
     Coded,
     Index,
     Mask,
+    are_null,
     are_unsigned_decimals,
     as_list,
     distinct,
@@ -100,11 +101,10 @@ def typed(batch: Batch, layout: Layout) -> Typed:
             convert = _numbers if declared.is_number else _any
             result.columns[name] = convert(result, name, cells, declared)
     for name in (name for name in layout.required if name in batch.cells):
-        unreadable = [rows for column, _, rows in result.faults if column == name]
         gaps = _is_blank(result, name, layout.columns[name])
-        result.refuse(
-            name, f"{name} is blank", gaps & ~np.logical_or.reduce(unreadable, dtype=bool)
-        )
+        for unreadable in (rows for column, _, rows in result.faults if column == name):
+            gaps &= ~unreadable
+        result.refuse(name, f"{name} is blank", gaps)
     return result
 
 
@@ -224,6 +224,6 @@ def _outcome(
 
 def _is_blank(result: Typed, name: str, declared: Field) -> Mask:
     if name in result.texts:
-        return np.asarray(result.texts[name].is_null().to_numpy(zero_copy_only=False))
+        return are_null(result.texts[name])
     column = result.columns[name]
     return np.asarray(column < 0 if declared.labels else column != column)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qis.intake.reading import sheet
-from qis.intake.reading.arrays import is_numeric
+from qis.intake.reading.arrays import is_ascii, is_numeric
 from qis.intake.reading.cells import Problem, tidy
 from qis.intake.reading.sheet import Block, Content, NumberedRow, Sheet
 
@@ -140,7 +140,7 @@ def _usual(cells: pa.Array) -> pa.Array:
 def _as_text(cells: pa.Array) -> pa.Array:
     try:
         texts = cells.cast(pa.string())
-        texts.validate(full=True)
+        texts.validate(full=not is_ascii(texts))
     except pa.ArrowException:  # a code page, or a nested value
         stored = cells.view(pa.binary()) if cells.type == pa.string() else cells
         decoded = (
