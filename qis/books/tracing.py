@@ -67,6 +67,6 @@ def _under_each(loans: Loans, at: int, relations: Relations, terms: Terms) -> It
         weights = weigh(columns, alone, rulebook, listed)
         refuse_unweighed(loans.read, weights, alone, rulebook)
         if loans.read.usable[at]:
-            workings = [traced(working, names) for working in reversed(weights.last_workings)]
+            workings = [traced(working, names) for working in reversed(weights.workings)]
             rwa, rule = weights.figures["rwa"][at], list(weights.rules)[weights.rule[at]]
             yield Line(f"RWA under {rulebook.name}", show(rwa, "amount"), [rule], workings)

@@ -62,5 +62,5 @@ def taken(column: Column, index: Index) -> Column:
     return column.take(index, mode="clip") if is_array(column) else column
 
 
-def is_array(column: Column) -> TypeGuard[NDArray[Any]]:
+def is_array(column: Column | None) -> TypeGuard[NDArray[Any]]:
     return isinstance(column, np.ndarray) and column.ndim > 0

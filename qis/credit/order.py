@@ -1,13 +1,11 @@
 """Rows in the order of their groups, so that a group's part of a column is a slice of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-
-from qis.credit.columns import Column, is_array
 
 S = TypeVar("S", bound=np.generic)
 
@@ -15,9 +13,8 @@ S = TypeVar("S", bound=np.generic)
 class Order:
     """One pass over a whole column is much faster than picking each group's rows from it."""
 
-    def __init__(self, groups: NDArray[np.integer], columns: Mapping[str, Column]) -> None:
-        self._groups, self.columns = groups, columns
-        self._ordered: dict[str, NDArray[np.generic]] = {}
+    def __init__(self, groups: NDArray[np.integer]) -> None:
+        self._groups = groups
         self.rows = np.argsort(groups, kind="stable")  # the row at each place
         self.places = np.empty_like(self.rows)  # the place of each row
         self.places[self.rows] = np.arange(len(groups))
@@ -30,13 +27,10 @@ class Order:
             if start < stop:
                 yield number, slice(start, stop)
 
-    def column(self, name: str, places: slice) -> Column:
-        if not is_array(column := self.columns[name]):
-            return column
-        if name not in self._ordered:
-            self._ordered[name] = np.empty(len(column), column.dtype)
-            self._ordered[name][self.places] = column
-        return self._ordered[name][places]
+    def applied(self, column: NDArray[S]) -> NDArray[S]:
+        ordered = np.empty(len(column), column.dtype)
+        ordered[self.places] = column
+        return ordered
 
     def undone(self, ordered: NDArray[S]) -> NDArray[S]:
         """In the rows' own order."""

@@ -1,14 +1,14 @@
 """Weighs a block of exposures under one rulebook."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, anywhere, both, choose, first, known
+from qis.credit.columns import Column, Index, anywhere, both, choose, first, is_array, known
 from qis.credit.irb import irb
 from qis.credit.items import Items
 from qis.credit.order import Order
@@ -54,26 +54,42 @@ class Weights:
     under_irb: NDArray[np.bool_]
     rules: dict[str, int] = field(default_factory=dict)
     remarks: list[tuple[Case, Index]] = field(default_factory=list)  # notes, warnings and refusals
-    last_workings: Sequence[Working] = ()  # of the last group, which serves to explain one row
+    workings: Sequence[Working] = ()  # of a row weighed alone, to explain it
 
 
 def weigh(
     columns: Columns, usable: NDArray[np.bool_], rulebook: Rulebook, listed: Listed | None = None
 ) -> Weights:
-    columns, size = _with_ratings(columns), len(usable)
+    order = Order(_group_of(columns, usable))
+    placed = Listed(*(Items(order.places[i.at], i.columns) for i in listed or Listed()))
+    weights = _weigh_in_order(_with_ratings(columns), order, rulebook, placed)
+    for name, figure in weights.figures.items():
+        weights.figures[name] = order.undone(figure)
+    weights.figures["rwa"] = weights.figures["ead"] * weights.figures["risk_weight"]
+    weights.rule, weights.under_irb = order.undone(weights.rule), order.undone(weights.under_irb)
+    weights.remarks = [(case, order.rows[places]) for case, places in weights.remarks]
+    return weights
+
+
+def _weigh_in_order(columns: Columns, order: Order, rulebook: Rulebook, listed: Listed) -> Weights:
+    size, ordered = len(order.rows), cache(lambda name: order.applied(np.asarray(columns[name])))
     figures = {name: np.full(size, np.nan) for name in ("ead", "risk_weight", "rwa_standardised")}
     figures["expected_loss"] = np.zeros(size)
     weights = Weights(figures, np.zeros(size, np.int32), np.zeros(size, np.bool_))
-    order = Order(_group_of(columns, usable), columns)
-    placed = [Items(order.places[items.at], items.columns) for items in listed or Listed()]
-    with np.errstate(all="ignore"):
-        for group, places in order.groups():
-            rows = _rows_of(group, places, order, rulebook)
-            name = _fields()["exposure_class"].labels[int(rows["exposure_class"])]
-            items = Listed(*(items.within(places) for items in placed))
-            weights.last_workings = _workings(name, rows, items)
-            _enter(weights, places, weights.last_workings)
-    return _in_own_order(weights, order)
+
+    def given(of_group: Columns, places: slice, name: str) -> Column | None:
+        column = of_group.get(name)
+        return ordered(name)[places] if is_array(column) else column
+
+    for group, places in order.groups():
+        exposure_class, approach = divmod(group, len(_fields()["approach"].labels))
+        of_group = {**_ASSUMED, **columns, "exposure_class": exposure_class, "approach": approach}
+        count, name = places.stop - places.start, _fields()["exposure_class"].labels[exposure_class]
+        rows = Rows(rulebook, _fields(), partial(given, of_group, places), count)
+        with np.errstate(all="ignore"):
+            items = Listed(*(items.within(places) for items in listed))
+            _enter(weights, places, _workings(name, rows, items))
+    return weights
 
 
 def all_rows(columns: Columns, rulebook: Rulebook) -> Rows:
@@ -108,29 +124,6 @@ def _group_of(columns: Columns, usable: NDArray[np.bool_]) -> NDArray[np.int8]:
     approaches = np.int8(len(_fields()["approach"].labels))
     approach = np.maximum(0, columns.get("approach", 0), dtype=np.int8)
     return np.where(usable, columns["exposure_class"] * approaches + approach, NO_CASE)
-
-
-def _rows_of(group: int, places: slice, order: Order, rulebook: Rulebook) -> Rows:
-    exposure_class, approach = divmod(group, len(_fields()["approach"].labels))
-    shared = {"exposure_class": exposure_class, "approach": approach}
-
-    def given(name: str) -> Column | None:
-        if name in shared:
-            return shared[name]
-        return order.column(name, places) if name in order.columns else _ASSUMED.get(name)
-
-    return Rows(rulebook, _fields(), given, places.stop - places.start)
-
-
-def _in_own_order(weights: Weights, order: Order) -> Weights:
-    figures = {name: order.undone(figure) for name, figure in weights.figures.items()}
-    return replace(
-        weights,
-        figures=figures | {"rwa": figures["ead"] * figures["risk_weight"]},
-        rule=order.undone(weights.rule),
-        under_irb=order.undone(weights.under_irb),
-        remarks=[(case, order.rows[places]) for case, places in weights.remarks],
-    )
 
 
 def require_workable(rulebook: Rulebook) -> None:
@@ -212,6 +205,7 @@ def _enter(weights: Weights, places: slice, workings: Sequence[Working]) -> None
         figures["expected_loss"][places] = choose(allowed, modelled.expected_loss, 0.0)
     figures["ead"][places], figures["risk_weight"][places] = result.ead, result.risk_weight
     figures["rwa_standardised"][places] = plain.ead * plain.risk_weight
+    weights.workings = workings if rows.size == 1 else ()
     weights.rule[places] = _rule(result, rows, weights.rules)
     weights.remarks += [
         (case, places.start + np.flatnonzero(concerned))

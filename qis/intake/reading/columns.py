@@ -186,8 +186,11 @@ def _with_nan(doubles: pa.Array) -> NDArray[np.float64]:
     if not doubles.null_count or doubles.offset or doubles.null_count == len(doubles):
         return np.asarray(doubles.to_numpy(zero_copy_only=False))
     valid, data = doubles.buffers()
-    values = _NAN_WHERE_NULL.take(np.frombuffer(valid, np.uint8), axis=0).ravel()[: len(doubles)]
-    values |= np.frombuffer(data, np.uint64, len(doubles))
+    nans = _NAN_WHERE_NULL.take(np.frombuffer(valid, np.uint8), axis=0).ravel()[: len(doubles)]
+    stored = np.frombuffer(data, np.uint64, len(doubles))
+    # What is stored under a null means nothing to Arrow, so NaN can go there, which spares a copy.
+    values = stored if stored.flags.writeable else nans
+    np.bitwise_or(stored, nans, out=values)
     return values.view(np.float64)
 
 

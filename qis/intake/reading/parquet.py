@@ -87,7 +87,10 @@ class ParquetSheet(Sheet):
         encoded = [self._names[n] for n in chosen if n in repetitive and self._is_flat(n)]
         with self._file(encoded) as file:
             whole = len(names) == len(self._names)
-            for batch in file.iter_batches(length, self._groups, None if whole else names, False):
+            batches = file.iter_batches(length, self._groups, None if whole else names, False)
+            # Until they have ended, the decoders hold half as much memory as a batch.
+            is_one = self._ends[self._groups.stop] - self._ends[self._groups.start] <= length
+            for batch in list(batches) if is_one else batches:
                 arrays = batch.columns if whole else [batch[name] for name in names]
                 columns = dict(zip(chosen, map(_usual, arrays), strict=True))
                 yield Block(np.arange(start, start + len(batch)), columns)
