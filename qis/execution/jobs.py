@@ -35,11 +35,14 @@ class Job(Generic[T]):
     python_seconds: float = 0  # roughly, for which it holds the interpreter's lock
     reads: Sequence[SharedFile] = ()
     kept: Mapping[str, Kept] = field(default_factory=dict)  # whose results are further arguments
-    code: str = field(default_factory=code_digest)
+    code: str | None = None  # the digest of its sender's, once it has left that process
     definitions: Definitions = field(default_factory=in_force)
 
     def __repr__(self) -> str:
         return self.function.__name__.strip("_")
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"code": self.code or code_digest()}
 
     def new_key(self) -> str:
         return f"{self!r}-{uuid.uuid4().hex}"
@@ -59,7 +62,7 @@ class Job(Generic[T]):
 
     def _require_same(self) -> None:
         """A worker may have joined after the checks, and a file may have changed."""
-        if self.code != code_digest():
+        if self.code and self.code != code_digest():
             raise QisError(f"A worker runs another version of qis. {SAME_VERSION}")
         for file in (file for file in self.reads if not file.is_same()):
             raise TransientError(
