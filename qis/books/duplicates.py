@@ -21,9 +21,12 @@ def hashes_of(loans: Loans, partition: int) -> pa.Table:
 
 def repeated_hashes(hashes: pa.Table) -> pd.DataFrame:
     """The hashes that occur twice, each with the partitions that have it."""
-    ordered = np.sort(keys := hashes["key"].to_numpy())
+    ordered = np.concatenate([np.zeros(0, np.uint64), *hashes["key"].chunks])
+    ordered.sort()
     repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
-    suspects = hashes.filter(positions(keys, repeated) >= 0) if len(repeated) else hashes[:0]
+    if not len(repeated):
+        return hashes[:0].to_pandas()
+    suspects = hashes.filter(positions(hashes["key"].to_numpy(), repeated) >= 0)
     return suspects.to_pandas().drop_duplicates()
 
 

@@ -7,13 +7,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # mallopt(3)
+_TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # mallopt(3)
 
 
 def keep_freed_memory() -> None:
     """glibc hands large arrays back to the system at once, and then pays to get them again."""
     if tune := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
-        tune(_MMAP_THRESHOLD, 32 << 20)
+        tune(_MMAP_MAX, 0)
         tune(_TRIM_THRESHOLD, 512 << 20)
         tune(_ARENA_MAX, 1)
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # read when Arrow is imported
