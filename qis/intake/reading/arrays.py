@@ -129,17 +129,27 @@ def examples(cells: Stored) -> list[Cell]:
         return []
     if cells.type != pa.string():
         return examples(distinct(cells)[0])
-    offsets, data = _buffers(cells)
+    offsets, data = _buffers(cells := without_empty(cells)[1])
     alike = np.frombuffer(bytearray(data).translate(_DIGITS_ALIKE), np.uint8)
     if (alike == ord("1")).all():
         return []
     for lead in (0, 1):  # 0.123 and -0.123 prove a decimal point, which 1.123 does not
         at = offsets[:-1] + lead
         alike[at[(data.take(at, mode="clip") == ord("0")) & (at < offsets[1:])]] = ord("0")
-    shaped = pa.StringArray.from_buffers(len(cells), pa.py_buffer(offsets), pa.py_buffer(alike))
-    codes = shaped.dictionary_encode().indices.to_numpy()
+    codes = _texts_of(offsets, alike).dictionary_encode().indices.to_numpy()
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     return examples(as_list(cells.take(firsts)))
+
+
+def without_empty(texts: pa.Array) -> tuple[NDArray[np.intp], pa.Array]:
+    """Where the texts are that are neither empty nor null, and those. Most columns have few."""
+    offsets, data = _buffers(texts.fill_null("") if texts.null_count else texts)
+    given = np.flatnonzero(offsets[1:] > offsets[:-1])
+    return given, _texts_of(np.append(offsets.take(given), offsets[-1]), data)
+
+
+def _texts_of(offsets: NDArray[np.int32], data: NDArray[np.uint8]) -> pa.Array:
+    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
 
 
 def untidy(texts: pa.Array) -> pa.Array | None:

@@ -23,6 +23,7 @@ from qis.intake.reading.arrays import (
     is_numeric,
     take,
     untidy,
+    without_empty,
 )
 from qis.intake.reading.cells import Cell, Problem, as_text
 from qis.intake.reading.fields import FieldValue, field_value
@@ -165,8 +166,7 @@ def _plain_numbers(
     if cells.type != pa.string():
         return np.full(len(cells), np.nan), cells
     mark = notation.decimal or ("point" if notation.point_by_default else None)
-    given = np.flatnonzero(pc.binary_length(cells).fill_null(0).to_numpy())
-    numbers, texts = np.full(len(cells), np.nan), cells.take(given)
+    numbers, (given, texts) = np.full(len(cells), np.nan), without_empty(cells)
     if mark == "point" and are_unsigned_decimals(texts):  # which spares the pattern
         with suppress(pa.ArrowInvalid):  # 1.234.567
             numbers[given] = texts.cast(pa.float64()).to_numpy()

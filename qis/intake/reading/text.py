@@ -152,7 +152,8 @@ def _next_stretch(stream: TextIO) -> str:
 
 def _plain_data(text: str, separator: str) -> bytes:
     """The text for Arrow; or nothing, where Arrow would read it otherwise."""
-    padded_quote = '"' in text and ' "' in text and re.search(rf'(?m)(^|[\r{separator}]) +"', text)
+    may_be_padded = all(part in text for part in ('"', " ", ' "'))  # the slowest search last
+    padded_quote = may_be_padded and re.search(rf'(?m)(^|[\r{separator}]) +"', text)
     return b"" if padded_quote or "\0" in text or text[:1] == "\ufeff" else text.encode()
 
 
