@@ -8,6 +8,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from copy import copy
 from io import StringIO, TextIOWrapper
@@ -26,8 +27,8 @@ from qis.intake.reading.limits import within
 from qis.intake.reading.sheet import Block, Content, NumberedRow, Sheet, opened, transposed
 
 _SEPARATORS = ",;\t|"
-# Characters of text in a block, for each row that a block may have. The allocator reuses blocks of
-# up to 32 MB, and gets larger ones from the system each time.
+# Characters of text in a block, for each row that a block may have. Twice as many are a little
+# faster on a very large file, but take half as much memory again and leave cores idle on others.
 _ROW_LENGTH = 24
 _PARSED_AT_ONCE = 1 << 19  # bytes, which stay in the processor's cache
 _WIDEST = 16_384  # columns, as in Excel
@@ -75,7 +76,7 @@ class TextSheet(Sheet):
             return (
                 block for stretch in self._stretches for block in self._again(stretch, positions)
             )
-        return self._surveyed(positions)
+        return _read_ahead(self._surveyed(positions))
 
     def partitions(self) -> Sequence[Sheet]:
         """Only a pass over all the text shows where a row begins: a cell may hold line ends."""
@@ -144,6 +145,16 @@ class TextSheet(Sheet):
         with opened(self._content) as file:
             file.seek(max(0, file.seek(0, 2) - SAMPLE))
             return file.read().rstrip(b"\0")[-1:].decode("latin-1")
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """The first pass is one job. So another core parses a block while it looks at the last."""
+    with ThreadPoolExecutor(1) as reader:
+        block = next(blocks, None)
+        while block is not None:
+            following = reader.submit(next, blocks, None)
+            yield block
+            block = following.result()
 
 
 def _next_stretch(stream: TextIO) -> str:
