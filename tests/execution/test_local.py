@@ -1,9 +1,14 @@
 """Dask's local scheduler hands results over in order, and does not let them pile up."""
 
+import pickle
 import time
 
+import pytest
+
+from qis.errors import QisError
+from qis.execution import jobs
 from qis.execution.graph import gather, task
-from qis.execution.jobs import Job
+from qis.execution.jobs import Job, causes_raised
 from qis.execution.local import LocalWorkers
 from qis.execution.progress import Step
 from qis.execution.workers import Wanted
@@ -31,3 +36,12 @@ def test_parcels_reach_their_receivers_in_order_and_leave_no_file(tmp_path):
     senders = [task(Job(gather, (f"{sender}0", f"{sender}1"))) for sender in "abc"]
     (received,), _ = workers.compute(Wanted([workers.shuffle(senders, 2, tmp_path)]), tmp_path)
     assert received == [["a0", "b0", "c0"], ["a1", "b1", "c1"]] and not any(tmp_path.iterdir())
+
+
+def test_a_job_that_is_sent_runs_only_under_its_senders_code(monkeypatch):
+    sent = pickle.dumps(Job(abs, (-2,)))
+    assert pickle.loads(sent)() == 2
+    monkeypatch.setattr(jobs, "code_digest", lambda: "another")
+    passed_on = pickle.loads(pickle.dumps(pickle.loads(sent)))
+    with pytest.raises(QisError, match="another version"), causes_raised():
+        passed_on()

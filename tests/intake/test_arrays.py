@@ -1,0 +1,47 @@
+"""The short cuts through Arrow's buffers hold for slices, for nulls and for nothing at all."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from qis.intake.reading.arrays import are_null, as_mask, is_ascii, without_empty
+from qis.intake.reading.columns import typed
+from qis.intake.reading.notation import Notation
+from qis.intake.reading.table import Batch
+from qis.rules.layouts import layouts
+
+TEXTS = ["é", "", None, "12", "", "", "x y", None, "7", "", "last", ""]
+SLICES = [slice(None), slice(1, None), slice(3, 7), slice(9, 10), slice(10, 11), slice(0, 0)]
+
+
+@pytest.mark.parametrize("part", SLICES)
+def test_texts(part):
+    texts, listed = pa.array(TEXTS)[part], TEXTS[part]
+    given, filled = without_empty(texts)
+    filled.validate(full=True)
+    assert given.tolist() == [at for at, text in enumerate(listed) if text]
+    assert filled.to_pylist() == [text for text in listed if text]
+    assert are_null(texts).tolist() == [text is None for text in listed]
+    assert is_ascii(texts) == ("é" not in listed)
+
+
+@pytest.mark.parametrize("part", SLICES)
+def test_flags(part):
+    flags = [bool(text) for text in TEXTS]
+    assert as_mask(pa.array(flags)[part]).tolist() == flags[part]
+
+
+@pytest.mark.parametrize("was_sent", [False, True])
+def test_nulls_become_nan_and_the_cells_stay_as_they_were(was_sent):
+    """Cells that were sent to a worker may lie in memory that cannot be written to."""
+    listed = [1.5, None, 0.0, None, 2.0, 3.0, 4.0, 5.0, None]
+    cells = pa.array(listed)
+    if was_sent:
+        frozen = [pa.py_buffer(buffer.to_pybytes()) for buffer in cells.buffers()]
+        cells = pa.Array.from_buffers(cells.type, len(cells), frozen)
+    assert cells.buffers()[1].is_mutable != was_sent
+    batch = Batch("a", None, np.arange(9), {"undrawn": cells}, {}, {}, Notation(None, True, None))
+    for _ in range(2):
+        undrawn = typed(batch, layouts()["exposures"]).columns["undrawn"]
+        np.testing.assert_array_equal(undrawn, np.array(listed, float))
+        assert cells.to_pylist() == listed
