@@ -4,6 +4,8 @@ import shutil
 import sys
 import tempfile
 import time
+from collections import defaultdict
+from collections.abc import Mapping
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -50,6 +52,16 @@ def write_book(folder: Path, millions: int, one_file: bool) -> None:
                 whole.write_table(table)
             else:
                 pq.write_table(table, folder / f"{part:03}.parquet")
+
+
+def weighings(cases: Mapping[str, tuple[Command, Path]], turns: int = 3) -> dict[str, Cost]:
+    """Each program on its book. They take turns, as a machine's speed drifts."""
+    costs = defaultdict(list)
+    for _, (name, (qis, folder)) in product(range(turns), cases.items()):
+        shutil.rmtree(out := folder.with_name("out"), ignore_errors=True)
+        command = [*qis, "weigh", folder, "--rules", "basel3", "--out", out / "weights.parquet"]
+        costs[name].append(measure(command, 1))
+    return {name: min(runs) for name, runs in costs.items()}
 
 
 def compare(folder: Path, millions: int, one_file: bool) -> None:

@@ -3,9 +3,9 @@
 import tempfile
 from pathlib import Path
 
-from exposures import write_book
+from exposures import weighings, write_book
 from harness import QIS, python, report
-from mitigants import weighings, write_collateral
+from mitigants import write_collateral
 
 _WITH_DASKS = """
 from qis.execution.allocator import keep_freed_memory
