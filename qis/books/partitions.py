@@ -68,6 +68,8 @@ def partitions_of(tables: Sequence[Tabular], access: Access) -> list[Partition]:
     """Those with any row, in order. They depend on the files alone, and so do all sums."""
     by_kind = sorted(tables, key=lambda table: KINDS.index(table.layout.name))
     parts = [Partition(piece, access.files[t.file]) for t in by_kind for piece in t.partitions()]
+    for part in parts[::-1][: access.readers.count // 2]:  # cores fall idle beside the last ones
+        part.table.sheet.has_spare_cores = True
     jobs = [Job(list_banks, (part,), reads=[part.file]) for part in parts]
     listed = [p for p in access.readers.run(jobs, Step("Finding the banks", len(jobs))) if p.n_rows]
     numbers = {bank: n for n, bank in enumerate(sorted({b for p in listed for b in p.banks}))}

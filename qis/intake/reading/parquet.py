@@ -87,7 +87,8 @@ class ParquetSheet(Sheet):
         encoded = [self._names[n] for n in chosen if n in repetitive and self._is_flat(n)]
         with self._file(encoded) as file:
             whole = len(names) == len(self._names)
-            batches = file.iter_batches(length, self._groups, None if whole else names, False)
+            threads = self.has_spare_cores and isinstance(self._content, PathLike)
+            batches = file.iter_batches(length, self._groups, None if whole else names, threads)
             # Until they have ended, the decoders hold half as much memory as a batch.
             is_one = self._ends[self._groups.stop] - self._ends[self._groups.start] <= length
             for batch in list(batches) if is_one else batches:

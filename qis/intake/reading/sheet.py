@@ -57,6 +57,7 @@ class Sheet(ABC):
     name: str | None = None
     member: str | None = None  # of an archive
     separator: str | None = None  # of a text file
+    has_spare_cores = False  # on which it may decode columns; where all are busy, that is slower
     point_by_default = False  # written by a program, where 1.234 is never a thousand
     assumed_encoding: str | None = None
     ends_abruptly = False  # a text without a last line end, as after a broken copy
