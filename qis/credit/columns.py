@@ -53,6 +53,8 @@ def _blended(condition: NDArray[np.bool_], then: Column, otherwise: Column) -> C
     """np.where by way of the values' bits: it branches on each row, and takes thrice as long."""
     kind = np.result_type(then, otherwise)
     wanted, other = (np.asarray(side, kind).view(f"i{kind.itemsize}") for side in (then, otherwise))
+    if not other.ndim and not other:  # as for most amounts that are not given
+        return np.asarray((wanted * condition).view(kind))
     bits = (wanted ^ other) * condition
     bits ^= other
     return np.asarray(bits.view(kind))

@@ -28,6 +28,8 @@ class Order:
                 yield number, slice(start, stop)
 
     def applied(self, column: NDArray[S]) -> NDArray[S]:
+        if column.strides == (0,):  # one value, broadcast
+            return column
         ordered = np.empty(len(column), column.dtype)
         ordered[self.places] = column
         return ordered

@@ -234,8 +234,10 @@ def _rule(result: Weighed, rows: Rows, texts: dict[str, int]) -> Column:
     position: Index = np.zeros((), np.intp)
     combinations: list[tuple[int, ...]] = [()]
     for step in steps:
-        code = position * (len(cases) + 1) + np.asarray(step, np.intp) + 1
-        used = np.flatnonzero(np.bincount(np.ravel(code)))
+        code = position * (len(cases) + 1) + 1 + np.asarray(step, np.intp)
+        is_used = np.zeros(len(combinations) * (len(cases) + 1), np.bool_)
+        is_used[code] = True
+        used = np.flatnonzero(is_used)
         combinations = [
             (*combinations[c // (len(cases) + 1)], c % (len(cases) + 1) - 1) for c in used.tolist()
         ]

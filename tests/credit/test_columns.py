@@ -8,7 +8,7 @@ import pytest
 from qis.credit.columns import both, choose
 
 CONDITION = np.array([True, False, False, True])
-NUMBERS = [np.array([np.nan, -0.0, np.inf, 1e-300]), np.arange(8.0)[::2], 0.75, np.nan, 1]
+NUMBERS = [np.array([np.nan, -0.0, np.inf, 1e-300]), np.arange(8.0)[::2], 0.75, np.nan, 1, 0, -0.0]
 CODES = [np.array([-1, 300, 2, 0], np.int16), np.array([5, -1, 2, 0], np.int8), np.int16(7), -1]
 FLAGS = [np.array([True, True, False, False]), CONDITION, True, False, np.True_]
 
