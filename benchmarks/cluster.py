@@ -20,7 +20,7 @@ import psutil
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from banks import write_study
-from harness import QIS, Command, measure, report
+from harness import QIS, Command, Cost, measure, report
 
 from qis.demo.books import book
 
@@ -35,8 +35,9 @@ class Cluster(NamedTuple):
 
 
 class Use(NamedTuple):
-    """Seconds of processor time, and bytes on the network."""
+    """Seconds on the clock and of processor time, and bytes on the network."""
 
+    seconds: float
     driver: float
     scheduler: float
     workers: float
@@ -44,6 +45,10 @@ class Use(NamedTuple):
 
     def beyond(self, other: "Use") -> "Use":
         return Use(*(a - b for a, b in zip(self, other, strict=True)))
+
+
+def least(uses: Sequence[Use]) -> Use:
+    return Use(*map(min, zip(*uses, strict=True)))
 
 
 class Case(NamedTuple):
@@ -76,7 +81,8 @@ def use_of(case: Case, on: Cluster) -> Use:
     def so_far() -> Use:
         driver = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         scheduler, *workers = (sum(own.cpu_times()[:2]) for own in (on.scheduler, *on.workers))
-        return Use(driver, scheduler, sum(workers), psutil.net_io_counters(True)["lo"].bytes_sent)
+        traffic = psutil.net_io_counters(True)["lo"].bytes_sent
+        return Use(time.perf_counter(), driver, scheduler, sum(workers), traffic)
 
     case.clear()
     before = so_far()
@@ -112,17 +118,19 @@ CASES: dict[str, Callable[[Path, bool], Case]] = {
 
 
 def compare(name: str, folder: Path) -> None:
-    """Start-up is what the same command uses on next to no data."""
+    """Start-up is what the same command uses on next to no data. All take turns, as a machine's
+    speed drifts, and each figure is the least of its runs."""
     small, case = CASES[name](folder / "small", True), CASES[name](folder / "large", False)
-    repeats = 1 if name == "submissions" else 3
-    local = measure(case.command, repeats, case.clear)
-    report(f"{name}, local", local, local)
+    here, start_ups, uses = [], [], []
     with cluster(folder) as on:
-        _, start_up = use_of(small, on), use_of(small, on)
-        began, used = time.perf_counter(), use_of(case, on).beyond(start_up)
-        remote = local._replace(seconds=time.perf_counter() - began, megabytes=0)
-        if repeats > 1:
-            remote = measure([*case.command, "--scheduler", on.address], repeats, case.clear)
+        use_of(small, on)  # the workers import qis
+        for _ in range(1 if name == "submissions" else 7):
+            here.append(measure(case.command, 1, case.clear))
+            start_ups.append(use_of(small, on))
+            uses.append(use_of(case, on))
+    local, used = min(here), least(uses).beyond(least(start_ups))
+    remote = Cost(least(uses).seconds, 0)
+    report(f"{name}, local", local, local)
     report(f"{name}, on the cluster", remote, local)
     size, serial = (
         sum(f.stat().st_size for f in case.inputs.iterdir()),
