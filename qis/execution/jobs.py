@@ -37,12 +37,17 @@ class Job(Generic[T]):
     kept: Mapping[str, Kept] = field(default_factory=dict)  # whose results are further arguments
     code: str | None = None  # the digest of its sender's, once it has left that process
     definitions: Definitions = field(default_factory=in_force)
+    _token: str = field(default_factory=lambda: uuid.uuid4().hex, init=False, compare=False)
 
     def __repr__(self) -> str:
         return self.function.__name__.strip("_")
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"code": self.code or code_digest()}
+
+    def __dask_tokenize__(self) -> str:
+        """No two jobs count as the same. Dask would pickle and load each, to find that out."""
+        return self._token
 
     def new_key(self) -> str:
         return f"{self!r}-{uuid.uuid4().hex}"

@@ -2,8 +2,10 @@
 
 import pickle
 import time
+from dataclasses import replace
 
 import pytest
+from dask.tokenize import tokenize
 
 from qis.errors import QisError
 from qis.execution import jobs
@@ -45,3 +47,9 @@ def test_a_job_that_is_sent_runs_only_under_its_senders_code(monkeypatch):
     passed_on = pickle.loads(pickle.dumps(pickle.loads(sent)))
     with pytest.raises(QisError, match="another version"), causes_raised():
         passed_on()
+
+
+def test_dask_knows_a_job_again_and_takes_no_other_for_it():
+    job = Job(abs, (-2,))
+    assert tokenize(job) == tokenize(pickle.loads(pickle.dumps(job)))
+    assert len({tokenize(one) for one in (job, Job(abs, (-2,)), replace(job, size=2))}) == 3
