@@ -8,7 +8,7 @@ from harness import QIS, python, report
 from mitigants import write_collateral
 
 _WITH_DASKS = """
-from qis.execution.allocator import keep_freed_memory
+from qis.execution.tuning import keep_freed_memory
 keep_freed_memory()
 from qis.cli import main
 from qis.execution.local import LocalWorkers

@@ -16,7 +16,7 @@ from qis.cli.options import (
     floors_of,
     rates_of,
 )
-from qis.execution.allocator import keep_freed_memory, never_collected
+from qis.execution.tuning import keep_freed_memory, never_collected
 
 
 def weigh(

@@ -1,4 +1,4 @@
-"""The allocator's settings for a process that streams large arrays."""
+"""Settings of a whole process that streams large arrays."""
 
 import ctypes
 import gc
