@@ -14,6 +14,7 @@ from qis.intake.reading import sheet
 from qis.intake.reading.cells import as_text, tidy
 from qis.intake.reading.formats import read_documents
 from qis.intake.reading.limits import Budget
+from qis.intake.reading.parquet import ParquetSheet
 from qis.report.template import template
 from qis.rules.settings import Conventions
 
@@ -122,6 +123,12 @@ def test_parquet_against_text(tmp_path, monkeypatch, seed):
         pd.testing.assert_frame_equal(
             table_read(tmp_path, {"a": variant.to_parquet()})[0], expected
         )
+
+
+def test_a_row_group_as_pandas_writes_it_is_one_batch():
+    """Every batch has a cost of its own, however few its rows."""
+    content = pd.DataFrame({"drawn": range(1024 * 1024 + 5)}).to_parquet()
+    assert [len(block) for block in ParquetSheet(content).blocks()] == [1024 * 1024, 5]
 
 
 def test_a_code_page_that_shows_only_late(tmp_path):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qis.intake.reading.arrays import Index, Stored, as_list, take
 from qis.intake.reading.cells import Cell, Place, cell_at
 
-BATCH_ROWS = 1_000_000
+BATCH_ROWS = 1 << 20  # a row group, as pandas and Arrow write it
 _LISTED_CELLS = 2  # times as many cells, in a block that is made of Python's objects
 NumberedRow: TypeAlias = tuple[int, list[Cell]]
 T = TypeVar("T")
