@@ -23,16 +23,15 @@ def _block_keys(texts: pa.Array, seeds: Keys) -> Keys:
     _, bounds, content = texts.buffers()
     offsets = np.frombuffer(bounds, np.int32, len(texts) + 1, 4 * texts.offset)
     characters = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]]
-    words = np.concatenate([characters, np.zeros(16 - len(characters) % 8, np.uint8)]).view("<u8")
+    padded = np.concatenate([characters, np.zeros(8, np.uint8)])
+    words = np.ndarray(len(characters), "<u8", padded, strides=(1,))  # one starts at every byte
     start, left = (offsets[:-1] - offsets[0]).astype(np.intp), np.diff(offsets)
     keys = _mixed(left.astype(np.uint64) + seeds)
     rows: slice | NDArray[np.intp] = slice(None)
     while len(left):
         if not (more := left > 0).all():
             rows, start, left = np.arange(len(keys))[rows][more], start[more], left[more]
-        word, shift = start >> 3, ((start & 7) << 3).astype(np.uint64)
-        eight = words.take(word) >> shift | words.take(word + 1) << (np.uint64(64) - shift)
-        keys[rows] = _mixed(keys[rows] ^ (eight & _MASKS.take(left, mode="clip")))
+        keys[rows] = _mixed(keys[rows] ^ (words[start] & _MASKS.take(left, mode="clip")))
         start, left = start + 8, left - 8
     return keys
 
@@ -61,7 +60,8 @@ def first_with_key(keys: Keys) -> NDArray[np.intp]:
 
 
 def _mixed(keys: Keys) -> Keys:
+    """In place."""
     for _ in range(2):
-        keys = keys * _ODD
+        keys *= _ODD
         keys ^= keys >> np.uint64(32)
     return keys
