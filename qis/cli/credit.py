@@ -16,7 +16,7 @@ from qis.cli.options import (
     floors_of,
     rates_of,
 )
-from qis.execution.tuning import keep_freed_memory, never_collected
+from qis.execution.tuning import keep_freed_memory, never_collected, start_no_blas_threads
 
 
 def weigh(
@@ -43,6 +43,7 @@ def weigh(
 ) -> None:
     """Weigh single exposures under a rulebook, or compare two."""
     keep_freed_memory()
+    start_no_blas_threads()
     with never_collected():
         from qis.cli.terminal import progress_bars
         from qis.cli.totals import show_book

@@ -19,6 +19,11 @@ def keep_freed_memory() -> None:
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # read when Arrow is imported
 
 
+def start_no_blas_threads() -> None:
+    """NumPy and SciPy would each start one for every core, which spin while they wait for work."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when they are imported
+
+
 @contextmanager
 def never_collected() -> Iterator[None]:
     """For imports: what they make lasts as long as the process, so no search for garbage pays."""
