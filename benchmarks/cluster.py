@@ -90,10 +90,10 @@ def use_of(case: Case, on: Cluster) -> Use:
     return so_far().beyond(before)
 
 
-def book_case(folder: Path, small: bool, one_bank: bool) -> Case:
+def book_case(folder: Path, small: bool, one_bank: bool, rows: int = ROWS) -> Case:
     (files := folder / "book").mkdir(parents=True)
     for part in range(2 if small else FILES):
-        table = book("SYN" if one_bank else f"SYN{part}", 10 if small else ROWS // FILES, part)
+        table = book("SYN" if one_bank else f"SYN{part}", 10 if small else rows // FILES, part)
         names = pc.binary_join_element_wise(f"{part:02}", table["exposure_id"], "")
         pq.write_table(table.set_column(1, "exposure_id", names), files / f"{part:02}.parquet")
     out = folder / "out/weights"
@@ -113,6 +113,7 @@ def study_case(folder: Path, small: bool) -> Case:
 CASES: dict[str, Callable[[Path, bool], Case]] = {
     "books": partial(book_case, one_bank=False),
     "one_bank": partial(book_case, one_bank=True),
+    "shuffled": partial(book_case, one_bank=True, rows=14_000_000),  # too many hashes for one job
     "submissions": study_case,
 }
 
