@@ -16,6 +16,7 @@ from rich.text import Text
 from qis.execution.progress import listening
 
 STYLES = {"error": "bold red", "warning": "yellow", "note": "dim"}
+_LEAST_TEXT, _GAP = 12, 3  # characters: in a table's column of text, and between two columns
 _IN_ASCII = str.maketrans(
     dict(zip("−–—─×’‘│├└", "----x''|++", strict=True)) | {"€": "EUR", "≤": "<=", "≥": ">="}
 )
@@ -83,7 +84,18 @@ def show_table(
     for row in rows:
         cells = ([cell] if isinstance(cell, str) else cell for cell in row)
         table.add_row(*(Text("\n").join(map(plain, cell)) for cell in cells))
-    console().print(table)
+    shown = console()
+    if shown.measure(table, options=shown.options.update_width(sys.maxsize)).maximum > shown.width:
+        shown.width = max(shown.width, _keep_figures_whole(table))
+    shown.print(table)
+
+
+def _keep_figures_whole(table: Table) -> int:
+    """The width that the table then needs. A figure that is folded reads as a smaller one."""
+    for column in (column for column in table.columns if column.justify == "right"):
+        words = (word for cell in (column.header, *column.cells) for word in str(cell).split())
+        column.width = max(map(len, words), default=1)
+    return sum((column.width or _LEAST_TEXT) + _GAP for column in table.columns)
 
 
 def counted(count: int, noun: str) -> str:
