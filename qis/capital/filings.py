@@ -51,7 +51,7 @@ def standardised(inputs: Inputs, pre_floor: Figure, added: Figure, level: Figure
 
 
 def transitional_base(inputs: Inputs, full_base: Figure, added: Figure) -> Figure:
-    """The floor's base during the phase-in, after transitional relief (CRR Art. 465)."""
+    """The floor's base in the years of the transition, after transitional relief (CRR Art. 465)."""
     item = "filed.standardised.transitional"
     base = (inputs[item] + added).otherwise(full_base, Remark("no_relief", item))
     has_models = _has_models(inputs) | _is_positive(inputs["rwa.credit_irb.current"])

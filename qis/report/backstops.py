@@ -17,18 +17,20 @@ def floor_blocks(view: View) -> Iterator[Block]:
         "The floor is counted before the leverage ratio."
     )
     if view.manifest["scenario"]["parameters"]["output_floor"]["transitional_base"]["value"]:
+        last = view.rows("floor_phase_in")["year"].astype(int).max()
         yield (
-            "During the phase-in the floor applies to standardised RWA after transitional relief, "
-            "and at its final level to full standardised RWA. So the last step holds the end of "
-            "that relief too, and a lower final floor costs more than the same floor in an "
-            "earlier year."
+            f"Before {last} the floor applies to standardised RWA after transitional relief, and "
+            "from then on to full standardised RWA. So the last step holds the end of that "
+            "relief, and a lower final floor costs more than the same floor in an earlier year. "
+            "A filing gives the relief of its own date; as some of it shrinks later, the years "
+            "before the last step may be understated."
         )
     draw = partial(
         charts.lines, rows=view.rows("floor_phase_in"), column="impact_pct", along="year"
     )
     yield Chart(
         "floor_path",
-        "The output floor's impact during its phase-in",
+        "The output floor's impact during the transition",
         OF_MRC,
         "floor_phase_in",
         draw,

@@ -13,14 +13,14 @@ FILING = {
 }  # fmt: skip
 
 
-def filed(changes=None, scenario="crr3", base=FILING):
-    cells = {cell: value for cell, value in (base | (changes or {})).items() if value is not None}
+def filed(other=None, scenario="crr3", base=FILING, changes=None):
+    cells = {cell: value for cell, value in (base | (other or {})).items() if value is not None}
     rows = [
         ["A", "2025-12-31", "EUR", t, f"{r:04}", f"{c:04}", v * MILLION]
         for (t, r, c), v in cells.items()
     ]
     headings = ["bank_id", "reference_date", "currency", "template", "row", "column", "value"]
-    outcome = computed(as_csv([headings, *rows]), scenario)
+    outcome = computed(as_csv([headings, *rows]), scenario, changes)
     return outcome.banks.select_dtypes("float").loc["A"] / MILLION, outcome
 
 
@@ -32,6 +32,21 @@ def test_the_floor_rises_to_its_final_level_on_the_full_base():
         ["rwa_credit_sa_current", "rwa_credit_irb_current", "rwa_other_current"]
     ].tolist() == [2000, 6000, 500]
     assert outcome.banks["in_sample"].all() and not outcome.rules("error", "warning")
+
+
+def test_the_relief_lasts_through_2032_and_the_cap_through_2029():
+    """CRR Art. 465(2) and (3). The cap is 25% of 10,000."""
+    bases = {("K_63.01.d", 80, 40): 22000, ("K_63.01.e", 80, 50): 20000}
+    figures, _ = filed(bases, changes={"output_floor": {"capped": True}})
+    path = {2025: 0, 2026: 1000, 2027: 2000, 2028: 2500, 2029: 2500}
+    path |= dict.fromkeys((2030, 2031, 2032), 0.725 * 20000 - 10000) | {2033: 0.725 * 22000 - 10000}
+    found = figures.filter(regex=r"^rwa_floor_\d").to_dict()
+    assert found == pytest.approx({f"rwa_floor_{year}": rwa for year, rwa in path.items()})
+
+
+def test_a_floor_that_is_fully_phased_in_has_one_year():
+    figures, _ = filed(scenario="eu_departures")
+    assert figures.filter(regex=r"^rwa_floor_\d").index.tolist() == ["rwa_floor_2033"]
 
 
 def test_a_floor_in_force_is_total_less_pre_floor():

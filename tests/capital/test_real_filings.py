@@ -52,6 +52,13 @@ def test_the_headline_is_that_of_two_separate_calculations(pillar3, banks, findi
     assert qis.load_table(pillar3, "nsfr")["nsfr"][0] == pytest.approx(1.27, abs=0.005)
 
 
+def test_the_floor_of_2030_rests_on_the_filed_transitional_base(banks, filed):
+    base, pre_floor = filed("K_63.01.e", "0080", "0050"), filed(KM1, "0041")
+    bound = banks.query("in_sample and rwa_floor_2030 > 0")
+    by_hand = (0.725 * base - pre_floor).reindex(bound.index)
+    assert bound["rwa_floor_2030"].sum() == pytest.approx(by_hand.sum(), rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("column", "cell", "item", "fewest"),
     [
