@@ -115,17 +115,20 @@ def weigh(
     guarantees: pd.DataFrame | None = None,
     trades: pd.DataFrame | None = None,
     rates: Mapping[str, float] | None = None,
+    date: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The tables of `qis weigh`: weights, rejected, totals, banks and findings.
 
     `rules` is a rulebook's name or file. With two, the current and the revised, there is also the
-    table changes. `rates` are as for --rate. A row that cannot be weighed is in rejected.
+    table changes. `rates` and `date` are as for --rate and --date. A row that cannot be weighed is
+    in rejected.
     """
     from qis.queries.frames import weighed
 
     given = {"collateral": collateral, "guarantees": guarantees, "trades": trades}
     book = {name: table for name, table in given.items() if table is not None}
-    return weighed({"exposures": exposures} | book, _listed(rules), rates or {})
+    day = None if date is None else str(date)
+    return weighed({"exposures": exposures} | book, _listed(rules), rates or {}, day)
 
 
 def _listed(names: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]) -> list[str]:

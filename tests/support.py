@@ -242,7 +242,7 @@ def records_csv(records):
     return pd.DataFrame(records).to_csv(index=False)
 
 
-def weighed(folder, rows, rules="basel3", trades=None, floors=(), rates=None, **tables):
+def weighed(folder, rows, rules="basel3", trades=None, floors=(), rates=None, day=None, **tables):
     """The weight of each row, and the tables beside them. A row needs only what is its own."""
     from qis.standalone.weigh import weigh_files
 
@@ -258,7 +258,9 @@ def weighed(folder, rows, rules="basel3", trades=None, floors=(), rates=None, **
             )
     out = folder / "out.parquet"
     rules = rules if isinstance(rules, list) else [str(rules)]
-    frames = weigh_files(folder / "book", rules, out, rates or {}, floors, Conventions(), None)
+    frames = weigh_files(
+        folder / "book", rules, out, rates or {}, floors, Conventions(), None, day=day
+    )
     return pd.read_parquet(out), frames
 
 

@@ -1,6 +1,7 @@
 """A partition's exposures as every pass sees them: typed, converted and with their facilities."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow as pa
 
 from qis.books.currencies import Currencies, convert
 from qis.books.identifiers import Identifiers
+from qis.books.stand_ins import apply_stand_ins
 from qis.credit.columns import Column, Index, first
 from qis.intake.reading.columns import Typed, typed
 from qis.intake.reading.table import Batch
@@ -52,6 +54,7 @@ def loans_in(
     banks: Mapping[str, int],
     currencies: Currencies,
     facilities: pa.Table | None = None,
+    day: date | None = None,
 ) -> Iterator[Loans]:
     start, layout = 0, layouts()["exposures"]
     for batch in batches:
@@ -59,6 +62,7 @@ def loans_in(
         loans = Loans(read, Identifiers(read, banks), start)
         if facilities is not None:
             _add_facilities(loans, facilities)
+        apply_stand_ins(read, day)
         yield loans
         start += len(loans)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from qis.books import duplicates, facilities, mitigants, netting, obligors
+from qis.books import duplicates, facilities, mitigants, netting, obligors, stand_ins
 from qis.books.exchange import Exchange
 from qis.books.identifiers import NO_BANK
 from qis.books.loans import BASIC, OF_FACILITIES, loans_in
@@ -146,9 +146,14 @@ def read_keys(
         rules = [name for section in sections for name in rulebook.section(section)]
         names |= rulebook.names_behind(rules + ["terms.amount"] * has_items)
     names |= set(RATINGS) if names & {"rating", "grade", "rating_kind"} else set()
+    names.update(*(sources for name, sources in stand_ins.SOURCES.items() if name in names))
     books, hashes, owed, sizes = [], [], [], []
     for loans in loans_in(
-        partition.batches(list(names)), partition.banks, terms.currencies, *shared
+        partition.batches(list(names)),
+        partition.banks,
+        terms.currencies,
+        next(iter(shared), None),
+        terms.day,
     ):
         columns: Columns = {**loans.read.columns, **terms.rates}
         rows = {

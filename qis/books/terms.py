@@ -1,6 +1,7 @@
 """How a book is to be weighed."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import NamedTuple
 
 from qis.books.currencies import Currencies
@@ -13,6 +14,7 @@ class Terms(NamedTuple):
     floors: Sequence[float] = ()
     with_rows: bool = False  # the weight of each row
     currency: str | None = None  # the book's own
+    day: date | None = None  # the reference date, from which maturity dates count
 
     @property
     def currencies(self) -> Currencies:

@@ -34,7 +34,7 @@ def trace_exposure(
             partition, relations = part.partition, part.loaded()
             facilities = relations.tables.get("facilities")
             for loans in loans_in(
-                partition.batches(), partition.banks, terms.currencies, facilities
+                partition.batches(), partition.banks, terms.currencies, facilities, terms.day
             ):
                 is_it = pc.equal(loans.ids.names("exposure_id"), name)
                 is_it = (

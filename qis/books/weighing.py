@@ -142,7 +142,7 @@ def weigh_partition(
 ) -> Weighed:
     relations = replace(relations, tables={**relations.tables, **tables})
     read = rows.batches() if isinstance(rows, Partition) else rows
-    every = loans_in(read, banks, terms.currencies, relations.tables.get("facilities"))
+    every = loans_in(read, banks, terms.currencies, relations.tables.get("facilities"), terms.day)
     batches = [weigh_batch(loans, relations, terms) for loans in every]
     if parts is None:
         return Weighed(batches)

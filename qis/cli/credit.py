@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from qis.cli.options import (
+    DateOrder,
     Decimal,
     Encoding,
     Floors,
@@ -33,6 +34,10 @@ def weigh(
     ],
     floor: Floors = None,
     rate: Rates = None,
+    date: Annotated[
+        str | None, typer.Option(metavar="D", help="The date from which maturity dates count.")
+    ] = None,
+    date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     scheduler: Scheduler = None,
@@ -49,9 +54,10 @@ def weigh(
         from qis.cli.totals import show_book
         from qis.standalone.weigh import weigh_files
 
-    conventions, floors = conventions_of(decimal=decimal, encoding=encoding), floors_of(floor or ())
+    conventions = conventions_of(decimal=decimal, date_order=date_order, encoding=encoding)
+    rates, floors = rates_of(rate), floors_of(floor or ())
     with progress_bars():
         frames = weigh_files(
-            exposures, rules, out, rates_of(rate), floors, conventions, scheduler, maps or (), parts
+            exposures, rules, out, rates, floors, conventions, scheduler, maps or (), parts, date
         )
     show_book(frames, out, rules)

@@ -7,6 +7,7 @@ import typer
 
 from qis.cli.options import (
     Date,
+    DateOrder,
     Decimal,
     Encoding,
     MapFiles,
@@ -101,6 +102,7 @@ def explain(
         typer.Option(metavar="NAME|FILE", help="Where STUDY is a book by itself: its rulebooks."),
     ] = None,
     rate: Rates = None,
+    date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     maps: MapFiles = None,
@@ -115,18 +117,18 @@ def explain(
 
     if exposure and (figure or group):
         raise UsageError("--exposure takes no figure and no group.")
-    if (rules or rate or decimal or encoding or maps or Path(study).is_file()) and not (
-        exposure and rules
-    ):
+    if (
+        rules or rate or date_order or decimal or encoding or maps or Path(study).is_file()
+    ) and not (exposure and rules):
         raise UsageError("For a book by itself, give --exposure and --rules.")
     if exposure and rules:
         how = (
             rules,
             rates_of(rate),
-            conventions_of(decimal=decimal, encoding=encoding),
+            conventions_of(decimal=decimal, date_order=date_order, encoding=encoding),
             maps or (),
         )
-        show_lines(in_book(Path(study), exposure, bank, *how), depth)
+        show_lines(in_book(Path(study), exposure, bank, *how, date), depth)
         return
     if exposure:
         with for_writing(study) as opened:  # which restores the run's files beside its store

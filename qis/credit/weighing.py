@@ -29,7 +29,9 @@ RATINGS = ("rating", "rating_2", "rating_3")
 # Unless they are known. The rates are the book's currency per unit.
 _ASSUMED: Columns = {
     "EUR": 1.0, "CHF": 1.0, "has_two_values": False, "is_converted": False, "modelled": False,
-    "guaranteed_maturity": np.nan,
+    "guaranteed_maturity": np.nan, "has_value_from_ltv": False, "has_two_ltvs": False,
+    "has_placeholder_ltv": False, "lacks_reference_date": False, "is_past_maturity": False,
+    "has_no_end": False,
 }  # fmt: skip
 # What the engine works out for the rules that follow
 _STEPS = (
@@ -100,7 +102,7 @@ def all_rows(columns: Columns, rulebook: Rulebook) -> Rows:
 @cache
 def _fields() -> dict[str, Field]:
     """To the rules, `rating` is a long-term band, and `grade` the rating as it was given."""
-    columns = layouts()["exposures"].columns
+    columns = {n: f for n, f in layouts()["exposures"].columns.items() if f.type != "date"}
     return columns | {
         "security_type": columns["collateral_type"],
         "rating": Field(type="rating"),

@@ -15,7 +15,7 @@ from qis.intake.frames import Source
 from qis.rules.scenario import recorded_scenario
 from qis.rules.settings import Conventions
 from qis.stages.reproduce import as_it_was
-from qis.standalone.weigh import book_sources, rulebooks_named
+from qis.standalone.weigh import book_sources, reference_date, rulebooks_named
 from qis.store.results import Results, with_its_definitions
 from qis.study.files import table_files
 from qis.study.study import Study
@@ -30,8 +30,9 @@ def in_book(
     rates: Mapping[str, float],
     conventions: Conventions,
     map_files: Sequence[Path],
+    day: str | None = None,
 ) -> list[Line]:
-    terms = Terms(rulebooks_named(rules), rates)
+    terms = Terms(rulebooks_named(rules), rates, day=reference_date(day))
     access = access_to(table_files(book), LocalWorkers())
     return _traced(book_sources(access, rates, conventions, map_files), access, terms, name, bank)
 

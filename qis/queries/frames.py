@@ -32,7 +32,10 @@ def tree_frame(lines: Sequence[Line]) -> pd.DataFrame:
 
 
 def weighed(
-    book: Mapping[str, pd.DataFrame], rules: Sequence[str], rates: Mapping[str, float]
+    book: Mapping[str, pd.DataFrame],
+    rules: Sequence[str],
+    rates: Mapping[str, float],
+    day: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The tables of `qis weigh` for a book of DataFrames.
 
@@ -44,7 +47,7 @@ def weighed(
             _write(frame, folder / f"{name}.parquet")
         out = Path(scratch, "weights.parquet")
         try:
-            frames = weigh_files(folder, rules, out, rates, (), Conventions(), None)
+            frames = weigh_files(folder, rules, out, rates, (), Conventions(), None, day=day)
         except QisError as error:
             raise QisError(str(error).replace(f"{folder.as_posix()}/", "")) from None
         rows = {

@@ -1,6 +1,7 @@
 """`qis weigh`: a book by itself, from files to Parquet."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -26,6 +27,7 @@ from qis.store.in_use import require_closed
 from qis.store.parquet import streamed, write_frame
 from qis.store.permissions import private_folder
 from qis.study.files import require_separate_output, table_files
+from qis.study.study import iso_date
 
 _BESIDE = ("rejected", "totals", "banks", "findings", "floors", "changes")
 
@@ -44,9 +46,10 @@ def weigh_files(
     scheduler: str | None,
     map_files: Sequence[Path] = (),
     parts: bool = False,
+    day: str | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Writes the weights and, beside them, the rejected rows and the tables that it returns."""
-    terms = Terms(rulebooks_named(rules), rates, floors, with_rows=True)
+    terms = Terms(rulebooks_named(rules), rates, floors, with_rows=True, day=reference_date(day))
     files = table_files(exposures)
     if not out.name or out.name == "..":
         raise UsageError(f"{out} is a folder. Name a file in it, or with --parts a new folder.")
@@ -74,6 +77,10 @@ def rulebooks_named(rules: str | Sequence[str]) -> list[Rulebook]:
     if len(names) > len(BASES):
         raise UsageError("Give --rules once, or twice to compare: the current, then the revised.")
     return [load_rulebook(name) for name in names]
+
+
+def reference_date(stated: str | None) -> date | None:
+    return None if stated is None else date.fromisoformat(iso_date(stated))
 
 
 def book_sources(

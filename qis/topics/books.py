@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 import pandas as pd
@@ -55,7 +56,8 @@ class _Weighed(NamedTuple):
 
 def terms_of(study: Study, day: str, scenario: Scenario) -> Terms:
     rulebooks = [scenario.rulebook(basis) for basis in BASES]
-    return Terms(rulebooks, study.supervision.rates_on(day), currency=study.settings.currency)
+    rates, currency = study.supervision.rates_on(day), study.settings.currency
+    return Terms(rulebooks, rates, currency=currency, day=date.fromisoformat(day))
 
 
 def _relief_years(scenario: Scenario) -> list[int]:

@@ -55,7 +55,7 @@ PARTS = {
     "a column of another thing": (with_column("rating_agency", "Fitch"), "note", "rating_agency"),
     "a name beside a kind": (with_column("counterparty_name", "Acme"), "note", "counterparty_name"),
     "a short word apart": (with_column("guarantor_id", 0), "note", "guarantor_id"),
-    "a date beside a term": (with_column("maturity_date", "2030-01-31"), "note", "maturity_date"),
+    "a date beside a rating": (with_column("rating_date", "2020-01-31"), "note", "rating_date"),
     "pandas' row numbers": ({"a.csv": as_csv([["", *BOOK], [0, *ONE]])}, "note", "A2"),
     "a folder key of another thing": ({"batch=7/a.csv": CSV}, "note", "batch=7"),
 }  # fmt: skip

@@ -55,6 +55,7 @@ _REASONS = {
     "sum_unreadable": "{name} is a sum with a cell that is no number",
     "not_a_rating": "{name} is unknown{hint}",
 }
+_FOR_PER_CENT = " (for per cent, put % in its heading, or percent = true in its map)"
 # For each byte of a validity bitmap, the bits that make its eight values NaN or leave them be.
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
 _NAN_WHERE_NULL = np.where(_BITS, 0.0, np.nan).view(np.uint64)
@@ -147,7 +148,7 @@ def _numbers(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
             values = values / (measure.per or 1) * (measure.unit or 1)
         if others is not None:
             values = np.where(np.isnan(values), _any(result, name, others, declared), values)
-    hint = " (a fraction is asked for)" if declared.type == "fraction" else ""
+    hint = _FOR_PER_CENT if declared.type == "fraction" else ""
     if declared.minimum > -math.inf:
         result.refuse(name, f"{name} is below {declared.minimum:g}", values < declared.minimum)
     if declared.maximum < math.inf:
