@@ -61,7 +61,7 @@ def in_one_currency(
 def read_frame(
     tables: Sequence[Tabular], layout: Layout, names: Names | None = None
 ) -> pd.DataFrame:
-    """Every column of the layout, with `file`, `row`, and `fault`: why the row cannot be used."""
+    """Every column of the layout, with each row's place and `fault`: why it cannot be used."""
     parts = []
     for table in tables:
         with naming(table.file):
@@ -69,6 +69,7 @@ def read_frame(
     empty = {name: _column(None, field, 0) for name, field in layout.columns.items()}
     places = {
         "file": pd.Series(dtype="str"),
+        "sheet": pd.Series(dtype="str"),
         "row": pd.Series(dtype=int),
         "fault": pd.Series(dtype="str"),
     }
@@ -104,25 +105,29 @@ def doubts(frame: pd.DataFrame, layout: Layout) -> Iterator[Finding]:
 
 
 def _without_repeats(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """A row that is given twice counts once. Rows that contradict each other are all bad."""
-    distinct = frame.drop_duplicates([*layout.columns, "fault"], ignore_index=True)
-    clash = distinct.duplicated(list(layout.key), keep=False) & distinct["fault"].isna()
+    """A sound row that is given twice counts once. Rows that contradict each other are all bad.
+
+    Every bad row stays, to be counted: two may look alike only because neither could be read.
+    """
+    repeated = frame.duplicated([*layout.columns, "fault"])
+    by_key = (~repeated).groupby([frame[name] for name in layout.key], dropna=False)
+    clash = (by_key.transform("sum") > 1) & frame["fault"].isna()
     reason = f"another row has the same {' and '.join(layout.key)}, with other values"
-    return distinct.assign(fault=distinct["fault"].mask(clash, reason))
+    fault = frame["fault"].mask(clash, reason)
+    return frame.assign(fault=fault)[~repeated | fault.notna()].reset_index(drop=True)
 
 
 def fault_findings(frame: pd.DataFrame, consequence: str) -> Iterator[Finding]:
-    """A finding for each file, bank and reason, so that a million bad rows stay readable."""
+    """A finding for each sheet, bank and reason, so that a million bad rows stay readable.
+
+    A row of the file counts once, though with a column for each ticker it is several of the frame.
+    """
     bad = frame[frame["fault"].notna()]
-    keys = ["file", "fault", *(["bank_id"] if "bank_id" in frame else [])]
-    for group in (
-        bad.groupby(keys, dropna=False)["row"].agg(["size", "min"]).reset_index().to_dict("records")
-    ):
-        bank = group.get("bank_id") if isinstance(group.get("bank_id"), str) else None
-        fields = {"count": group["size"], "row": group["min"], "reason": group["fault"]}
-        yield finding(
-            "bad_rows", file=group["file"], bank_id=bank, consequence=consequence, **fields
-        )
+    keys = ["file", "sheet", "fault", *(["bank_id"] if "bank_id" in frame else [])]
+    counted = bad.groupby(keys, dropna=False)["row"].agg(count="nunique", row="min")
+    for group in counted.reset_index().to_dict("records"):
+        fields = {name: value for name, value in group.items() if pd.notna(value)}
+        yield finding("bad_rows", reason=group["fault"], consequence=consequence, **fields)
 
 
 def _frame(read: Typed, layout: Layout) -> pd.DataFrame:
@@ -134,7 +139,10 @@ def _frame(read: Typed, layout: Layout) -> pd.DataFrame:
     for _, reason, rows in reversed(read.faults):
         fault[rows] = reason
     return frame.assign(
-        file=read.batch.file, row=read.batch.rows, fault=pd.Series(fault, dtype="str")
+        file=read.batch.file,
+        sheet=pd.Series(read.batch.sheet, frame.index, "str"),
+        row=read.batch.rows,
+        fault=pd.Series(fault, dtype="str"),
     )
 
 

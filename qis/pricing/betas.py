@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qis.pricing.returns import paired, returns, splits, traded
+from qis.pricing.returns import out_of_step, paired, returns, splits, traded
 from qis.rules.findings import Finding, finding
 from qis.rules.layouts import layouts
 from qis.rules.scenario import Capm
@@ -51,7 +51,7 @@ def betas(data: MarketData, options: Market, rules: Capm) -> tuple[pd.DataFrame,
         windows = _windows(returns(pair, options.frequency, breaks, safe), _MONTHS[options.window])
         kept, on_windows = _usable(ticker, _with_leverage(windows, sheets), options, rules)
         parts.append(kept.assign(ticker=ticker, sample=sample))
-        findings += on_splits + on_windows
+        findings += [*on_splits, *on_windows, *out_of_step(ticker, pair)]
         if windows.empty:
             why = f"its prices give no {options.frequency} returns"
             findings.append(finding("no_prices", ticker=ticker, why=why))

@@ -1,5 +1,6 @@
 """From daily prices, with their usual defects, to returns."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,15 @@ _SPLITS = np.log([2, 2.5, 3])
 _LONGEST_HOLIDAY = pd.Timedelta(days=6)
 _FRIDAY = 4
 _DAY = pd.Timedelta(days=1)
+_IN_A_YEAR = {"year": 1, "month": 12, "day": 252}
+_LAGS = {1: "a day later", -1: "a day earlier", 2: "two days later", -2: "two days earlier"}
+_BEYOND_CHANCE = 4  # standard errors of a correlation
+_OF_THE_SAME_DAY = 0.5  # the share of the same day's correlation that another day's may reach
+
+
+def yearly_rates(rates: pd.DataFrame) -> pd.Series:
+    """Safe rates per year, as simple interest."""
+    return rates["rate"] * rates["rate_per"].fillna("year").map(_IN_A_YEAR).astype(float)
 
 
 def traded(ticker: str, prices: pd.Series, rules: Capm) -> tuple[pd.Series, list[Finding]]:
@@ -39,6 +49,25 @@ def traded(ticker: str, prices: pd.Series, rules: Capm) -> tuple[pd.Series, list
 def paired(share: pd.Series, index: pd.Series) -> pd.DataFrame:
     """The days on which both traded, so that a holiday shifts neither against the other."""
     return pd.concat({"share": share, "index": index}, axis="columns", join="inner", sort=True)
+
+
+def out_of_step(ticker: str, pair: pd.DataFrame) -> Iterator[Finding]:
+    """Findings on the years in which a share moves with its index's return of another day.
+
+    Misdated prices, or markets that close at different hours, bias a beta towards 0. Returns are
+    compared by rank, so that neither a split nor a crash decides.
+    """
+    moves = pair.pct_change().dropna()
+    years: dict[int, list[str]] = defaultdict(list)
+    for year, of_year in moves.groupby(moves.index.year):
+        ranks = of_year.rank()
+        shifted = pd.DataFrame({lag: ranks["index"].shift(lag) for lag in (0, *_LAGS)})
+        alike = shifted.assign(share=ranks["share"]).corr()["share"].fillna(0)
+        lag = max(_LAGS, key=alike.get)
+        if alike[lag] > max(_OF_THE_SAME_DAY * alike[0], _BEYOND_CHANCE / np.sqrt(len(ranks))):
+            years[lag].append(str(year))
+    for lag, listed in years.items():
+        yield finding("prices_out_of_step", ticker=ticker, when=_LAGS[lag], years=", ".join(listed))
 
 
 def splits(ticker: str, pair: pd.DataFrame, rules: Capm) -> tuple[pd.Index, list[Finding]]:

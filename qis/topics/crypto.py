@@ -160,7 +160,7 @@ def _weighed(
     credit = scenario.rulebook("revised")
     weigher, (assets, findings) = Weigher(rules, credit), _with_unlisted(listed, held)
     assets = weigher.weighted(with_subgroups(assets, rules), read.reserves, read.members)
-    joined = held.merge(assets.drop(columns=["file", "row", "fault"]), on="asset")
+    joined = held.merge(assets.drop(columns=["file", "sheet", "row", "fault"]), on="asset")
     rows = positions.measured(joined[joined["fault"].isna()], rules, credit)
     sums = _without_unsound(positions.by_asset(rows, rules, scenario), held, joined)
     return Weighed(assets, rows, sums, [*findings, *weigher.findings])

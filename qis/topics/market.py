@@ -10,9 +10,11 @@ from qis.execution.workers import Workers
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied
 from qis.pricing.betas import MarketData, betas
+from qis.pricing.returns import yearly_rates
 from qis.pricing.spreads import with_group_means
 from qis.rules.findings import Finding, finding
 from qis.rules.inputs import Inputs
+from qis.rules.layouts import layouts
 from qis.rules.scenario import Scenario
 from qis.rules.settings import Market
 from qis.study.study import Study
@@ -67,8 +69,25 @@ def market_data(folder: Folder) -> MarketData:
         folder.valid_rows("prices"),
         folder.valid_rows("balance_sheets"),
         folder.valid_rows("listings"),
-        folder.valid_rows("risk_free", required=False),
+        _safe_rates(folder),
     )
+
+
+def _safe_rates(folder: Folder) -> pd.DataFrame:
+    """The rate per year, on each day that has one."""
+    declared = layouts()["risk_free"].columns["rate"]
+
+    def faults(rows: pd.DataFrame) -> dict[str, pd.Series]:
+        yearly = yearly_rates(rows)
+        reason = (
+            f"rate comes to less than {declared.minimum:.0%} or more than {declared.maximum:.0%} "
+            "a year (is it in per cent?)"
+        )
+        return {reason: (yearly < declared.minimum) | (yearly > declared.maximum)}
+
+    rows = folder.checked("risk_free", faults, "They are left out.")
+    sound = rows[rows["fault"].isna() & rows["rate"].notna()]
+    return sound[["date"]].assign(rate=yearly_rates(sound))
 
 
 def estimated(

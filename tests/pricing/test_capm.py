@@ -1,14 +1,18 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import command, shared, write_files
+from support import command, shared, table_read, write_files, xlsx
 
 from qis.demo.banks import banks
 from qis.demo.market import SLOPE, market
+from qis.intake.frames import fault_findings
 from qis.pricing.betas import MarketData, betas
 from qis.pricing.regression import regressions
+from qis.pricing.returns import out_of_step, paired
 from qis.rules.scenario import load_scenario
-from qis.rules.settings import Market
+from qis.rules.settings import Conventions, Market
+from qis.study.table_folder import Folder
+from qis.topics.market import market_data
 
 SCENARIO = load_scenario("basel3")
 DAYS = pd.bdate_range("2019-12-20", "2020-12-31").as_unit("s")
@@ -219,3 +223,67 @@ def test_a_folder_that_lacks_a_table(tmp_path):
 def test_prices_on_days_when_markets_are_shut_are_a_warning():
     _, rules = estimated(one_bank(lambda prices: prices.shift(-1, "D")))
     assert "prices_on_weekends" in rules and "prices_on_weekends" not in estimated(one_bank())[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "when"),
+    [
+        (lambda p: p.shift(1), "a day later"),
+        (lambda p: p.shift(1, "D"), "a day later"),
+        (lambda p: p.shift(-1), "a day earlier"),
+        (lambda p: p.shift(2), "two days later"),
+        (lambda p: p.mask(p.index > DAYS[135], p.shift(1)), "a day later"),
+    ],
+)
+def test_prices_that_are_out_of_step_with_the_index_are_a_warning(change, when):
+    prices = one_bank(change)["prices"].pivot(index="date", columns="ticker", values="price")
+    (found,) = out_of_step("B", paired(prices["B"].dropna(), prices["I"].dropna()))
+    assert f"follows its index {when} in 2020," in found.message
+    assert "prices_out_of_step" in estimated(one_bank(change))[1]
+
+
+def test_a_share_that_has_nothing_to_do_with_its_index_is_not_out_of_step():
+    own = np.cumprod(1 + np.random.default_rng(4).normal(0, 0.01, len(DAYS)))
+    assert "prices_out_of_step" not in estimated(one_bank(lambda p: pd.Series(own, DAYS)))[1]
+
+
+def safe_rates(folder, text):
+    others = {
+        "prices.csv": "date,ticker,price\n2020-01-02,B,1",
+        "balance_sheets.csv": "date,ticker,total_assets,equity\n2019-12-31,B,20,1",
+        "listings.csv": "ticker,index\nB,I",
+    }
+    market = Folder.at(write_files(folder, others | {"risk_free.csv": text}), Conventions())
+    return market_data(market).risk_free["rate"].tolist(), market.findings()
+
+
+@pytest.mark.parametrize("holiday", ["", ".", "N/A", "ND", "#N/A", "-"])
+def test_a_holiday_in_a_series_of_rates_is_no_error(tmp_path, holiday):
+    text = f"date,rate\n2020-01-01,{holiday}\n2020-01-02,0.015\n2020-01-03,{holiday}\n"
+    assert safe_rates(tmp_path, text) == ([0.015], [])
+
+
+def test_a_rate_per_day_or_month_is_scaled_to_a_year(tmp_path):
+    rows = ["2020-01-02,0.0001,day", "2020-02-03,0.001,month", "2020-03-02,0.02,"]
+    in_per_cent = "2020-04-01,0.01,day"
+    rates, (found,) = safe_rates(tmp_path, "\n".join(["date,rate,rate_per", *rows, in_per_cent]))
+    assert rates == pytest.approx([252 * 0.0001, 12 * 0.001, 0.02])
+    assert "row 5" in found.message and "is it in per cent?" in found.message
+
+
+LONG = ["date", "ticker", "price"]
+UNDATED = [LONG, ["2020-01-02", "A", 1], *([f"1949-03-0{n}", "A", 1] for n in (1, 2, 3))]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "counts"),
+    [
+        ({"alike once unreadable": UNDATED}, [3]),
+        ({"one": UNDATED, "two": UNDATED}, [3, 3]),
+        ({"contradicted": [LONG, *(["2020-01-02", "A", price] for price in (1, 1, 2))]}, [3]),
+        ({"wide": [["date", "A", "B"], *([d, 1, 2] for d in ("1949-03-01", "1949-03-02", "2020-01-06", "2020-01-07", "2020-13-01"))]}, [3]),
+    ],
+)  # fmt: skip
+def test_every_row_that_is_left_out_is_counted_once(tmp_path, sheets, counts):
+    rows, _ = table_read(tmp_path, {"prices.xlsx": xlsx(sheets)}, "prices")
+    assert [int(found.message.split()[0]) for found in fault_findings(rows, "")] == counts

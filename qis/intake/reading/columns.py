@@ -103,6 +103,8 @@ def typed(batch: Batch, layout: Layout) -> Typed:
             convert = _numbers if declared.is_number else _any
             result.columns[name] = convert(result, name, cells, declared)
     for name in (name for name in layout.required if name in batch.cells):
+        if layout.columns[name].has_holidays:
+            continue
         gaps = _is_blank(result, name, layout.columns[name])
         for unreadable in (rows for column, _, rows in result.faults if column == name):
             gaps &= ~unreadable

@@ -20,6 +20,8 @@ def field_value(cell: Cell, field: Field, notation: Notation, measure: Measure) 
 
     None where the cell is blank or says so; a choice is its position. Raises a Problem.
     """
+    if field.has_holidays and spellings.is_holiday(cell):
+        return None
     if isinstance(cell, Problem):
         raise cell
     if field.type in ("text", "any"):

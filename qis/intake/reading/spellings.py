@@ -31,6 +31,16 @@ def is_dash(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip("-–—−")
 
 
+def is_holiday(cell: Cell) -> bool:
+    """Whether a series has no figure for the day, in any of the ways that publishers say so."""
+    return cell is None or is_dash(cell) or as_text(cell).casefold() in _holidays()
+
+
+@cache
+def _holidays() -> frozenset[str]:
+    return frozenset(spellings()["missing"] + spellings()["holiday"])
+
+
 def flag(cell: Cell) -> bool:
     word = "1" if cell == "1.0" else "0" if cell == "0.0" else as_text(cell)
     for answer in (True, False):

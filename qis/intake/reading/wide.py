@@ -20,6 +20,8 @@ from qis.rules.layouts import Layout
 
 _SAMPLE = 200  # rows
 _LONG_FORM = 0.6  # with fewer different days for each row, the tickers are below each other
+# Too early to be read as a date, but the start of a long series, and so no heading
+_EARLY_DAY = re.compile(r"1[89]\d\d([-/.]?\d\d){2}\b|(\d\d?[-/.]){2}1[89]\d\d\b")
 _PAIR = re.compile(r"\('(.*)', '(.*)'\)")  # pandas' two levels of headings, in one
 
 
@@ -97,7 +99,8 @@ def _to_first_day(sheet: Sheet, layout: Layout) -> tuple[list[NumberedRow], list
     above: list[NumberedRow] = []
     date_at = 0
     for number, cells in first_rows(sheet):
-        is_day = lenient_value(cell_at(cells, date_at), layout.columns["date"])
+        cell = cell_at(cells, date_at)
+        is_day = lenient_value(cell, layout.columns["date"]) or _EARLY_DAY.match(as_text(cell))
         if is_day and any(len(row) - row.count(None) > 1 for _, row in above):
             return above, cells, date_at
         above.append((number, cells))
