@@ -18,6 +18,7 @@ from qis.intake.reading.headings import Headings, first_rows, heading_words
 from qis.intake.reading.measures import PLAIN, Measure, statements
 from qis.intake.reading.sheet import NumberedRow, Sheet
 from qis.intake.reading.titles import stated_in
+from qis.rules.countries import country_code
 from qis.rules.items import items
 from qis.rules.layouts import Layout
 from qis.rules.schemas import read_toml, schema_folder
@@ -118,7 +119,7 @@ def _columns(found: _Sample, kind: str) -> Iterator[str]:
         shown += ", ..." if len(values) > _VALUES else ""
         yield f"\n# {_quoted(text)} has {shown or 'no value near the top'}"
         meant = _guess(text, kind)
-        if meant == "country" and not all(re.fullmatch("[A-Za-z]{2}", value) for value in values):
+        if meant == "country" and not all(map(country_code, values)):
             continue
         if meant and meant not in offered:
             offered.add(meant)

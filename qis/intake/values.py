@@ -8,6 +8,7 @@ from qis.intake.reading.cells import Cell, Problem, as_text, key
 from qis.intake.reading.measures import PLAIN, Measure, measure_of
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.numbers import measured
+from qis.rules.countries import country_code
 from qis.rules.items import Item
 
 
@@ -46,6 +47,8 @@ def _word(item: Item, cell: Cell) -> Value:
     if item.type == "currency":
         return Value(text=spellings.currency(cell))
     if item.type == "country":
+        if code := country_code(as_text(cell)):
+            return Value(text=code)
         raise Problem("not_a_country", text=as_text(cell))
     for position, choice in enumerate(item.choices):
         if key(cell) == key(choice):

@@ -6,6 +6,7 @@ Each function takes the sound rows of its table, and gives `bank_id, item, value
 import numpy as np
 import pandas as pd
 
+from qis.rules.countries import country_code
 from qis.rules.swiss import Capital, Market
 
 _SHORT_LEGS = ("short", "borrowed", "sale", "sold_call", "bought_put", "provision")
@@ -115,4 +116,4 @@ def _absolute_net(rows: pd.DataFrame, within: str) -> pd.DataFrame:
 
 
 def _is_home(rows: pd.DataFrame) -> pd.Series:
-    return rows["country"].str.upper().isin(["CH", "CHE", "SWITZERLAND"])
+    return rows["country"].map(country_code, na_action="ignore") == "CH"

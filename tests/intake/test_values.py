@@ -4,7 +4,10 @@ import pytest
 
 from qis.intake.reading.cells import Problem, address, column_position
 from qis.intake.reading.dates import as_date
+from qis.intake.reading.notation import Notation
 from qis.intake.reading.numbers import number
+from qis.intake.values import value_of
+from qis.rules.items import items
 
 
 @pytest.mark.parametrize(
@@ -71,3 +74,25 @@ def test_what_is_no_date(cell, rule):
 def test_addresses():
     assert [address(68, 3), address(1, 26), address(1048576, 16383)] == ["D68", "AA1", "XFD1048576"]
     assert column_position("XFD") == 16383
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("Germany", "DE"), ("DEUTSCHLAND", "DE"), ("Allemagne", "DE"), ("DEU", "DE"), ("de", "DE"),
+        ("The Netherlands", "NL"), ("Netherlands (the)", "NL"), ("Czech Republic", "CZ"),
+        ("Czechia", "CZ"), ("Österreich", "AT"), ("Espana", "ES"), ("Ελλάδα", "GR"), ("Suomi", "FI"),
+        ("Island", "IS"), ("Svizzera", "CH"), ("Turkey", "TR"), ("Korea, Republic of", "KR"),
+        ("Niger", "NE"), ("Nigeria", "NG"), ("NA", "NA"),
+    ],
+)  # fmt: skip
+def test_countries(text, code):
+    assert value_of(items()["country"], text, Notation(None, True, None)).text == code
+
+
+@pytest.mark.parametrize(
+    "cell", ["Germny", "Europe", "Other", "Total", "Virgin Islands", "CAD", "?", 276]
+)
+def test_what_is_no_country(cell):
+    with pytest.raises(Problem, match="not_a_country"):
+        value_of(items()["country"], cell, Notation(None, True, None))

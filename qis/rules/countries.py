@@ -1,0 +1,60 @@
+"""Countries by their codes and names in ISO 3166, in every language that pycountry has."""
+
+import gettext
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from qis.rules.schemas import read_toml, schema_folder
+
+_CATALOGUE = "iso3166-1"
+_ARTICLE = re.compile(r"\bthe\b")
+
+
+def country_code(text: str) -> str | None:
+    """The two letters for a code or a name. None where it is no country's, or may be several."""
+    if re.fullmatch("[A-Za-z]{2}", text):
+        return text.upper()
+    name = _plain(text)
+    if name in _english():
+        return _english()[name]
+    if name.isascii() and len(name) <= 3:  # another code, as CAD, which is also Chad in Slovak
+        return None
+    codes = _translated().get(name, set())
+    return min(codes) if len(codes) == 1 else None
+
+
+def _plain(name: str) -> str:
+    words = _ARTICLE.sub("", name.casefold().replace("&", "and"))
+    return "".join(c for c in unicodedata.normalize("NFKD", words) if c.isalnum())
+
+
+def _names() -> Iterator[tuple[str, str]]:
+    import pycountry  # slow to import, and most files have codes
+
+    for country in pycountry.countries:
+        for kind in ("alpha_3", "name", "common_name", "official_name"):
+            if name := dict(country).get(kind):
+                yield name, country.alpha_2
+
+
+@cache
+def _english() -> dict[str, str]:
+    usual = read_toml(schema_folder() / "spellings.toml")["countries"]
+    return {_plain(name): code for name, code in (*_names(), *usual.items())}
+
+
+@cache
+def _translated() -> dict[str, set[str]]:
+    import pycountry
+
+    codes, names = defaultdict(set), list(_names())
+    for path in Path(pycountry.LOCALES_DIR).glob(f"*/LC_MESSAGES/{_CATALOGUE}.mo"):
+        with path.open("rb") as file:
+            language = gettext.GNUTranslations(file)
+        for name, code in names:
+            codes[_plain(language.gettext(name))].add(code)
+    return codes
