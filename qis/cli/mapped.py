@@ -33,7 +33,7 @@ def show_facts(facts: pd.DataFrame) -> None:
 def show_rows(file: str, rows: pd.DataFrame) -> None:
     first = rows.head(_ROWS).map(_shown).T
     lines = [[name, *cells, f"{rows[name].count():,}"] for name, *cells in first.itertuples()]
-    title = f"What the map reads of {file}: {counted(len(rows), 'row')}"
+    title = f"What is read of {file}: {counted(len(rows), 'row')}"
     show_table(title, ["", *[""] * first.shape[1], "Given"], lines)
 
 

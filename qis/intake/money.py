@@ -1,6 +1,9 @@
 """Units and exchange rates: amounts as stated become whole units of the study's currency."""
 
 from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+from functools import partial
+from itertools import islice
 
 import pandas as pd
 
@@ -14,6 +17,7 @@ from qis.rules.schemas import read_toml, schema_folder
 from qis.rules.settings import Conventions
 
 Rates = dict[str, dict[str, float]]  # by date and currency: the study's currency per unit
+_OLDEST_RATE = 7  # days: enough for a weekend with holidays on both sides
 
 
 def read_rates(
@@ -22,17 +26,57 @@ def read_rates(
     rates: Rates = {}
     records, findings = read_records(file, conventions, [own_layouts()["fx_rates"]])
     for record in records:
-        if not record.has("rate") or spellings.says_missing(record.row["rate"]):
+        if spellings.is_holiday(record.row["rate"]):
             continue
         currency, day = record.read("currency", spellings.currency), record.day("reference_date")
         rate = record.number("rate")
         if rate <= 0:
             raise record.error("rate", "a rate must be above zero.")
-        if currency == study_currency and rate != 1:
-            raise record.error("rate", f"{currency} is the study's currency, so its rate is 1.")
+        if currency == study_currency:
+            if rate != 1:
+                raise record.error("rate", f"{currency} is the study's currency, so its rate is 1.")
+            continue
         if rates.setdefault(day.isoformat(), {}).setdefault(currency, rate) != rate:
             raise record.error("rate", f"an earlier row has another rate for {currency} on {day}.")
     return rates, findings
+
+
+def rates_in_force(rates: Rates, day: str) -> Rates:
+    """Each currency's last rate up to that day, under its own date. None is over a week old."""
+    in_force: Rates = {}
+    known: set[str] = set()
+    for age in range(_OLDEST_RATE + 1):
+        fixed = (date.fromisoformat(day) - timedelta(days=age)).isoformat()
+        if new := {c: rate for c, rate in rates.get(fixed, {}).items() if c not in known}:
+            in_force[fixed] = new
+            known |= new.keys()
+    return in_force
+
+
+def earlier_rates(rates: Rates, day: str, inputs: pd.DataFrame) -> Iterator[Finding]:
+    """Notes on the rates that stand in for that day's.
+
+    A bank gets one for its own currency. The others, which books and the rules' limits may need,
+    share one.
+    """
+    for fixed, of_day in rates_in_force(rates, day).items():
+        if fixed == day:
+            continue
+        note = partial(finding, "earlier_rate", day=day, fixed=fixed)
+        used = inputs.loc[inputs["currency"].isin(list(of_day)), ["bank_id", "currency"]]
+        for bank, code in used.drop_duplicates().itertuples(index=False):
+            yield note(bank_id=bank, item="currency", rates=f"{code} at {of_day[code]:g}")
+        if others := sorted(of_day.keys() - set(used["currency"])):
+            yield note(rates=", ".join(f"{code} at {of_day[code]:g}" for code in others))
+
+
+def last_unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Finding]:
+    """The findings on a whole series of rates: for each currency, on its last unusual one."""
+    since = read_toml(schema_folder() / "currencies.toml")["since"]
+    days = sorted((day for day in rates if day >= since), reverse=True)
+    for code in sorted({code for day in days for code in rates[day]}):
+        series = {day: {code: rates[day][code]} for day in days if code in rates[day]}
+        yield from islice(unusual_rates(series, study_currency, file), 1)
 
 
 def unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ from qis.intake.checks import checked
 from qis.intake.corrections import Correction, as_notes, corrected, outdated, waived
 from qis.intake.joins import has_match
 from qis.intake.keys import on_keys
-from qis.intake.money import Rates, converted, with_stated_unit
+from qis.intake.money import Rates, converted, earlier_rates, rates_in_force, with_stated_unit
 from qis.intake.register import Register
 from qis.intake.scopes import in_scope
 from qis.intake.supplied import Supplied, with_supplied
@@ -33,7 +33,8 @@ class Supervision:
     findings: tuple[Finding, ...] = ()  # on the rates, the corrections and the maps
 
     def rates_on(self, day: str) -> dict[str, float]:
-        return {**self.rates.get(day, {}), self.currency: 1.0}
+        by_day = rates_in_force(self.rates, day).values()
+        return {c: rate for rates in by_day for c, rate in rates.items()} | {self.currency: 1.0}
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ def _period(
     inputs, changes = corrected(inputs, in_force)
     rates = supervision.rates_on(day)
     inputs, on_money = converted(inputs, sent, supervision.currency, rates, day)
+    on_money += earlier_rates(supervision.rates, day, inputs)
     compared = []
     for supplied in supervision.supplied.get(day, ()):
         inputs, reconciled, on_supplied = with_supplied(inputs, supplied)

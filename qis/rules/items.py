@@ -150,10 +150,12 @@ def profile_items() -> frozenset[str]:
 def own_layouts() -> dict[str, Layout]:
     """The supervisor's register, and the rates."""
     profile = {n: i.field for n, i in items().items() if i.type != "amount" and not i.supervisor}
-    rates: dict[str, FieldType] = {"currency": "text", "reference_date": "date", "rate": "number"}
+    rate = Field(type="number", has_holidays=True)
     return {
         "register": Layout.of("banks", {"bank_id": "text"}, profile),
-        "fx_rates": Layout.of("rates", rates),
+        "fx_rates": Layout.of(
+            "rates", {"currency": "text", "reference_date": "date", "rate": rate}
+        ),
     }
 
 

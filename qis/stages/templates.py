@@ -78,10 +78,9 @@ def _bank_templates(study: Study) -> Iterator[tuple[str, bytes]]:
 
 
 def _context(study: Study) -> Context:
-    rates = study.supervision.rates
-    return Context(
-        study.scenarios()[0], study.settings.currency, rates[max(rates)] if rates else {}
-    )
+    days = study.supervision.rates
+    rates = study.supervision.rates_on(max(days)) if days else {}
+    return Context(study.scenarios()[0], study.settings.currency, rates)
 
 
 def _is_swiss(study: Study) -> bool:

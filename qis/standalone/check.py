@@ -1,7 +1,7 @@
 """The verdict on some files, by a run's own readers and checks. Nothing is written."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,9 +10,11 @@ import pandas as pd
 
 from qis.analysis.banks import bank_results
 from qis.intake.keys import stray_items
+from qis.intake.money import last_unusual_rates, read_rates
+from qis.intake.own_tables import File
 from qis.intake.periods import Period, Supervision, periods
 from qis.rules.definitions import Definitions
-from qis.rules.findings import finding, findings_frame, in_order, rules
+from qis.rules.findings import Finding, finding, findings_frame, in_order, rules
 from qis.rules.scenario import Scenario, load_scenario
 from qis.rules.settings import Conventions
 from qis.rules.table_maps import SUBMISSIONS, maps_for
@@ -22,7 +24,9 @@ from qis.store.parquet import as_frame
 from qis.study.files import files_under, printable
 from qis.study.study import Study
 
-_ON_MAPS = ("filter_meets_nothing", "rows_left_out")  # internal, but the map's writer is asking
+_RATES = "fx_rates"
+# Internal, but whoever checks a map or a table of rates is asking for them.
+_ASKED_FOR = ("filter_meets_nothing", "rows_left_out", "unusual_rate")
 
 
 class Verdict(NamedTuple):
@@ -53,16 +57,22 @@ def _check(
     arrivals, tables, on_tables = [], {}, []
     for name, path in files.items():
         conventions = _conventions(name, study, options)
-        if others := [m for m in maps_for(name, maps.of_tables) if m.table != SUBMISSIONS]:
-            same = [m for m in others if m.table == others[0].table]
-            tables[name], on_rows = mapped_rows(name, path, same, conventions)
+        others = [m for m in maps_for(name, maps.of_tables) if m.table != SUBMISSIONS]
+        if others or path.stem.lower() == _RATES:
+            kind = others[0].table if others else _RATES
+            same = [m for m in others if m.table == kind]
+            tables[name], on_rows = mapped_rows(name, path, kind, same, conventions)
             on_tables += on_rows
+            if kind == _RATES:
+                on_tables += _on_rates(File(name, path.read_bytes(), same), conventions, study)
         else:
             arrivals.append(load(name, path, conventions, maps))
     parsed = parse(arrivals, maps)
     facts, read = (as_frame(table.drop_columns("reading")) for table in parsed.values())
     scenario = study.scenarios()[0] if study else load_scenario("basel3")
     found = [read[~read["reference_date"].isin(facts["reference_date"])], findings_frame(on_tables)]
+    if study:
+        found.append(findings_frame(study.unusual_rates_on(facts["reference_date"].unique())))
     groups = [(study.supervision, facts)] if study else _by_currency(facts)
     for supervision, rows in groups:
         of_these = read[read["bank_id"].isin(rows["bank_id"])]
@@ -70,8 +80,18 @@ def _check(
             found.append(_verdict(period, scenario, supervision))
             found.append(findings_frame(stray_items(rows, period.day)))
     findings = in_order(pd.concat(found, ignore_index=True))
-    hidden = [n for n, rule in rules().items() if rule.internal and not study and n not in _ON_MAPS]
+    hidden = [
+        n for n, rule in rules().items() if rule.internal and not study and n not in _ASKED_FOR
+    ]
     return Verdict(findings[~findings["rule"].isin([*hidden, "nothing_sent"])], facts, tables)
+
+
+def _on_rates(file: File, conventions: Conventions, study: Study | None) -> Iterator[Finding]:
+    """Without a study, rates are taken to be in euros, unless the euro itself has one."""
+    currency = study.settings.currency if study else ""
+    rates, _ = read_rates(file, conventions, currency)
+    in_euros = all(of_day.get("EUR", 1) == 1 for of_day in rates.values())
+    return last_unusual_rates(rates, currency or ("EUR" if in_euros else ""), file.name)
 
 
 def _conventions(name: str, study: Study | None, options: Conventions) -> Conventions:

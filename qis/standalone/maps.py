@@ -100,12 +100,15 @@ def drafted(path: Path, sheet: str | None, table: str | None, conventions: Conve
 
 
 def mapped_rows(
-    file: str, path: Path, maps: Sequence[TableMap], conventions: Conventions
+    file: str, path: Path, kind: str, maps: Sequence[TableMap], conventions: Conventions
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """What maps of one input table read of a file."""
-    layout = maps[0].target
+    """What is read of a file as one input table, through its maps if it has any."""
+    layout = input_tables()[kind]
     with naming(file):
         read = read_file(file, path, conventions, lambda c: c.required_tables([layout], maps))
     rows = read_frame(read.result, layout)
     names = list(dict.fromkeys(name for table_map in maps for name in table_map.columns))
-    return rows[["row", *names]], [*read.all_findings, *fault_findings(rows, "They are not used.")]
+    return rows[["row", *(names or layout.columns)]], [
+        *read.all_findings,
+        *fault_findings(rows, "They are not used."),
+    ]

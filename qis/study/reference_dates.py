@@ -9,7 +9,6 @@ import pandas as pd
 from qis.analysis.trend import trend_dates
 from qis.errors import QisError, UsageError
 from qis.intake.keys import slipped_dates, stray_items
-from qis.intake.money import unusual_rates
 from qis.intake.periods import Period, Supervision, periods
 from qis.intake.supplied import Supplied
 from qis.rules.findings import Finding, in_order, place_of
@@ -57,12 +56,10 @@ class ReferenceDates:
             *study.unused_maps(files["file"].tolist()),
         ]
         findings += [correction.finding(used=False) for correction in misdated]
-        if file := study.supervisors_tables.get("fx_rates"):
-            rates = {day: study.supervision.rates.get(day, {}) for day in dates}
-            findings += unusual_rates(rates, study.settings.currency, file.name)
+        findings += study.unusual_rates_on(dates)
         supervision = study.supervision
         if later:  # so that a change in an exchange rate is no part of the reform
-            constant = supervision.rates_on(later) | supervision.rates_on(day)
+            constant = supervision.rates.get(later, {}) | supervision.rates_on(day)
             supervision = replace(supervision, rates=supervision.rates | {later: constant})
         return cls(files, facts, read, supervision, list(senders), sorted(dates), findings, later)
 

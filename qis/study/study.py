@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from qis.errors import QisError, UsageError, closest, did_you_mean
 from qis.execution.workers import Workers
 from qis.intake.corrections import read_corrections
 from qis.intake.maps import Maps, load_maps
-from qis.intake.money import read_rates
+from qis.intake.money import rates_in_force, read_rates, unusual_rates
 from qis.intake.own_tables import File
 from qis.intake.periods import Supervision
 from qis.intake.reading.cells import Problem
@@ -198,6 +198,13 @@ class Study:
             scope=self.settings.scope,
             findings=(*on_rates, *on_corrections, *self.maps.findings),
         )
+
+    def unusual_rates_on(self, days: Iterable[str]) -> Iterator[Finding]:
+        """Findings on the exchange rates that apply on those days."""
+        if file := self.supervisors_tables.get("fx_rates"):
+            for day in days:
+                rates = rates_in_force(self.supervision.rates, day)
+                yield from unusual_rates(rates, self.settings.currency, file.name)
 
     def settings_files(self) -> dict[str, Path]:
         """The supervisor's files that bear on every run."""
