@@ -14,6 +14,12 @@ Model = TypeVar("Model", bound=Declared)
 Currency = Annotated[str, StringConstraints(pattern="^[A-Za-z]{3}$", to_upper=True)]
 
 
+def fits_pattern(file: str, pattern: str) -> bool:
+    """Whether a user's pattern fits the file's whole path or its end, in any letter case."""
+    plain = pattern.replace("\\", "/").replace("**/", "*").removeprefix("./")
+    return fnmatchcase(f"/{file}".casefold(), f"*/{plain}".casefold())
+
+
 class Conventions(Declared):
     """The settings that settle what a file leaves ambiguous."""
 
@@ -37,7 +43,7 @@ class Reading(Conventions):
     def conventions_for(self, file: str) -> Conventions:
         chosen = self.model_dump(exclude={"files"})
         for pattern, conventions in self.files.items():
-            if fnmatchcase(file, pattern) or fnmatchcase(file, f"*/{pattern}"):
+            if fits_pattern(file, pattern):
                 chosen |= conventions.model_dump(exclude_none=True)
         return Conventions(**chosen)
 

@@ -1,9 +1,9 @@
 """A map of a table: where someone else's layout has our items or columns. See docs/own-data.md."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from fnmatch import fnmatchcase
 from typing import Annotated, TypeAlias
 
 from pydantic import Field as Limits
@@ -15,9 +15,10 @@ from qis.rules.items import KEYS, item_named, items, own_layouts
 from qis.rules.layouts import Field, Layout, layouts
 from qis.rules.parameters import Tree
 from qis.rules.schemas import Declared
-from qis.rules.settings import Currency, validated
+from qis.rules.settings import Currency, fits_pattern, validated
 
 SUBMISSIONS = "submissions"
+PERIODS = ("days", "months", "years")
 STACKED_HEADING, STACKED_CELL = "{heading}", "{cell}"
 
 
@@ -35,25 +36,45 @@ def _texts(stated: object) -> tuple[str, ...]:
     return tuple(map(str, _scalars(stated)))
 
 
+def _unit_or_period(stated: object) -> float | str:
+    if isinstance(stated, str) and stated.lower() in PERIODS:
+        return stated.lower()
+    if isinstance(stated, bool) or not isinstance(stated, int | float) or not 0 < stated < math.inf:
+        raise ValueError(f"It must be a number above 0, or one of: {', '.join(PERIODS)}")
+    return float(stated)
+
+
 Scalar: TypeAlias = Annotated[str | int | float | date, PlainValidator(_scalar)]
 Texts: TypeAlias = Annotated[tuple[str, ...], PlainValidator(_texts)]
 Filter: TypeAlias = dict[str, Annotated[tuple[Scalar, ...], PlainValidator(_scalars)]]
-Unit: TypeAlias = Annotated[float, Limits(ge=1, strict=True, allow_inf_nan=False)]
+Unit: TypeAlias = Annotated[float, Limits(gt=0, strict=True, allow_inf_nan=False)]
 
 
 class MappedColumn(Declared):
     """Where one item or column is: in columns of the table, or in none of them."""
 
-    column: Texts = ()  # several are added up
+    column: Texts = ()  # several are added up, or else the first that is filled counts
     value: Scalar | None = None
     row_number: bool = False
     file_name: bool | str = False  # all of it but the suffix, or what a pattern's brackets catch
     where: Filter = {}
     skip: Filter = {}
     sum: bool = False
+    first: bool = False
+    invert: bool = False
     percent: bool | None = None
-    unit: Unit | None = None
+    unit: Annotated[float | str, PlainValidator(_unit_or_period)] | None = None
     codes: dict[str, Scalar] | None = None
+
+    @property
+    def factor(self) -> float | None:
+        """The unit, where it is a number."""
+        return None if isinstance(self.unit, str) else self.unit
+
+    @property
+    def period(self) -> str | None:
+        """The unit, where it is days, months or years."""
+        return self.unit if isinstance(self.unit, str) else None
 
     @property
     def is_filtered(self) -> bool:
@@ -80,10 +101,7 @@ class TableMap(Declared):
 
     def covers(self, file: str) -> bool:
         """Whether it is a map for that file, by the whole path or by its end."""
-        patterns = (text.replace("\\", "/").replace("**/", "*").casefold() for text in self.files)
-        return any(
-            fnmatchcase(f"/{file}".casefold(), f"*/{p.removeprefix('./')}") for p in patterns
-        )
+        return any(fits_pattern(file, pattern) for pattern in self.files)
 
     def uses(self) -> Iterator[tuple[str, str]]:
         """Each heading that it names, with the key that names it."""
@@ -141,6 +159,11 @@ def table_map(name: str, stated: Tree) -> TableMap:
         )
     if not any(column.column for column in named.values()):
         raise QisError(f"{name}: [columns] takes nothing from a column of the table.")
+    if (parsed.unit or 1) < 1 and not any(target.columns[key].type == "amount" for key in named):
+        raise QisError(
+            f"{name}: unit at the top is for amounts, and the map reads none. Give it with its "
+            f'column, as in rate = {{ column = "...", unit = {parsed.unit:g} }}.'
+        )
     return parsed.model_copy(update={"columns": named})
 
 
@@ -182,10 +205,21 @@ def _mistake(column: MappedColumn, field: Field) -> str | None:
     mistakes = {
         "give one of column, value, row_number and file_name.": sum(origins) != 1,
         "only a number can be summed.": column.sum and not field.is_number,
-        "several columns need sum = true.": len(column.column) > 1 and not column.sum,
+        "several columns need sum = true or first = true.": len(column.column) > 1
+        and not (column.sum or column.first),
         "sum needs a column.": column.sum and not column.column,
+        "first needs a list of columns.": column.first and not column.column,
+        "only a rate or a ratio can be inverted.": column.invert
+        and field.type not in ("number", "fraction"),
+        "a sum cannot be inverted.": column.invert and column.sum,
         "percent is for ratios, and this is not one.": column.percent and field.type != "fraction",
-        "unit is for amounts, and this is not one.": column.unit and field.type != "amount",
+        "unit is for amounts and other numbers, and this is not one.": column.unit
+        and not field.is_number,
+        "the unit of a ratio is below 1, as 0.0001 for basis points.": field.type == "fraction"
+        and (column.factor or 0) > 1,
+        "give either percent or unit.": column.percent is not None and column.unit,
+        f"unit = '{column.period}' is for a maturity or a term in years.": column.period
+        and field.unit not in ("years", column.period),
         "file_name must be true, or a pattern such as '(.+)_2024'.": is_bad_pattern,
     }
     for code, meant in (column.codes or {}).items():
@@ -205,6 +239,6 @@ def _misplaced(key: str, column: MappedColumn, whole: TableMap) -> str | None:
 def is_pattern(stated: bool | str) -> bool:
     try:
         re.compile(str(stated))
-    except re.error:
+    except (re.error, RecursionError, OverflowError):
         return False
     return True

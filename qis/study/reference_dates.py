@@ -53,7 +53,7 @@ class ReferenceDates:
             *stray_items(facts, day),
             *study.misnamed_files(),
             *study.stray_folders(senders),
-            *study.unused_maps(files["file"].tolist()),
+            *study.unused_patterns(files["file"].tolist()),
         ]
         findings += [correction.finding(used=False) for correction in misdated]
         findings += study.unusual_rates_on(dates)

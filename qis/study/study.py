@@ -23,7 +23,7 @@ from qis.rules.definitions import FOLDER, MOST_BYTES, Definitions
 from qis.rules.findings import Finding, finding, rules
 from qis.rules.parameters import read_user_toml, user_text
 from qis.rules.scenario import Scenario, load_scenario
-from qis.rules.settings import Cluster, Conventions, Settings, validated
+from qis.rules.settings import Cluster, Conventions, Settings, fits_pattern, validated
 from qis.rules.table_maps import SUBMISSIONS, maps_for
 from qis.rules.tables import tables
 from qis.store.cache import Cache
@@ -137,12 +137,16 @@ class Study:
             meant = f"{folder}/<date>/..., with the date as 2021-12-31"
             yield from (finding("misnamed_file", file=name, meant=meant) for name in undated)
 
-    def unused_maps(self, inbox: Collection[str]) -> Iterator[Finding]:
-        """Maps of tables whose pattern fits no file of the folder where such tables are read."""
+    def unused_patterns(self, inbox: Collection[str]) -> Iterator[Finding]:
+        """Findings on the patterns, of maps and of study.toml, that fit none of their files."""
         files = self.supervisors_files()
+        yield from _unused(self.settings.reading.files, [*inbox, *files, "maps"], "study.toml")
         for table_map in self.maps.of_tables:
             folder = _FOLDERS.get(table_map.table, "market/, swiss/<date>/ or crypto/<date>/")
-            if not any(map(table_map.covers, inbox if table_map.table == SUBMISSIONS else files)):
+            own = inbox if table_map.table == SUBMISSIONS else files
+            if any(map(table_map.covers, own)):
+                yield from _unused(table_map.files, own, table_map.name)
+            else:
                 yield finding(
                     "map_unused", file=table_map.name, table=table_map.table, folder=folder
                 )
@@ -270,6 +274,12 @@ class Study:
     def _latest(self, days: list[str]) -> str:
         """The latest date with results, but for one that has left the inbox, as if mistyped."""
         return max(set(days) & set(self.last_run().manifest["inbox_dates"]), default=days[-1])
+
+
+def _unused(patterns: Collection[str], files: Collection[str], origin: str) -> Iterator[Finding]:
+    for pattern in patterns:
+        if not any(fits_pattern(file, pattern) for file in files):
+            yield finding("pattern_unused", file=origin, text=pattern)
 
 
 def iso_date(text: str) -> str:

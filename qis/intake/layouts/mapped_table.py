@@ -8,7 +8,7 @@ from qis.intake.reading.cells import Cell, Problem, address
 from qis.intake.reading.grouping import Gathered, gathered
 from qis.intake.reading.mapped import MappedTable
 from qis.intake.reading.measures import Measure
-from qis.intake.reading.numbers import measured
+from qis.intake.reading.numbers import measured, scaled
 from qis.rules.items import KEYS, items
 
 
@@ -16,10 +16,11 @@ def mapped_table_entries(table: MappedTable) -> Iterator[Entry]:
     """The table's entries.
 
     A bank's amounts are kept in one unit: the map's, or else the smallest of its columns.
+    Cents become whole units.
     """
     table_map, place, found = table.map, table.sheet.place, gathered(table, KEYS)
     amounts = [g for (_, n), listed in found.items() if items()[n].type == "amount" for g in listed]
-    unit = table_map.unit or min((g.measure.unit or 1 for g in amounts), default=1)
+    unit = max(1, table_map.unit or min((g.measure.unit or 1 for g in amounts), default=1))
     is_stated = table_map.unit or all(c.unit for n, c in table_map.columns.items() if _is_amount(n))
     with_amounts = {}
     for (keys, name), listed in found.items():
@@ -64,7 +65,7 @@ def _in_unit(figure: Gathered, unit: float, table: MappedTable) -> tuple[Cell, M
             number = measured(
                 figure.content, table.notation.number(figure.content), measure, "amount"
             )
-            return number.value * (number.unit or 1) / unit, Measure(unit, number.currency)
+            return scaled(number.value, number.unit) / unit, Measure(unit, number.currency)
     return figure.content, measure
 
 
@@ -74,4 +75,6 @@ def _described(table: MappedTable, name: str) -> str | None:
     where = ", ".join(
         f"{h} = {' or '.join(map(str, values))}" for h, values in column.where.items()
     )
-    return " + ".join(column.column) + f" where {where}" * bool(where) or None
+    source = (" or else " if column.first else " + ").join(column.column)
+    source = f"1 / {source}" if column.invert else source
+    return f"{source} where {where}" if where else source or None

@@ -29,7 +29,7 @@ from qis.intake.reading.cells import Cell, Problem, as_text
 from qis.intake.reading.fields import FieldValue, field_value
 from qis.intake.reading.measures import PLAIN, Measure
 from qis.intake.reading.notation import Notation
-from qis.intake.reading.numbers import LARGEST
+from qis.intake.reading.numbers import LARGEST, scaled
 from qis.intake.reading.table import Batch
 from qis.rules.layouts import Field, Layout
 
@@ -53,6 +53,7 @@ _REASONS = {
     "unknown_code": "{name} has a code that the map does not list",
     "several_values": "{name} has several values for one key; filter them, or set sum = true",
     "sum_unreadable": "{name} is a sum with a cell that is no number",
+    "zero_inverted": "{name} is 0, which the map cannot invert",
     "not_a_rating": "{name} is unknown{hint}",
 }
 _FOR_PER_CENT = " (for per cent, put % in its heading, or percent = true in its map)"
@@ -147,7 +148,7 @@ def _numbers(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
             result.refuse(name, f"{name} is not a valid {declared.type}", huge)
             values = np.where(huge, np.nan, values)
         if measure.per or measure.unit:
-            values = values / (measure.per or 1) * (measure.unit or 1)
+            values = scaled(values / (measure.per or 1), measure.unit)
         if others is not None:
             values = np.where(np.isnan(values), _any(result, name, others, declared), values)
     hint = _FOR_PER_CENT if declared.type == "fraction" else ""

@@ -1,4 +1,4 @@
-"""Dates as people write them: 2021-12-31  31.12.21  31 Dec 2021  2021Q4  202112  44561"""
+"""Dates as people write them: 2021-12-31  31.12.21  12312021  31 Dec 2021  2021Q4  202112  44561"""
 
 import calendar
 import re
@@ -15,13 +15,15 @@ _SERIALS = range(29_221, 80_000)
 _TIME = re.compile(r"[t ,:]+\d{1,2}:\d\d.*")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)\.?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_YEAR_LAST_UNMARKED = re.compile(r"([0-3]\d)()([0-3]\d)((?:19|20)\d\d)")  # as in files' names
+_MONTH_FIRST_UNMARKED = re.compile(r"(?P<m>[01]\d)(?P<y>(?:19|20)\d\d)")
 _QUARTER = re.compile(r"(?P<y>\d{4})[-/ ]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-/ ]?(?P<y2>\d{4})")
 _MONTH = re.compile(r"(?P<y>\d{4})[-/m]?(?P<m>\d\d)|(?P<m2>\d\d?)[/.](?P<y2>\d{4})")
 
 
 def date_orders(cells: Iterable[Cell]) -> set[str]:
     """The orders of day and month that the cells prove to be in use."""
-    matches = (_YEAR_LAST.fullmatch(_plain(cell)) for cell in set(cells) if isinstance(cell, str))
+    matches = (_year_last(_plain(str(cell))) for cell in set(cells) if isinstance(cell, str | int))
     numbers = [(int(found[1]), int(found[3])) for found in matches if found and found[2] != "."]
     return {"dmy" if a > 12 else "mdy" for a, b in numbers if (a > 12) != (b > 12)}
 
@@ -53,12 +55,19 @@ def _plain(text: str) -> str:
     return _TIME.sub("", letters.encode("ascii", "ignore").decode()).strip()
 
 
+def _year_last(text: str) -> re.Match[str] | None:
+    """Eight digits cannot be read both ways: in 20122021 the year is last, as no month is 20."""
+    return _YEAR_LAST.fullmatch(text) or _YEAR_LAST_UNMARKED.fullmatch(text)
+
+
 def _parse(text: str, order: str | None, dates_1904: bool) -> date:
-    if found := _YEAR_FIRST.fullmatch(text):
-        return date(*(int(part) for part in found.groups() if part))
-    if found := _YEAR_LAST.fullmatch(text):
+    if found := _year_last(text):
         day, month = _day_and_month(int(found[1]), int(found[3]), found[2], order, text)
         return date(_year(found[4]), month, day)
+    if found := _YEAR_FIRST.fullmatch(text):
+        return date(*(int(part) for part in found.groups() if part))
+    if found := _MONTH_FIRST_UNMARKED.fullmatch(text):
+        return month_end(int(found["y"]), int(found["m"]))
     if re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in _SERIALS:
         return EPOCHS[dates_1904] + timedelta(days=int(text[:5]))
     if found := _QUARTER.fullmatch(text):

@@ -7,7 +7,7 @@ from qis.intake.reading import spellings
 from qis.intake.reading.cells import Cell, Problem, as_text, key
 from qis.intake.reading.measures import PLAIN, Measure
 from qis.intake.reading.notation import Notation
-from qis.intake.reading.numbers import measured
+from qis.intake.reading.numbers import measured, scaled
 from qis.intake.reading.ratings import rating_of
 from qis.rules.layouts import Field
 
@@ -24,18 +24,25 @@ def field_value(cell: Cell, field: Field, notation: Notation, measure: Measure) 
         return None
     if isinstance(cell, Problem):
         raise cell
-    if field.type in ("text", "any"):
-        return None if spellings.is_nil(cell) else as_text(cell) or None
-    if cell is None or spellings.says_missing(cell) or spellings.is_dash(cell):
+    if is_not_given(cell, field):
         return None
+    if field.type in ("text", "any"):
+        return as_text(cell) or None
     if field.is_number:
         number = measured(cell, notation.number(cell), measure, field.unit or field.type)
-        return number.value * (number.unit or 1)
+        return scaled(number.value, number.unit)
     if field.type == "flag":
         return spellings.flag(cell)
     if field.type == "date":
         return notation.day(cell)
     return _choice(cell, field.labels) if field.type == "choice" else rating_of(cell, field)
+
+
+def is_not_given(cell: Cell, field: Field) -> bool:
+    """Whether the cell is blank, or says that it has no value. A name may be NA; a number not."""
+    if field.type in ("text", "any"):
+        return cell is None or spellings.is_nil(cell)
+    return cell is None or spellings.says_missing(cell) or spellings.is_dash(cell)
 
 
 def lenient_value(cell: Cell, field: Field) -> FieldValue:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qis.intake.reading.arrays import Cells, Kind, distinct, kinds, take
-from qis.intake.reading.cells import Cell, Problem, address
+from qis.intake.reading.cells import Cell, Problem
 from qis.intake.reading.columns import typed
 from qis.intake.reading.mapped import MappedTable
 from qis.intake.reading.measures import Measure
@@ -70,8 +70,7 @@ def _groups(
 
 
 def _addresses(batch: Batch, column: str, rows: NDArray[np.intp]) -> list[str]:
-    position = batch.positions.get(column)
-    return [] if position is None else [address(n, position) for n in batch.rows[rows].tolist()]
+    return [batch.address(column, n) for n in rows.tolist()] if column in batch.positions else []
 
 
 def _collect(

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePosixPath
 
@@ -11,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qis.errors import closest, did_you_mean
-from qis.intake.reading.arrays import Cells, Coded, Mask, distinct, take
+from qis.intake.reading.arrays import Cells, Coded, Index, Mask, distinct, take
 from qis.intake.reading.cells import Cell, Problem, as_text, key, tidy
+from qis.intake.reading.conversions import first_filled, recalculate
 from qis.intake.reading.headings import Headings, closest_headings, first_rows
 from qis.intake.reading.measures import PLAIN, Measure, agree
 from qis.intake.reading.selection import Selection, code_of, decoded
@@ -105,8 +107,7 @@ class MappedTable(Tabular):
         return {measures[n].unit for n in self.names if self.layout.columns[n].type == "amount"}
 
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
-        """A cell of a row that a column's own filter leaves out is blank. The second and further
-        columns of a sum are named `name+1`, and so on."""
+        """A cell of a row that a column's own filter leaves out is blank."""
         chosen = {n: c for n, c in self.map.columns.items() if names is None or n in names}
         needed = {*self.map.where, *self.map.skip}
         needed |= {h for c in chosen.values() for h in (*c.column, *c.where, *c.skip)}
@@ -122,30 +123,54 @@ class MappedTable(Tabular):
     def _projected(
         self, batch: Batch, chosen: dict[str, MappedColumn], selection: Selection, kept: Mask
     ) -> Batch:
+        """The kept rows of a batch of the source, under the names of our columns."""
         index, cells, wanted = np.flatnonzero(kept), {}, {}
         positions: dict[str, int] = {}
+        row_positions: dict[str, Index] = {}
         for name, mapped in chosen.items():
-            for number, heading in enumerate(mapped.column or [""]):
-                label = f"{name}+{number}" if number else name
-                column = self._cells(batch, name, heading)
-                column = column if kept.all() else take(column, index)
-                column = column if mapped.codes is None else decoded(column, mapped.codes)
+            for label, headings in _labelled(name, mapped).items():
+                parts = [self._cells(batch, name, heading) for heading in headings]
+                parts = parts if kept.all() else [take(part, index) for part in parts]
+                cells[label], origin = self._converted(name, parts, headings, batch.measures)
                 if mapped.is_filtered:
                     wanted[label] = selection.rows(mapped.where, mapped.skip)[index]
-                    column = _only(column, wanted[label])
-                cells[label] = column
-                positions |= {label: batch.positions[heading]} if heading in batch.positions else {}
-        measures = self._measures(batch.measures)
-        return Batch(
-            self.file,
-            batch.sheet,
-            batch.rows[index],
-            cells,
-            positions,
-            measures,
-            self.notation,
-            wanted,
+                    cells[label] = _only(cells[label], wanted[label])
+                if headings[0] in batch.positions:
+                    positions[label] = batch.positions[headings[0]]
+                if origin is not None:
+                    places = np.array([batch.positions.get(heading, 0) for heading in headings])
+                    row_positions[label] = places[origin]
+        return replace(
+            batch,
+            rows=batch.rows[index],
+            cells=cells,
+            positions=positions,
+            measures=self._measures(batch.measures),
+            wanted=wanted,
+            row_positions=row_positions,
         )
+
+    def _converted(
+        self, name: str, parts: list[Cells], headings: Sequence[str], stated: Mapping[str, Measure]
+    ) -> tuple[Cells, Index | None]:
+        """One column from its headings' cells; and with several, which of them each row takes."""
+        mapped, field = self.map.columns[name], self.layout.columns[name]
+        measures = [self._measure(name, heading, stated) for heading in headings]
+        if mapped.codes is not None:
+            parts = [decoded(part, mapped.codes) for part in parts]
+        if self._is_recalculated(name, measures):
+            factor = mapped.factor or 1 if field.type == "number" else 1
+            parts = [
+                recalculate(part, field, self.notation, measure, factor, mapped.invert)
+                for part, measure in zip(parts, measures, strict=True)
+            ]
+        return first_filled(parts, field) if len(parts) > 1 else (parts[0], None)
+
+    def _is_recalculated(self, name: str, measures: Sequence[Measure]) -> bool:
+        """Whether the column needs more than a measure that its later reader can apply."""
+        mapped = self.map.columns[name]
+        is_scaled = bool(mapped.factor) and self.layout.columns[name].type == "number"
+        return mapped.invert or is_scaled or len(set(measures)) > 1
 
     def _cells(self, batch: Batch, name: str, heading: str) -> Cells:
         if heading:
@@ -166,27 +191,34 @@ class MappedTable(Tabular):
         return part_of_name(path, column.file_name, f"{self.map.name}: columns.{name}")
 
     def _measures(self, stated: Mapping[str, Measure]) -> dict[str, Measure]:
-        """A column's own unit or percent wins. The map's unit must agree with the heading's."""
+        """The measure of each of our columns, from those that the source states by heading."""
         measures = {}
         for name, column in self.map.columns.items():
-            kind = self.layout.columns[name].type
-            for number, heading in enumerate(column.column or [""]):
-                said = stated.get(heading, PLAIN)
-                if kind == "amount":
-                    general = Measure(column.unit or self.map.unit, self.map.currency)
-                    said = Measure(None if column.unit else said.unit, said.currency)
-                    if not agree(general, said):
-                        fields = {"map": self.map.name, "text": heading, "mapped": general}
-                        raise Problem("map_contradicted", measure=said, **fields)
-                    said = general.over(said)
-                elif kind == "fraction":
-                    said = Measure(
-                        per=said.per if column.percent is None else 100 * column.percent or None
-                    )
-                else:
-                    said = Measure(period=said.period)
-                measures[f"{name}+{number}" if number else name] = said
+            for label, headings in _labelled(name, column).items():
+                own = [self._measure(name, heading, stated) for heading in headings]
+                if self._is_recalculated(name, own):
+                    is_stated = any(measure.unit for measure in own)
+                    own = [Measure(1 if is_stated else None, own[0].currency)]
+                measures[label] = own[0]
         return measures
+
+    def _measure(self, name: str, heading: str, stated: Mapping[str, Measure]) -> Measure:
+        """A column's own unit or percent wins. The map's unit must agree with the heading's."""
+        column, kind = self.map.columns[name], self.layout.columns[name].type
+        said = stated.get(heading, PLAIN)
+        if kind == "fraction":
+            if column.factor:
+                return Measure(per=1 / column.factor)
+            is_percent = column.percent
+            return Measure(per=said.per if is_percent is None else 100 if is_percent else None)
+        if kind != "amount":
+            return Measure(period=None if column.factor else column.period or said.period)
+        general = Measure(column.factor or self.map.unit, self.map.currency)
+        said = Measure(None if column.factor else said.unit, said.currency)
+        if not agree(general, said):
+            fields = {"map": self.map.name, "text": heading, "mapped": general}
+            raise Problem("map_contradicted", measure=said, **fields)
+        return general.over(said)
 
     def coverage(self) -> Iterator[Problem]:
         """The rows that the map leaves out, and its filters that meet no row."""
@@ -245,6 +277,14 @@ class MappedTable(Tabular):
                 shown = near or ", ".join(list(filter(None, held))[:5])
                 return f" {heading} has no such value; it has {shown[:200]}."
         return ""
+
+
+def _labelled(name: str, column: MappedColumn) -> dict[str, Sequence[str]]:
+    """The headings behind each column of a batch. A sum's further ones are `name+1`, and so on."""
+    if column.first:
+        return {name: column.column}
+    headings = enumerate(column.column or [""])
+    return {f"{name}+{number}" if number else name: [heading] for number, heading in headings}
 
 
 def part_of_name(path: str, pattern: bool | str, label: str) -> str:

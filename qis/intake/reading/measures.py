@@ -20,7 +20,7 @@ _CLAUSE = re.compile(r"[;()\[\]\n]|[,.](?= [A-Z]|$)|, | [-–] ")
 class Measure(NamedTuple):
     unit: float | None = None  # 1000 for thousands
     currency: str | None = None
-    per: int | None = None  # 100 for per cent
+    per: float | None = None  # 100 for per cent
     period: str | None = None  # years, months or days
 
     def over(self, general: "Measure") -> "Measure":
@@ -37,7 +37,7 @@ class Measure(NamedTuple):
 
     def __str__(self) -> str:
         parts = [
-            self.unit and ("whole units" if self.unit == 1 else f"units of {self.unit:,.0f}"),
+            self.unit and ("whole units" if self.unit == 1 else f"units of {self.unit:,.15g}"),
             self.currency,
             {100: "per cent", 1000: "per mille", 10_000: "basis points"}.get(self.per or 0),
             self.period,

@@ -3,12 +3,17 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qis.intake.reading.cells import Cell, Formatted, Problem, as_text
 from qis.intake.reading.measures import DOLLAR, PLAIN, Measure
 from qis.intake.reading.spellings import currency, distinct_currencies
 
+Values = TypeVar("Values", float, NDArray[np.float64])
+_IN_A_YEAR = {"months": 12, "days": 365}
 SIGNS = {"point": ".", "comma": ","}
 LARGEST = 1e30  # beyond any amount in any currency, and far from overflow
 _PLAIN = re.compile(r"-?(?:\d+|(?:0|\d{4,})\.\d+|\d+\.(?:\d{1,2}|\d{4,}))", re.ASCII)
@@ -113,10 +118,17 @@ def measured(cell: Cell, found: Number, measure: Measure, kind: str) -> Number:
         return _amount(cell, found, measure)
     period = of_format.period or measure.period
     if kind in ("years", "days") and period not in (None, kind):
-        if (kind, period) != ("years", "months"):
+        if kind != "years":
             raise Problem("measure_unfit", text=as_text(cell), measure=period, wanted=kind)
-        return Number(found.value / 12)
+        return Number(found.value / _IN_A_YEAR[str(period)])
     return Number(found.value, False, None if of_format else found.currency)
+
+
+def scaled(values: Values, unit: float | None) -> Values:
+    """The values in whole units. Cents are divided by 100, as 0.01 has no exact binary form."""
+    if unit is None:
+        return values
+    return values / (1 / unit) if unit < 1 else values * unit
 
 
 def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
@@ -127,7 +139,11 @@ def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
     else:
         units = set(filter(None, [found.unit, measure.unit]))
     signs = {found.currency, measure.currency} - {None}
-    if len(units) > 1 or (unit or 1) < 1 or len(distinct_currencies(signs)) > 1:
+    if (
+        len(units) > 1
+        or (unit or 1) < min(1, measure.unit or 1)
+        or len(distinct_currencies(signs)) > 1
+    ):
         stated = Measure(found.unit, found.currency) or "scaled by its format"
         raise Problem("measure_unfit", text=as_text(cell), measure=stated, wanted=measure)
     return Number(found.value, False, measure.currency or sign if sign == DOLLAR else sign, unit)

@@ -11,7 +11,7 @@ from itertools import takewhile
 import numpy as np
 import pyarrow as pa
 
-from qis.intake.reading.arrays import Cells, Mask, as_list
+from qis.intake.reading.arrays import Cells, Index, Mask, as_list
 from qis.intake.reading.cells import Cell, Problem, address, as_text
 from qis.intake.reading.headings import Headings
 from qis.intake.reading.measures import PLAIN, Measure
@@ -34,6 +34,13 @@ class Batch:
     measures: Mapping[str, Measure]
     notation: Notation
     wanted: Mapping[str, Mask] = field(default_factory=dict)  # the rows that a map's filter keeps
+    row_positions: Mapping[str, Index] = field(default_factory=dict)  # where rows differ in them
+
+    def address(self, name: str, index: int) -> str:
+        """The address of a column's cell, in the batch's row of that index."""
+        own = self.row_positions.get(name)
+        position = self.positions.get(name, 0) if own is None else int(own[index])
+        return address(int(self.rows[index]), position)
 
     def with_cells(self, cells: dict[str, Cells]) -> "Batch":
         return replace(self, cells=cells)
@@ -245,7 +252,7 @@ class _Listed:
     """A batch as Python's lists."""
 
     def __init__(self, batch: Batch, spilled: dict[str, Cells]) -> None:
-        self.batch, self.numbers = batch, batch.rows.tolist()
+        self.batch = batch
         self.cells = {name: as_list(cells) for name, cells in batch.cells.items()}
         self.spilled = {name: as_list(cells) for name, cells in spilled.items()}
 
@@ -270,7 +277,7 @@ class Row:
         return self.batch.measures.get(name, PLAIN)
 
     def address(self, name: str) -> str:
-        return address(self._listed.numbers[self._index], self.batch.positions.get(name, 0))
+        return self.batch.address(name, self._index)
 
     def whole(self, name: str) -> Cell:
         """The cell, unless an unquoted 1,234 or 1,5 seems to have been split over two."""
