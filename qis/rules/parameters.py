@@ -6,6 +6,7 @@ parameters exist and their units; an overlay can change values and nothing else.
 
 import copy
 import math
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,6 +19,8 @@ from qis.rules.schemas import schema_files
 Tree: TypeAlias = dict[str, Any]
 Figures: TypeAlias = tuple[Figure, ...]
 
+_DEEPEST = 100  # of keys and lists in a user's file; what walks a tree may then recurse
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*){{{_DEEPEST}}}""")
 _UNITS: dict[str, tuple[Callable[[float], bool], str]] = {
     "fraction": (lambda x: 0 <= x <= 1, "a fraction from 0 to 1, such as 0.085 for 8.5%"),
     "multiple": (lambda x: 0 <= x < math.inf, "a number that is not negative"),
@@ -129,10 +132,23 @@ def user_text(data: bytes, name: str) -> str:
 
 
 def parsed_user_toml(data: bytes, name: str) -> Tree:
+    text = user_text(data, name)
     try:
-        return tomllib.loads(user_text(data, name))
-    except (ValueError, RecursionError) as error:
+        # A dotted key takes the parser memory by the square of its length, so is looked at first.
+        if not _LONG_KEY.search(text) and _is_shallow(tree := tomllib.loads(text)):
+            return tree
+    except ValueError as error:
         raise QisError(f"{name} is not valid TOML: {error}.") from None
+    except RecursionError:
+        pass
+    raise QisError(f"{name}: its keys or lists are nested more than {_DEEPEST} deep.")
+
+
+def _is_shallow(node: object, room: int = _DEEPEST) -> bool:
+    if not isinstance(node, dict | list):
+        return True
+    children = node.values() if isinstance(node, dict) else node
+    return room > 0 and all(_is_shallow(child, room - 1) for child in children)
 
 
 def _merge(target: Tree, changes: Tree, origin: str, path: str, names: list[str]) -> None:

@@ -121,7 +121,7 @@ class Store:
             self._stamp()
         try:
             version = int(json.loads(stamp.read_bytes())["format_version"])
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             raise QisError(f"{stamp} is damaged. Restore it from a backup.") from None
         require_known_format(version, self.folder)
 

@@ -59,7 +59,7 @@ def _read(folder: Path) -> Final:
         record = json.loads((folder / _RECORD).read_bytes())
         require_known_format(record["format_version"], folder)
         banks, sums = (pd.read_parquet(folder / f"{name}.parquet") for name in ("banks", "sums"))
-    except (OSError, ValueError, KeyError, pa.ArrowException):
+    except (OSError, ValueError, KeyError, RecursionError, pa.ArrowException):
         raise QisError(
             f"{folder}, the record of a final release, is damaged. Restore it from a backup: "
             "without it, a new release could give a bank away."

@@ -129,7 +129,7 @@ class Mirror:
 
     def _run_of(self, name: str) -> str | None:
         if name.startswith("results/") and name.endswith(_MANIFEST):
-            with suppress(ValueError, KeyError, TypeError):
+            with suppress(ValueError, KeyError, TypeError, RecursionError):
                 return str(json.loads((self.folder / name).read_bytes())["run"])
         return None
 

@@ -31,7 +31,7 @@ class Results:
         try:
             manifest: dict[str, Any] = json.loads((self.folder / MANIFEST).read_bytes())
             require_known_format(manifest["format_version"], self.folder)
-        except (OSError, ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError, RecursionError):
             raise QisError(f"{self.folder} holds no readable {MANIFEST}. Run qis run.") from None
         return manifest
 
