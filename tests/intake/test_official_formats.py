@@ -150,6 +150,21 @@ def test_a_bank_that_filed_only_the_other_scope_keeps_it(tmp_path):
     assert outcome.inputs.query("item == 'capital.tier1'")["stated"].item() == 6
 
 
+@pytest.mark.parametrize("suffix", [".CRDLIQSUBGRP", ".SUBCON"])
+@pytest.mark.parametrize("whole", [".CON", ".IND", "", None])
+def test_a_subgroup_is_a_scope_that_counts_last(tmp_path, suffix, whole):
+    lei = "LEI1".ljust(20, "0")
+    filed = {suffix: 3} | ({} if whole is None else {whole: 10})
+    tables = {
+        f"inbox/{tier1}.csv": item_table({f"rs:{lei}{scope}": {"capital.tier1": tier1}})
+        for scope, tier1 in filed.items()
+    }
+    outcome = run_and_load(write_files(tmp_path, tables))
+    counted = outcome.inputs.query("item == 'capital.tier1'")["stated"].item()
+    assert len(outcome.banks) == 1 and counted == (3 if whole is None else 10)
+    assert ("partial_scope" in outcome.rules("warning")) == (whole is None)
+
+
 def test_nil_is_not_given_and_a_table_that_is_not_needed_does_no_harm():
     rows = (
         f"datapoint,factValue\n{datapoint('capital.tier1')},5\n{datapoint('capital.cet1')},#nil\n"

@@ -19,6 +19,7 @@ from qis.intake.reading.measures import PLAIN
 from qis.intake.reading.numbers import number
 from qis.intake.reading.sheet import Sheet
 from qis.intake.reading.titles import stated_in
+from qis.intake.scopes import without_scope
 from qis.rules.items import items
 
 _TEMPLATE = re.compile(r"\bEU[ _-]?([A-Z]{2,3} ?\d)\b|^([A-Z]{2,3}\d)$")
@@ -107,4 +108,4 @@ def _bank_in(path: str) -> str | None:
     if found := _LEI.findall(path):
         return str(found[-1])
     stem = _DATE.split(PurePosixPath(path).stem)[0]
-    return re.sub(r"\.(CON|IND)$", "", stem.strip(" _-.")) or None
+    return without_scope(stem.strip(" _-.")) or None
