@@ -8,6 +8,8 @@ import sys
 import zipfile
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from support import (
     DAY,
@@ -167,6 +169,18 @@ def oversized_files():
         pd.DataFrame({"a": [True] * (limits()["cells"] + 1)}).to_parquet(),
         "cells",
     )
+    yield "rows.xlsx", with_sheet("<row/>" * (limits()["rows_in_a_sheet"] + 1)), "rows in a sheet"
+    yield "row.xlsx", with_sheet(f"<row>{'<c/>' * 5_000_000}</row>"), "tags in a row"
+    yield "deep.xlsx", with_sheet("<a>" * 2000 + "</a>" * 2000), "depth of xml"
+    strings = {"xl/sharedStrings.xml": f"<sst>{'<si/>' * (limits()['shared_strings'] + 1000)}</sst>"}
+    yield "strings.xlsx", zipped(parts_of(WORKBOOK) | strings), "shared strings"
+    blanks = {"xl/worksheets/sheet1.bin": b"\x0c\x04\0\0\0\0" * 5_000_000}
+    yield "row.xlsb", zipped(parts_of(xlsb([HEADINGS])) | blanks), "cells in a row"
+    text = pa.DictionaryArray.from_arrays([0] * 4000, ["x" * 500_000])
+    for name, column in {"text": text, "list": pa.ListArray.from_arrays([0, 4000], text)}.items():
+        saved = io.BytesIO()
+        pq.write_table(pa.table({"a": column}), saved, store_schema=False)
+        yield f"{name}.parquet", saved.getvalue(), "unpacked bytes"
     yield "members.zip", zipped({f"{n}.csv": "" for n in range(limits()["members"] + 1)}), "members"
     yield "nested.zip", zipped({"a": zipped({"b": zipped({"c": zipped({"d": "x"})})})}), "nesting"
 

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from qis.intake.reading.cells import Problem
 from qis.intake.reading.encodings import SAMPLE
-from qis.intake.reading.limits import Budget, limits, within
+from qis.intake.reading.limits import Budget, Member, limits, within
 from qis.intake.reading.ods import read_ods
 from qis.intake.reading.office import Package
 from qis.intake.reading.parquet import ParquetSheet
@@ -113,7 +113,7 @@ def _documents(
         replace(document, member="/".join(filter(None, [name, document.member])))
         for name, part in sorted(parts.items())
         if not is_litter(name)
-        for document in _member(name, part, conventions, budget, depth + 1)
+        for document in _member(name, part.read(), conventions, budget, depth + 1)
     ]
 
 
@@ -144,12 +144,10 @@ def _streamed(content: Content, head: bytes, conventions: Conventions) -> Sheet:
     return TextSheet(content, conventions.encoding)
 
 
-def _workbook(parts: dict[str, bytes], budget: Budget) -> list[Sheet] | None:
-    kind = parts.get("mimetype", b"")
+def _workbook(parts: dict[str, Member], budget: Budget) -> list[Sheet] | None:
+    kind = parts["mimetype"].head() if "mimetype" in parts else b""
     if b"opendocument" not in kind and "[content_types].xml" not in map(str.lower, parts):
         return None
-    if any(b"<!ENTITY" in part for part in parts.values()):  # expands without bound
-        raise Problem("damaged")
     if b"opendocument.spreadsheet" in kind:
         return read_ods(parts, budget)
     package = Package(parts)

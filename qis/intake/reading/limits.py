@@ -2,11 +2,14 @@
 
 import zipfile
 from collections import Counter
+from collections.abc import Iterator
 from functools import cache
 from io import BytesIO
 
 from qis.intake.reading.cells import Problem
 from qis.rules.schemas import read_toml, schema_folder
+
+_CHUNK = 1 << 18
 
 
 @cache
@@ -19,6 +22,26 @@ def within(limit: str, amount: int) -> None:
         raise Problem("over_limit", what=limit.replace("_", " "), limit=limits()[limit])
 
 
+class Member:
+    """A file in an archive. It is inflated when it is read, and never past its declared size."""
+
+    def __init__(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> None:
+        self._archive, self._entry, self.size = archive, entry, entry.file_size
+
+    def chunks(self) -> Iterator[bytes]:
+        with self._archive.open(self._entry) as stream:
+            while chunk := stream.read(_CHUNK):
+                yield chunk
+
+    def head(self) -> bytes:
+        return next(self.chunks(), b"")
+
+    def read(self) -> bytes:
+        whole = BytesIO()  # joining the chunks would hold them twice
+        whole.writelines(self.chunks())
+        return whole.getvalue()
+
+
 class Budget:
     """What one file has used of each limit. Readers spend from it before they allocate."""
 
@@ -29,19 +52,13 @@ class Budget:
         self._spent[limit] += amount
         within(limit, self._spent[limit])
 
-    def unpack(self, data: bytes) -> dict[str, bytes]:
-        """An archive's members. None is inflated past the size that the archive declares."""
+    def unpack(self, data: bytes) -> dict[str, Member]:
         self.spend("members", data.count(b"PK\x01\x02"))
-        with zipfile.ZipFile(BytesIO(data)) as archive:
-            members = [member for member in archive.infolist() if not member.is_dir()]
-            self.spend("unpacked_bytes", sum(member.file_size for member in members))
-            if any(member.flag_bits & 1 for member in members):
-                raise Problem("password")
-            if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
-                raise Problem("unsupported_format", kind="an archive with unusual compression")
-            return {m.filename.replace("\\", "/"): _read(archive, m) for m in members}
-
-
-def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    with archive.open(member) as stream:
-        return stream.read(member.file_size + 1)
+        archive = zipfile.ZipFile(BytesIO(data))
+        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        self.spend("unpacked_bytes", sum(entry.file_size for entry in entries))
+        if any(entry.flag_bits & 1 for entry in entries):
+            raise Problem("password")
+        if any(entry.compress_type > zipfile.ZIP_DEFLATED for entry in entries):
+            raise Problem("unsupported_format", kind="an archive with unusual compression")
+        return {entry.filename.replace("\\", "/"): Member(archive, entry) for entry in entries}

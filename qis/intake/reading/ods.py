@@ -4,66 +4,114 @@ Read here because the libraries that do it lose error cells, or expand the milli
 blank rows with which LibreOffice ends a sheet.
 """
 
-import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
-from io import BytesIO
-from xml.etree.ElementTree import Element, iterparse
+from itertools import repeat
+from xml.etree.ElementTree import Element
 
-from qis.intake.reading.cells import Cell, Formatted, Problem, tidy
-from qis.intake.reading.limits import Budget
-from qis.intake.reading.measures import Measure, measure_of
-from qis.intake.reading.number_formats import padded
-from qis.intake.reading.numbers import readings
+from qis.intake.reading.cells import Cell, Problem, tidy
+from qis.intake.reading.limits import Budget, Member, limits, within
+from qis.intake.reading.markup import count_cells, elements
+from qis.intake.reading.ods_styles import OASIS, STYLES, Styles
 from qis.intake.reading.sheet import Sheet
 from qis.intake.reading.worksheet import Worksheet
 
-_OASIS = "{urn:oasis:names:tc:opendocument:xmlns:"
-_TABLE, _OFFICE, _TEXT = (f"{_OASIS}{part}:1.0}}" for part in ("table", "office", "text"))
+_TABLE, _OFFICE, _TEXT = (f"{OASIS}{part}:1.0}}" for part in ("table", "office", "text"))
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
-_FIGURES = re.compile(r"\d(?:[\d.,'’\s]*\d)?(?:E[-+]\d+)?")
+_DEFAULT_STYLE = f"{_TABLE}default-cell-style-name"
+_LINKED = re.compile("'.+'#.*")  # 'file:///C:/last_year.xlsx'#Loans
 
 
-def read_ods(parts: dict[str, bytes], budget: Budget) -> list[Sheet]:
-    if b"encryption-data" in parts.get("META-INF/manifest.xml", b""):
+def read_ods(parts: Mapping[str, Member], budget: Budget) -> list[Sheet]:
+    if (manifest := parts.get("META-INF/manifest.xml")) and b"encryption-data" in manifest.head():
         raise Problem("password")
-    content = parts["content.xml"]
-    budget.spend("cells", content.count(b"<table:table-cell"))
-    dates_1904 = bool(re.search(rb"null-date [^>]*1904-01-01", content))
-    sheets, sheet, number = [], Worksheet(budget), 1
-    for _, element in iterparse(BytesIO(content)):
-        if element.tag == f"{_TABLE}table-row":
-            repeats = _count(element, "number-rows-repeated")
-            cells = list(_cells(element, number, sheet, budget))
-            budget.spend("cells", (repeats - 1) * len(cells))
-            for row in range(number, number + repeats) if cells else ():
-                sheet.add_row(row, cells)
-            number += repeats
-            element.clear()
-        elif element.tag == f"{_TABLE}table":
-            sheets.append(sheet.finished(element.get(f"{_TABLE}name", ""), dates_1904))
-            sheet, number = Worksheet(budget), 1
+    budget.spend("cells", count_cells(parts["content.xml"], b"<table:table-cell"))
+    if named_styles := parts.get("styles.xml"):
+        budget.spend("cells", count_cells(named_styles))
+    styles = Styles()
+    for tag, element in elements(named_styles, STYLES):
+        if tag in STYLES:
+            styles.add(element)
+    sheets, table, dates_1904 = [], _Table(styles, budget), False
+    # Shapes come whole, so that a table which is drawn on a sheet is not taken for the sheet.
+    for tag, element in elements(parts["content.xml"], {*STYLES, "table-row", "shapes"}):
+        if tag in STYLES:
+            styles.add(element)
+        elif tag == "null-date":
+            dates_1904 = element.get(f"{_TABLE}date-value", "").startswith("1904-01-01")
+        elif tag == "table":
+            if table.is_sheet(name := element.get(f"{_TABLE}name", "")):
+                sheets.append(table.cells.finished(name, dates_1904))
+            table = _Table(styles, budget)
+        else:
+            table.add(tag, element)
     return sheets
+
+
+class _Table:
+    def __init__(self, styles: Styles, budget: Budget) -> None:
+        self.cells, self._styles, self._budget = Worksheet(budget), styles, budget
+        self._number = 1  # of the next row
+        self._column_styles: list[str] = []
+        self._marks: set[str] = set()
+
+    def add(self, tag: str, element: Element) -> None:
+        if tag == "table-row":
+            self._add_rows(element)
+        elif tag == "table-column":
+            room = limits()["cells_in_a_row"] - len(self._column_styles)
+            repeats = min(room, _count(element, "number-columns-repeated"))
+            self._column_styles += repeat(element.get(_DEFAULT_STYLE, ""), repeats)
+        elif tag in ("table-source", "dde-source", "scenario"):
+            self._marks.add(tag)
+
+    def is_sheet(self, name: str) -> bool:
+        """False for what is only stored as one: the cache of a link, or a what-if's other values.
+
+        A sheet that was inserted as a link has a source too, but a name of its own, and is shown.
+        """
+        is_cache = "table-source" in self._marks and _LINKED.fullmatch(name)
+        is_dde_cache = "dde-source" in self._marks and not name
+        return not (is_cache or is_dde_cache or "scenario" in self._marks)
+
+    def _add_rows(self, row: Element) -> None:
+        repeats = _count(row, "number-rows-repeated")
+        if cells := list(self._row_cells(row, repeats)):
+            within("rows_in_a_sheet", self._number + repeats - 1)
+            for number in range(self._number, self._number + repeats):
+                self.cells.add_row(number, cells)
+        self._number += repeats
+
+    def _row_cells(self, row: Element, times: int) -> Iterator[tuple[int, Cell]]:
+        end = 0
+        for element in row:
+            start, end = end, end + _count(element, "number-columns-repeated")
+            if (cell := tidy(_value(element))) is None:
+                continue
+            self._budget.spend("cells", times * (end - start) - 1)
+            within("cells_in_a_row", end)
+            for column in range(start, end):
+                if isinstance(cell, float):
+                    yield column, self._formatted(cell, element, row, column)
+                else:
+                    yield column, cell
+            down, across = (_count(element, f"number-{way}-spanned") for way in ("rows", "columns"))
+            if down * across > 1:
+                self.cells.merge(
+                    (self._number, start), (self._number + down - 1, start + across - 1)
+                )
+
+    def _formatted(self, value: float, cell: Element, row: Element, column: int) -> Cell:
+        """A cell without a style has its row's, or else its column's."""
+        of_column = self._column_styles[column] if column < len(self._column_styles) else ""
+        style = cell.get(f"{_TABLE}style-name") or row.get(_DEFAULT_STYLE) or of_column
+        is_percentage = cell.get(f"{_OFFICE}value-type") == "percentage"
+        return self._styles.format(style, is_percentage, cell.get(f"{_OFFICE}currency", ""))(value)
 
 
 def _count(element: Element, attribute: str) -> int:
     return max(1, int(element.get(_TABLE + attribute, 1)))
-
-
-def _cells(
-    row: Element, number: int, sheet: Worksheet, budget: Budget
-) -> Iterator[tuple[int, Cell]]:
-    position = 0
-    for element in row:
-        repeats = _count(element, "number-columns-repeated")
-        if (cell := tidy(_value(element))) is not None:
-            budget.spend("cells", repeats - 1)
-            yield from ((column, cell) for column in range(position, position + repeats))
-            down, across = (_count(element, f"number-{way}-spanned") for way in ("rows", "columns"))
-            if down * across > 1:
-                sheet.merge((number, position), (number + down - 1, position + across - 1))
-        position += repeats
 
 
 def _value(cell: Element) -> object:
@@ -73,7 +121,7 @@ def _value(cell: Element) -> object:
     if cell.get(f"{_CALC}value-type") == "error" or isinstance(tidy(text), Problem):
         return Problem("error_cell", text=text)
     if kind in ("float", "percentage", "currency"):
-        return _number(float(cell.attrib[f"{_OFFICE}value"]), text, cell)
+        return float(cell.attrib[f"{_OFFICE}value"])
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value") == "true"
     if kind == "date":
@@ -81,30 +129,6 @@ def _value(cell: Element) -> object:
     if kind is None and not paragraphs and cell.get(f"{_TABLE}formula"):
         return Problem("formula_without_value")
     return text or cell.get(f"{_OFFICE}string-value")
-
-
-def _number(value: float, shown: str, cell: Element) -> Cell:
-    """A cell is saved with the text that its format gives, so the styles need not be read."""
-    if re.fullmatch(r"0\d+", shown):
-        return padded(value, len(shown))
-    figures = _FIGURES.search(shown)
-    literal = measure_of(_FIGURES.sub(" ", shown))
-    measure = Measure(currency=cell.get(f"{_OFFICE}currency")).over(literal)
-    shown_in = _scale(abs(value), figures[0]) if figures else None
-    if cell.get(f"{_OFFICE}value-type") == "percentage" and shown_in != 1:
-        return Formatted(value, Measure(per=100), 0.01)
-    return Formatted(value, measure, shown_in or 1) if measure or (shown_in or 1) > 1 else value
-
-
-def _scale(value: float, figures: str) -> float | None:
-    """The stored value over the one that is shown, unless rounding hides it."""
-    shown = [number.value for number in readings(figures).values()]
-    fits = (
-        scale
-        for scale in (1, 0.01, 1e3, 1e6, 1e9)
-        if any(math.isclose(value / scale, reading, rel_tol=0.5) for reading in shown)
-    )
-    return next(fits, None)
 
 
 def _pieces(element: Element) -> Iterator[str]:

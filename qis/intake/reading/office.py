@@ -4,9 +4,10 @@ import posixpath
 from collections.abc import Mapping
 from typing import NamedTuple
 from urllib.parse import unquote
-from xml.etree.ElementTree import fromstring
 
 from qis.intake.reading.cells import Problem
+from qis.intake.reading.limits import Member
+from qis.intake.reading.markup import elements
 
 
 class Part(NamedTuple):
@@ -15,31 +16,38 @@ class Part(NamedTuple):
 
 
 class Package:
-    def __init__(self, parts: Mapping[str, bytes]) -> None:
+    def __init__(self, parts: Mapping[str, Member]) -> None:
         self._parts = {name.lower().lstrip("/"): data for name, data in parts.items()}
         named = [part.name for part in self._related("").values() if part.kind == "officeDocument"]
         usual = [name for name in ("xl/workbook.xml", "xl/workbook.bin") if name in self._parts]
         self.main = next(iter(named + usual), "")
-        if b"<fileVersion" not in self[self.main][:4000] and "workbook" not in self.main:
+        head = self[self.main].head()[:4000] if self.main else b""
+        if b"<fileVersion" not in head and "workbook" not in self.main:
             raise Problem("unsupported_format", kind="an Office document, but not a workbook")
         self.related = self._related(self.main)
 
-    def __getitem__(self, name: str) -> bytes:
-        return self._parts[name] if name else b""
+    def __getitem__(self, name: str) -> Member:
+        return self._parts[name]
 
-    def shared(self, kind: str, usual: str) -> bytes:
+    def worksheet(self, link: str) -> Member | None:
+        """A sheet's part, unless it is a chart or macros. A module of macros has no link at all."""
+        part = self.related[link] if link else None
+        return self[part.name] if part and part.kind == "worksheet" else None
+
+    def shared(self, kind: str, usual: str) -> Member | None:
         """The styles or the strings, which a workbook need not have."""
         named = (part.name for part in self.related.values() if part.kind == kind)
-        return self._parts.get(next(named, usual), b"")
+        return self._parts.get(next(named, usual))
 
     def _related(self, source: str) -> dict[str, Part]:
         folder, name = posixpath.split(source)
-        listing = self._parts.get(posixpath.join(folder, "_rels", f"{name}.rels"), b"<none/>")
+        listing = self._parts.get(posixpath.join(folder, "_rels", f"{name}.rels"))
         return {
             link.attrib["Id"]: Part(
                 link.attrib["Type"].rpartition("/")[2], _resolved(folder, link.attrib["Target"])
             )
-            for link in fromstring(listing)
+            for tag, link in elements(listing)
+            if tag == "Relationship"
         }
 
 

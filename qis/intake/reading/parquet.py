@@ -3,16 +3,18 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
-from itertools import pairwise
+from itertools import pairwise, product
 from os import PathLike, fspath
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from qis.intake.reading import sheet
 from qis.intake.reading.arrays import is_ascii, is_numeric
 from qis.intake.reading.cells import Problem, tidy
+from qis.intake.reading.limits import limits
 from qis.intake.reading.sheet import Block, Content, NumberedRow, Sheet
 
 _PEEK = 200  # rows at a time, while headings are looked for
@@ -69,7 +71,35 @@ class ParquetSheet(Sheet):
         return part
 
     def size(self) -> Mapping[str, int]:
-        return self._size
+        """Stops counting at the limit."""
+        size = dict(self._size)
+        lengths = self._repeated_bytes()
+        while all(amount <= limits()[limit] for limit, amount in size.items()):
+            if (length := next(lengths, None)) is None:
+                break
+            size["unpacked_bytes"] += length
+        return size
+
+    def _repeated_bytes(self) -> Iterator[int]:
+        """What texts take beyond the declared size, in which a repeated one counts once."""
+        with self._file() as file:
+            metadata = file.metadata
+        for group, position in product(self._groups, range(metadata.num_columns)):
+            chunk = metadata.row_group(group).column(position)
+            declared = chunk.total_uncompressed_size
+            if chunk.physical_type == "FIXED_LEN_BYTE_ARRAY":
+                yield max(0, chunk.num_values * metadata.schema.column(position).length - declared)
+            elif chunk.physical_type == "BYTE_ARRAY":
+                yield -declared
+                yield from self._text_bytes(group, chunk)
+
+    def _text_bytes(self, group: int, chunk: pq.ColumnChunkMetaData) -> Iterator[int]:
+        """Texts are measured in their dictionary. Arrow cannot put deltas in one, so takes few."""
+        path = [chunk.path_in_schema]
+        has_deltas = any(encoding.startswith("DELTA") for encoding in chunk.encodings)
+        with self._file(() if has_deltas else path) as file:
+            for batch in file.iter_batches(64 if has_deltas else 1 << 16, [group], path, False):
+                yield sum(map(_expanded_bytes, batch.columns))
 
     def is_numeric(self, position: int) -> bool:
         return is_numeric(pa.nulls(0, self._schema.field(position).type))
@@ -119,6 +149,14 @@ def _source(content: Content) -> AbstractContextManager[object]:
     if isinstance(content, bytes):
         return nullcontext(pa.BufferReader(content))
     return nullcontext(fspath(content)) if isinstance(content, PathLike) else content.open("rb")
+
+
+def _expanded_bytes(cells: pa.Array) -> int:
+    if isinstance(cells, pa.DictionaryArray):
+        return int(pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0)
+    if isinstance(cells, pa.StructArray):
+        return sum(map(_expanded_bytes, cells.flatten()))
+    return _expanded_bytes(cells.values) if pa.types.is_nested(cells.type) else int(cells.nbytes)
 
 
 def _usual(cells: pa.Array) -> pa.Array:

@@ -54,15 +54,18 @@ class Worksheet:
 
     def _covered(self, rows: dict[int, list[Cell]]) -> dict[Place, Place]:
         """What a merged cell hides is cleared: nobody who opens the workbook sees it."""
-        covered: dict[Place, Place] = {}
         bottom, right = max(rows, default=0), max(map(len, rows.values()), default=0)
-        for (top, left), last in self._ranges:
-            numbers = range(top, min(last[0], bottom) + 1)
-            positions = range(left, min(last[1], right) + 1)
-            if left < len(rows.get(top, ())) and rows[top][left] is not None:
-                self._budget.spend("cells", len(numbers) * len(positions))
-                covered |= {(n, p): (top, left) for n in numbers for p in positions}
-                del covered[top, left]
+        spans = [
+            (range(top, min(last[0], bottom) + 1), range(left, min(last[1], right) + 1))
+            for (top, left), last in self._ranges
+            if left < len(rows.get(top, ())) and rows[top][left] is not None
+        ]
+        self._budget.spend("cells", sum(len(down) * len(across) for down, across in spans))
+        covered: dict[Place, Place] = {}
+        for down, across in spans:
+            first = down.start, across.start
+            covered |= {(number, position): first for number in down for position in across}
+            del covered[first]
         for number, position in covered:
             if position < len(rows.get(number, ())):
                 rows[number][position] = None

@@ -6,9 +6,10 @@ error cells.
 
 import struct
 from collections.abc import Iterator
+from itertools import islice
 
 from qis.intake.reading.cells import ERROR_CODES, Cell, Problem, tidy
-from qis.intake.reading.limits import Budget
+from qis.intake.reading.limits import Budget, Member, within
 from qis.intake.reading.number_formats import BUILT_IN, Format, format_of
 from qis.intake.reading.office import Package
 from qis.intake.reading.sheet import Sheet
@@ -20,37 +21,64 @@ _SHEET, _MERGED, _CELL_STYLES = 156, 176, 617
 _CELLS = {1: "blank", 2: "rk", 3: "error", 4: "flag", 5: "real", 6: "text", 7: "shared"}
 _SHORT_CELLS = {number + 11: kind for number, kind in _CELLS.items()}  # in the next column
 _CELLS |= {8: "text", 9: "real", 10: "flag", 11: "error", 62: "rich"}
+_NO_TEXT = 0xFFFFFFFF  # as a text's length
+_LONGEST_RECORD = 1 << 24  # far more than the longest text with its formatting
+_OF_BOOK, _ANY_CELL = (_PROPERTIES, _SHEET), {*_CELLS, *_SHORT_CELLS}
 
 
 def read_xlsb(package: Package, budget: Budget) -> list[Sheet]:
-    book = list(_records(package[package.main]))
+    _count(package[package.main], "cells", budget)
+    book = [record for record in _records(package[package.main]) if record[0] in _OF_BOOK]
     dates_1904 = any(number == _PROPERTIES and body[0] & 1 for number, body in book)
-    shared = _records(package.shared("sharedStrings", "xl/sharedstrings.bin"))
-    strings = [tidy(_text(body, 1)[0]) for number, body in shared if number == _STRING]
-    formats = _formats(package.shared("styles", "xl/styles.bin"), dates_1904)
-    sheets = []
+    parts = []
     for body in (body for number, body in book if number == _SHEET):
         link, end = _text(body, 8)
-        if (part := package.related[link]).kind == "worksheet":
-            sheet = _sheet(package[part.name], strings, formats, budget)
-            sheets.append(sheet.finished(_text(body, end)[0], dates_1904))
-    return sheets
+        if part := package.worksheet(link):
+            _count(part, "cells", budget)
+            parts.append((_text(body, end)[0], part))
+    shared = package.shared("sharedStrings", "xl/sharedstrings.bin")
+    _count(shared, "shared_strings", budget)
+    strings = [tidy(_text(body, 1)[0]) for number, body in _records(shared) if number == _STRING]
+    styles = package.shared("styles", "xl/styles.bin")
+    _count(styles, "cells", budget)
+    formats = _formats(styles, dates_1904)
+    return [_sheet(p, strings, formats, budget).finished(name, dates_1904) for name, p in parts]
 
 
-def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
-    at = 0
-    while at < len(data):
-        number, at = _varint(data, at)
-        size, at = _varint(data, at)
-        if at + size > len(data):
+def _count(part: Member | None, limit: str, budget: Budget) -> None:
+    """Spends a part's records before any is decoded, which takes ten times as long."""
+    records, in_row = _records(part), 0
+    while numbers := [number for number, _ in islice(records, 10_000)]:
+        budget.spend(limit, len(numbers))
+        in_row = 0 if _ROW in numbers else in_row + sum(map(_ANY_CELL.__contains__, numbers))
+        within("cells_in_a_row", in_row)
+
+
+def _records(part: Member | None) -> Iterator[tuple[int, bytes]]:
+    rest = b""
+    for chunk in part.chunks() if part else ():
+        data, at = rest + chunk, 0
+        length = len(data)
+        while at + 1 < length:
+            number, size, start = data[at], data[at + 1], at + 2
+            if number > 0x7F or size > 0x7F:  # one of them takes more than a byte
+                number, start = _varint(data, at)
+                size, start = _varint(data, start)
+            if (end := start + size) > length:
+                break
+            yield number, data[start:end]
+            at = end
+        rest = data[at:]
+        if len(rest) > _LONGEST_RECORD:
             raise Problem("damaged")
-        yield number, data[at : at + size]
-        at += size
+    if rest:
+        raise Problem("damaged")
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """A number and where it ends, which is beyond the data if they break off within it."""
     value = 0
-    for length, byte in enumerate(data[at : at + 4]):
+    for length, byte in enumerate(data[at : at + 4].ljust(4, b"\0")):
         value |= (byte & 0x7F) << 7 * length
         if byte < 0x80:
             return value, at + length + 1
@@ -58,14 +86,15 @@ def _varint(data: bytes, at: int) -> tuple[int, int]:
 
 
 def _text(body: bytes, at: int) -> tuple[str, int]:
-    end = at + 4 + 2 * struct.unpack_from("<I", body, at)[0]
+    (length,) = struct.unpack_from("<I", body, at)
+    end = at + 4 + (0 if length == _NO_TEXT else 2 * length)
     return body[at + 4 : end].decode("utf-16-le", "replace"), end
 
 
-def _formats(data: bytes, dates_1904: bool) -> list[Format]:
+def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
     codes = dict(BUILT_IN)
     used: list[int] = []
-    for number, body in _records(data):
+    for number, body in _records(part):
         if number == _FORMAT:
             codes[struct.unpack_from("<H", body)[0]] = _text(body, 2)[0]
         elif number == _CELL_STYLES:  # those of named styles come before
@@ -75,12 +104,11 @@ def _formats(data: bytes, dates_1904: bool) -> list[Format]:
     return [format_of(codes.get(number, ""), dates_1904) for number in used]
 
 
-def _sheet(data: bytes, strings: list[Cell], formats: list[Format], budget: Budget) -> Worksheet:
+def _sheet(part: Member, strings: list[Cell], formats: list[Format], budget: Budget) -> Worksheet:
     sheet, row, position, number = Worksheet(budget), 0, -1, None
     cells: list[tuple[int, Cell]] = []
-    for number, body in _records(data):
+    for number, body in _records(part):
         if number == _ROW:
-            budget.spend("cells", len(cells))
             sheet.add_row(row, cells)
             row, position, cells = struct.unpack_from("<I", body)[0] + 1, -1, []
         elif kind := _CELLS.get(number):

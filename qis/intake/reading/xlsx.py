@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
-from io import BytesIO
-from xml.etree.ElementTree import Element, fromstring, iterparse
+from xml.etree.ElementTree import Element
 
 from qis.intake.reading.cells import Cell, Problem, column_position, tidy
-from qis.intake.reading.limits import Budget
+from qis.intake.reading.limits import Budget, Member, within
+from qis.intake.reading.markup import count_cells, elements
 from qis.intake.reading.number_formats import BUILT_IN, Format, format_of
 from qis.intake.reading.office import Package
 from qis.intake.reading.sheet import Sheet
@@ -34,34 +34,32 @@ class _Workbook:
 
 
 def read_xlsx(package: Package, budget: Budget) -> list[Sheet]:
-    root = fromstring(package[package.main])
-    dates_1904 = _is_set(root, "workbookPr", "date1904")
+    styles = package.shared("styles", "xl/styles.xml")
+    budget.spend("cells", sum(map(count_cells, filter(None, [package[package.main], styles]))))
+    wanted = ("workbookPr", "calcPr", "sheets")
+    stated = {name: e for name, e in elements(package[package.main], wanted) if name in wanted}
+    links = ((entry.attrib["name"], _link(entry)) for entry in stated.get("sheets", ()))
+    parts = [(name, part) for name, link in links if (part := package.worksheet(link))]
+    for _, part in parts:
+        budget.spend("cells", count_cells(part, b"<c ", b"<c>", b"<c/", b":c "))
+    if strings := package.shared("sharedStrings", "xl/sharedstrings.xml"):
+        budget.spend("shared_strings", count_cells(strings, b"<si>", b"<si/", b"<si "))
+    dates_1904 = _is_set(stated.get("workbookPr"), "date1904")
     book = _Workbook(
-        _strings(package.shared("sharedStrings", "xl/sharedstrings.xml"), budget),
-        _formats(package.shared("styles", "xl/styles.xml"), dates_1904),
+        [_text(element) for name, element in elements(strings, ["si"]) if name == "si"],
+        _formats(styles, dates_1904),
         dates_1904,
-        _is_set(root, "calcPr", "fullCalcOnLoad"),
+        _is_set(stated.get("calcPr"), "fullCalcOnLoad"),
     )
-    sheets = []
-    for entry in root.iterfind("{*}sheets/{*}sheet"):
-        part = package.related[next(v for k, v in entry.attrib.items() if k.endswith("}id"))]
-        if part.kind == "worksheet":
-            sheets.append(_sheet(entry.attrib["name"], package[part.name], book, budget))
-    return sheets
+    return [_sheet(name, part, book, budget) for name, part in parts]
 
 
-def _is_set(root: Element, tag: str, attribute: str) -> bool:
-    return any(e.get(attribute) in ("1", "true") for e in root.iterfind(f"{{*}}{tag}"))
+def _link(entry: Element) -> str:
+    return next((value for key, value in entry.attrib.items() if key.endswith("}id")), "")
 
 
-def _strings(xml: bytes, budget: Budget) -> list[Cell]:
-    strings = []
-    for _, element in iterparse(BytesIO(xml or b"<none/>")):
-        if element.tag.endswith("}si"):
-            strings.append(_text(element))
-            element.clear()
-    budget.spend("cells", len(strings) // 2)
-    return strings
+def _is_set(element: Element | None, attribute: str) -> bool:
+    return element is not None and element.get(attribute) in ("1", "true")
 
 
 def _text(element: Element) -> Cell:
@@ -77,23 +75,24 @@ def _unescaped(text: str) -> Cell:
     return tidy(text)
 
 
-def _formats(xml: bytes, dates_1904: bool) -> list[Format]:
-    root = fromstring(xml or b"<none/>")
-    custom = root.iterfind("{*}numFmts/{*}numFmt")
+def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
+    wanted = ("numFmts", "cellXfs")
+    lists = {name: element for name, element in elements(part, wanted) if name in wanted}
+    custom = lists.get("numFmts", ())
     codes = BUILT_IN | {int(e.attrib["numFmtId"]): e.get("formatCode", "") for e in custom}
-    used = (int(style.get("numFmtId", 0)) for style in root.iterfind("{*}cellXfs/{*}xf"))
+    used = (int(style.get("numFmtId", 0)) for style in lists.get("cellXfs", ()))
     return [format_of(codes.get(number, ""), dates_1904) for number in used]
 
 
-def _sheet(name: str, xml: bytes, book: _Workbook, budget: Budget) -> Sheet:
-    budget.spend("cells", xml.count(b"<c ") + xml.count(b"<c>") + xml.count(b":c "))
+def _sheet(name: str, part: Member, book: _Workbook, budget: Budget) -> Sheet:
     sheet, number = Worksheet(budget), 0
-    for _, element in iterparse(BytesIO(xml)):
-        if element.tag.endswith("}row"):
+    for tag, element in elements(part, ["row"]):
+        if tag == "row":
             number = int(element.get("r") or number + 1)
+            within("rows_in_a_sheet", number)
+            within("cells_in_a_row", len(element))
             sheet.add_row(number, _cells(element, book))
-            element.clear()
-        elif element.tag.endswith("}mergeCell"):
+        elif tag == "mergeCell":
             first, _, last = element.attrib["ref"].replace("$", "").partition(":")
             sheet.merge(_place(first), _place(last or first))
     return sheet.finished(name, book.dates_1904)
