@@ -1,4 +1,4 @@
-"""A facility's undrawn amount, given once and shared among its drawings."""
+"""What a facility states once for all its drawings: its undrawn amount, and its property."""
 
 import numpy as np
 import pandas as pd
@@ -8,28 +8,51 @@ from qis.books.currencies import Currencies
 from qis.books.exchange import numbered, shares
 from qis.books.loans import BASIC, loans_in
 from qis.books.partitions import Partition
+from qis.credit.columns import Index
+from qis.figure import Values
 
+_FIGURES = ("drawn", "undrawn", "facility_undrawn", "property_value", "prior_liens")
 _ROUNDING = 1e-6  # between two statements of one amount
 
 
 def read_drawings(partition: Partition, currencies: Currencies) -> pa.Table:
-    batches = partition.batches([*BASIC, "facility_id", "facility_undrawn"])
+    batches = partition.batches([*BASIC, "facility_id", *_FIGURES[1:]])
     parts = []
     for loans in loans_in(batches, partition.banks, currencies):
-        figures = {n: loans.read.columns.get(n, 0.0) for n in ("drawn", "facility_undrawn")}
+        figures = {name: loans.read.columns.get(name, 0.0) for name in _FIGURES}
         parts.append(loans.sent("facility_id", partition.number, figures))
     return pa.concat_tables(parts)
 
 
 def share_facilities(drawings: pa.Table) -> pa.Table:
-    """`undrawn` is NaN where a facility's rows disagree. A 0 is how many systems write a blank."""
-    facility, stated = numbered(drawings), drawings["facility_undrawn"].to_numpy()
+    """The drawings that share an undrawn amount or a property, with their part of each."""
+    facility = numbered(drawings)
+    undrawn = _undrawn(drawings, facility)
+    part, liens = _property(drawings, facility, np.nan_to_num(undrawn))
+    shared = {name: drawings[name] for name in ("partition", "position")}
+    shared |= {"undrawn": undrawn, "property_part": part, "prior_liens": liens}
+    return pa.table(shared).filter((undrawn != 0) | (part < 1))
+
+
+def _undrawn(drawings: pa.Table, facility: Index) -> Values:
+    """Shared by drawn amount, and NaN where the rows disagree. Many systems write a blank as 0."""
+    stated = drawings["facility_undrawn"].to_numpy()
     by_facility = pd.Series(np.where(stated > 0, stated, np.nan)).groupby(facility)
-    least, most = (by_facility.transform(how).to_numpy() for how in ("min", "max"))
+    least, most = (by_facility.transform(how).fillna(0).to_numpy() for how in ("min", "max"))
     whole = np.where(np.isclose(least, most, _ROUNDING), most, np.nan)
-    undrawn = pa.array(whole * shares(drawings["drawn"].to_numpy(), facility))
-    return (
-        drawings.select(["partition", "position"])
-        .append_column("undrawn", undrawn)
-        .filter(most > 0)
-    )
+    return whole * shares(drawings["drawn"].to_numpy(), facility)
+
+
+def _property(drawings: pa.Table, facility: Index, undrawn: Values) -> tuple[Values, Values]:
+    """Each drawing's part of its property, and the prior liens on the whole of that.
+
+    Drawings that state the same value are on one property, and so have one LTV (CRE20.75).
+    """
+    value, part = drawings["property_value"].to_numpy(), np.ones(len(drawings))
+    liens = drawings["prior_liens"].to_numpy().copy()
+    at = np.flatnonzero((value > 0) & (np.bincount(facility)[facility] > 1))
+    by_property = pd.Series(liens[at]).groupby([facility[at], value[at]])
+    gross = drawings["drawn"].to_numpy() + drawings["undrawn"].to_numpy() + undrawn
+    part[at] = shares(gross[at], by_property.ngroup().to_numpy())
+    liens[at] = by_property.transform("max")
+    return np.where(part > 0, part, 1), liens  # a drawing of nothing needs no part

@@ -70,6 +70,7 @@ def loans_in(
 def _add_facilities(loans: Loans, facilities: pa.Table) -> None:
     """A row that names no facility is one by itself."""
     read, (at, shared) = loans.read, loans.rows_about(facilities)
+    _add_shared_properties(read, at, shared)
     share = np.nan_to_num(np.broadcast_to(read.columns.get("facility_undrawn", 0.0), len(loans)))
     share[at] = shared["undrawn"].to_numpy()
     undrawn = read.columns.get("undrawn", np.nan)
@@ -77,3 +78,13 @@ def _add_facilities(loans: Loans, facilities: pa.Table) -> None:
     reason = "undrawn is given beside facility_undrawn, and may be a part of it: keep one"
     read.refuse("undrawn", reason, (share > 0) & (undrawn > 0))
     read.columns["undrawn"] = np.asarray(first(np.where(share > 0, share, np.nan), undrawn))
+
+
+def _add_shared_properties(read: Typed, at: Index, shared: pa.Table) -> None:
+    part = shared["property_part"].to_numpy()
+    if not (is_shared := part < 1).any():
+        return
+    for name, otherwise in (("property_part", 1.0), ("prior_liens", np.nan)):
+        column = np.full(len(read.batch.rows), read.columns.get(name, otherwise))
+        column[at[is_shared]] = shared[name].to_numpy()[is_shared]
+        read.columns[name] = column

@@ -97,7 +97,8 @@ def _plan(graph: _Graph, exchange: Exchange, terms: Terms) -> None:
     """Facilities come first, as undrawn amounts count in totals and in shares of items."""
     parts, by_obligor = exchange.of("exposures"), exchange.has("obligor_id")
     kinds = [kind for kind in mitigants.IDENTIFIERS if exchange.of(kind)]
-    if exchange.has("facility_undrawn"):
+    may_share_property = exchange.has("facility_id") and exchange.has("property_value")
+    if exchange.has("facility_undrawn") or may_share_property:
         pieces = exchange.by_key(_read(facilities.read_drawings, parts, terms.currencies))
         graph.keep("facilities", exchange, _map(facilities.share_facilities, pieces))
     read = [

@@ -113,6 +113,8 @@ def _securities(rows: Rows, items: Items, concerned: Column) -> Items:
     """Covers with the `lgd` of the part that each secures, and the `floor` on an own one."""
     if not len(items := items.where(taken(concerned, items.at)) if len(items) else items):
         return Items()
+    if rows["irb.liens_before_haircut"]:
+        items = _net_of_liens(items, rows.code("collateral_type", "real_estate"))
     kinds = {
         "security_type": items.columns["collateral_type"],
         "security_value": items["collateral_value"],
@@ -130,6 +132,15 @@ def _securities(rows: Rows, items: Items, concerned: Column) -> Items:
             lgd=np.minimum(first(lgd.value, 0), taken(rows["irb.unsecured_lgd"], items.at)),
             floor=np.minimum(held["irb.secured_lgd_floor"], taken(rows["irb.lgd_floor"], items.at)),
         )
+
+
+def _net_of_liens(items: Items, real_estate: int) -> Items:
+    """Properties at the value that prior claims leave of them (CRR Art. 229(1))."""
+    is_property, liens = items.columns["collateral_type"] == real_estate, items["prior_liens"]
+    value = items["collateral_value"] - first(liens, 0) * is_property
+    return items.having(
+        collateral_value=np.maximum(0, value), prior_liens=choose(is_property, 0.0, liens)
+    )
 
 
 def _total_of_its_kind(items: Items) -> Column:

@@ -47,6 +47,7 @@ def blank_of(name: str) -> Column:
 def protection_of(rows: Rows, exposure_class: str, listed: Listed) -> Protection:
     """Also gives the rows the value and the prior liens of all their properties."""
     real_estate = rows.code("collateral_type", "real_estate")
+    _share_within_facility(rows, listed.collateral, real_estate)
     short = _short_form(rows, "collateral")
     if len(short):
         liens = choose(short["collateral_type"] == real_estate, short["prior_liens"], 0)
@@ -62,6 +63,20 @@ def protection_of(rows: Rows, exposure_class: str, listed: Listed) -> Protection
         items, unpledged = items.where(np.logical_not(is_property)), pledged.joined(unpledged)
     guarantees = _short_form(rows, "guarantees").joined(listed.guarantees)
     return Protection(_apportioned(items), _apportioned(unpledged), _apportioned(guarantees))
+
+
+def _share_within_facility(rows: Rows, listed: Items, real_estate: int) -> None:
+    """Give each drawing its part of a property_value that a facility repeats.
+
+    A property in the table of collateral is shared by that table instead.
+    """
+    if not anywhere((part := rows["property_part"]) < 1):
+        return
+    if len(listed):
+        part = choose(listed.where(listed["collateral_type"] == real_estate).covered(rows), 1, part)
+    rows["property_part"] = part
+    for name in ("property_value", "prior_liens"):
+        rows[name] = rows[name] * part
 
 
 def _short_form(rows: Rows, table: str) -> Items:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qis.credit import mitigation
-from qis.credit.columns import Column, anywhere, both, choose, first
+from qis.credit.columns import Column, anywhere, both, choose, first, taken
 from qis.credit.items import Items
 from qis.credit.mitigation import Adjustment, adjustments_by, rows_of
 from qis.credit.protection import Protection
@@ -28,21 +28,46 @@ def off_balance_sheet(rows: Rows, conversion: str, concerned: Column = True) -> 
 
 
 def standardised(rows: Rows, rule: str, protection: Protection) -> Weighed:
-    """The exposure is net of specific provisions (CRE20.1)."""
+    """The exposure is net of specific provisions (CRE20.1).
+
+    Haircut collateral lowers it, and other covers then take parts of what is left.
+    """
     net = np.maximum(0, rows["drawn"] - first(rows["provisions"], 0))
-    rows["exposure"] = exposure = net + off_balance_sheet(rows, "terms.conversion")
+    rows["exposure"] = net + off_balance_sheet(rows, "terms.conversion")
+    rows["after_collateral"], deducted = _after_collateral(rows, protection.collateral)
+    rows["protected"] = rows["exposure"] - rows["after_collateral"] if len(deducted) else 0.0
+    substitutes = _substitutes(rows, protection)
+    (weight, case), surcharge = _own_weight(rows, rule, substitutes)
+    if len(substitutes):
+        substitutes = mitigation.best_first(substitutes, weight)
+        weight = mitigation.substituted(substitutes, "weight", weight, rows)
+    covers = [cover for cover in (deducted, substitutes) if len(cover)]
+    adjustments = [surcharge, *(a for cover in covers for a in adjustments_by(cover, rows))]
+    return Weighed(rows["after_collateral"], weight, case, adjustments, covers=covers)
+
+
+def _own_weight(rows: Rows, rule: str, substitutes: Items) -> tuple[Decision, Adjustment]:
+    """The weight of the part that nothing covers, and the surcharge that is in it."""
     in_default = both(rows["terms.in_default"], rows["terms.is_ordinary"])
     rows["weight"], case = _performing(rows, rule, np.logical_not(in_default))
     surcharge = rows.decision("standardised.surcharge")
     raised = both(surcharge.case != NO_CASE, np.logical_not(in_default))
     weight = choose(raised, surcharge.value, rows["weight"])
     if anywhere(in_default):
+        rows["protected"] = rows["protected"] + _covered_in_default(rows, substitutes, in_default)
         defaulted = rows.apply("standardised.defaulted", in_default)
-        weight, case = (
-            choose(in_default, defaulted.value, weight),
-            choose(in_default, defaulted.case, case),
-        )
-    return _mitigated(rows, Weighed(exposure, weight, case, [(surcharge.case, raised)]), protection)
+        weight = choose(in_default, defaulted.value, weight)
+        case = choose(in_default, defaulted.case, case)
+    return Decision(weight, case), (surcharge.case, raised)
+
+
+def _covered_in_default(rows: Rows, substitutes: Items, in_default: Column) -> Column:
+    """The amount under covers that weigh less than the default would without them."""
+    if not len(substitutes) or not anywhere(of_defaults := taken(in_default, substitutes.at)):
+        return 0.0
+    covers = substitutes.where(np.broadcast_to(of_defaults, len(substitutes)))
+    used = mitigation.best_first(covers, rows.changed()["standardised.defaulted"])
+    return rows["after_collateral"] * used.summed(used["share"], rows.size)
 
 
 def _performing(rows: Rows, rule: str, concerned: Column) -> Decision:
@@ -52,40 +77,29 @@ def _performing(rows: Rows, rule: str, concerned: Column) -> Decision:
     return Decision(*(choose(is_short, a, b) for a, b in zip(short, other, strict=True)))
 
 
-def _mitigated(rows: Rows, weighed: Weighed, protection: Protection) -> Weighed:
-    """Haircuts lower the exposure, and other covers take parts of what is left."""
+def _substitutes(rows: Rows, protection: Protection) -> Items:
+    """The covers whose weight may take the place of the obligor's."""
     covers = Items()
     if len(protection.collateral) and rows["collateral.simple_approach"]:
         covers = _simple_cover(rows, protection.collateral)
-    elif len(protection.collateral):
-        weighed = _after_collateral(rows, weighed, protection.collateral)
-    if len(items := protection.guarantees):
-        with rows_of(items, rows) as given:
-            guaranteed = mitigation.guarantee_cover(
-                items, given, "guarantees.eligible", weighed.ead
-            )
-        covers = covers.joined(guaranteed)
-    if not len(covers):
-        return weighed
-    covers = mitigation.best_first(covers, weighed.risk_weight)
-    return weighed._replace(
-        risk_weight=mitigation.substituted(covers, "weight", weighed.risk_weight, rows),
-        adjustments=[*weighed.adjustments, *adjustments_by(covers, rows)],
-        covers=[*weighed.covers, covers],
-    )
+    if not len(items := protection.guarantees):
+        return covers
+    with rows_of(items, rows) as given:
+        exposure = rows["after_collateral"]
+        return covers.joined(
+            mitigation.guarantee_cover(items, given, "guarantees.eligible", exposure)
+        )
 
 
-def _after_collateral(rows: Rows, plain: Weighed, items: Items) -> Weighed:
-    """E*, by the haircut approach (CRE22.46). It is never more than E (CRE22.3)."""
-    lent = mitigation.lent_value(rows, plain.ead)
+def _after_collateral(rows: Rows, items: Items) -> tuple[Column, Items]:
+    """E* by the haircut approach (CRE22.46), and its covers. It is never above E (CRE22.3)."""
+    if not len(items) or rows["collateral.simple_approach"]:
+        return rows["exposure"], Items()
+    lent = mitigation.lent_value(rows, rows["exposure"])
     with rows_of(items, rows) as held:
         worth = Decision(mitigation.after_haircuts(held), held.apply("collateral.haircut").case)
         covers = mitigation.collateral_cover(items, held, worth, lent).in_turn(0)
-    return plain._replace(
-        ead=np.clip(lent - covers.summed(covers["amount"], rows.size), 0, plain.ead),
-        adjustments=[*plain.adjustments, *adjustments_by(covers, rows)],
-        covers=[covers],
-    )
+    return np.clip(lent - covers.summed(covers["amount"], rows.size), 0, rows["exposure"]), covers
 
 
 def _simple_cover(rows: Rows, items: Items) -> Items:

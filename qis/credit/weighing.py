@@ -31,12 +31,12 @@ _ASSUMED: Columns = {
     "EUR": 1.0, "CHF": 1.0, "has_two_values": False, "is_converted": False, "modelled": False,
     "guaranteed_maturity": np.nan, "has_value_from_ltv": False, "has_two_ltvs": False,
     "has_placeholder_ltv": False, "lacks_reference_date": False, "is_past_maturity": False,
-    "has_no_end": False,
+    "has_no_end": False, "property_part": 1.0,
 }  # fmt: skip
 # What the engine works out for the rules that follow
 _STEPS = (
     "exposure", "derivatives", "has_collateral", "under_irb", "weight", "floored_pd", "applied_lgd",
-    "security_value", "security_total",
+    "security_value", "security_total", "after_collateral", "protected",
 )  # fmt: skip
 
 

@@ -9,10 +9,22 @@ from qis.rules.settings import Conventions
 from qis.standalone.weigh import weigh_files
 
 
-@pytest.mark.parametrize("folder", ["basel3", "basel3_peers", "crr2", "crr3", "swiss2025"])
+@pytest.mark.parametrize(
+    "folder",
+    [
+        "basel3",
+        "basel3_peers",
+        "crr2",
+        "crr2_more",
+        "crr3",
+        "crr3_more",
+        "crr3_or_warning",
+        "swiss2025",
+    ],
+)
 def test_the_worked_cases(tmp_path, folder):
     cases, out = shared(f"cases/{folder}"), tmp_path / "w.parquet"
-    weigh_files(cases / "book", folder.removesuffix("_peers"), out, {}, [], Conventions(), None)
+    weigh_files(cases / "book", folder.partition("_")[0], out, {}, [], Conventions(), None)
     expected = pd.read_csv(cases / "expected.csv", index_col=["bank_id", "exposure_id"])["rwa"]
     found = pd.read_parquet(out).set_index(expected.index.names)["rwa"]
     assert found[expected.index].to_dict() == pytest.approx(expected.to_dict(), abs=0.011)
