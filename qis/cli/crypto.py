@@ -21,9 +21,9 @@ def crypto(
 ) -> None:
     """Classify and weigh cryptoassets. For the final standard, give --scenario sco60."""
     from qis.cli.totals import show_crypto
+    from qis.intake.reading.dates import iso_date
     from qis.rules.scenario import load_scenario
     from qis.standalone.crypto import crypto as assess
-    from qis.study.study import iso_date
 
     conventions = conventions_of(decimal=decimal, date_order=date_order, encoding=encoding)
     show_crypto(assess(folder, iso_date(date), out, load_scenario(scenario), conventions), out)

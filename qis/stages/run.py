@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qis.execution.connection import workers_at
+from qis.intake.reading.dates import iso_date
 from qis.stages.compute import compute
 from qis.stages.ingest import Ingested, ingest
 from qis.study.location import Location, for_writing
-from qis.study.study import Study, iso_date
+from qis.study.study import Study
 
 
 class Request(NamedTuple):

@@ -16,6 +16,7 @@ from qis.execution.access import Access, access_to, destination
 from qis.execution.connection import workers_at
 from qis.intake.frames import Source, in_one_currency
 from qis.intake.keys import similar_banks
+from qis.intake.reading.dates import iso_date
 from qis.rules.findings import Finding, finding, findings_frame, in_order
 from qis.rules.rulebook import Rulebook, load_rulebook
 from qis.rules.scenario import BASES
@@ -27,7 +28,6 @@ from qis.store.in_use import require_closed
 from qis.store.parquet import streamed, write_frame
 from qis.store.permissions import private_folder
 from qis.study.files import require_separate_output, table_files
-from qis.study.study import iso_date
 
 _BESIDE = ("rejected", "totals", "banks", "findings", "floors", "changes")
 

@@ -10,9 +10,10 @@ from qis.analysis.trend import trend_dates
 from qis.errors import QisError, UsageError
 from qis.intake.keys import slipped_dates, stray_items
 from qis.intake.periods import Period, Supervision, periods
+from qis.intake.reading.dates import iso_date
 from qis.intake.supplied import Supplied
 from qis.rules.findings import Finding, in_order, place_of
-from qis.study.study import Study, iso_date
+from qis.study.study import Study
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from qis.intake.money import rates_in_force, read_rates, unusual_rates
 from qis.intake.own_tables import File
 from qis.intake.periods import Supervision
 from qis.intake.reading.cells import Problem
-from qis.intake.reading.dates import as_date
+from qis.intake.reading.dates import as_date, iso_date
 from qis.intake.reading.formats import TABLE_SUFFIXES, is_litter
 from qis.intake.register import Register, read_register
 from qis.rules.definitions import FOLDER, MOST_BYTES, Definitions
@@ -280,13 +280,6 @@ def _unused(patterns: Collection[str], files: Collection[str], origin: str) -> I
     for pattern in patterns:
         if not any(fits_pattern(file, pattern) for file in files):
             yield finding("pattern_unused", file=origin, text=pattern)
-
-
-def iso_date(text: str) -> str:
-    try:
-        return as_date(text).isoformat()
-    except Problem:
-        raise UsageError(f"'{text}' is not a date. Write it as 2021-12-31.") from None
 
 
 def day_of(name: str) -> str | None:

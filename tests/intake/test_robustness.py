@@ -172,7 +172,9 @@ def oversized_files():
     yield "rows.xlsx", with_sheet("<row/>" * (limits()["rows_in_a_sheet"] + 1)), "rows in a sheet"
     yield "row.xlsx", with_sheet(f"<row>{'<c/>' * 5_000_000}</row>"), "tags in a row"
     yield "deep.xlsx", with_sheet("<a>" * 2000 + "</a>" * 2000), "depth of xml"
-    strings = {"xl/sharedStrings.xml": f"<sst>{'<si/>' * (limits()['shared_strings'] + 1000)}</sst>"}
+    strings = {
+        "xl/sharedStrings.xml": f"<sst>{'<si/>' * (limits()['shared_strings'] + 1000)}</sst>"
+    }
     yield "strings.xlsx", zipped(parts_of(WORKBOOK) | strings), "shared strings"
     blanks = {"xl/worksheets/sheet1.bin": b"\x0c\x04\0\0\0\0" * 5_000_000}
     yield "row.xlsb", zipped(parts_of(xlsb([HEADINGS])) | blanks), "cells in a row"

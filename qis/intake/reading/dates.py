@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
+from qis.errors import UsageError
 from qis.intake.reading.cells import Cell, Problem, as_text
 from qis.intake.reading.number_formats import EPOCHS
 from qis.intake.reading.spellings import spellings
@@ -40,6 +41,14 @@ def as_date(cell: Cell, order: str | None = None, dates_1904: bool = False) -> d
     if not 1950 <= found.year < 2120:
         raise Problem("not_a_date", text=as_text(cell))
     return found.date() if isinstance(found, datetime) else found
+
+
+def iso_date(text: str) -> str:
+    """A date that the user gave as an option."""
+    try:
+        return as_date(text).isoformat()
+    except Problem:
+        raise UsageError(f"'{text}' is not a date. Write it as 2021-12-31.") from None
 
 
 def month_end(year: int, month: int) -> date:
