@@ -1,6 +1,6 @@
 """`qis weigh`: a book by itself, from files to Parquet."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from qis.execution.access import Access, access_to, destination
 from qis.execution.connection import workers_at
 from qis.intake.frames import Source, in_one_currency
 from qis.intake.keys import similar_banks
+from qis.intake.money import unusual_rates
 from qis.intake.reading.dates import iso_date
 from qis.rules.findings import Finding, finding, findings_frame, in_order
 from qis.rules.rulebook import Rulebook, load_rulebook
@@ -104,6 +105,7 @@ def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd
         terms, stated or set(filter(None, [book.currency])) - set(terms.limit_currencies)
     )
     found = [*book.findings, *assumed, *similar_banks(book.totals[0]["bank_id"])]
+    found += _on_rates(terms, stated, book.currency)
     frames = {
         "totals": by_basis(lambda totals: totals.filter(list(tables()["book_totals"].columns))),
         "banks": by_basis(lambda totals: bank_totals(totals, book.rejected)),
@@ -113,6 +115,15 @@ def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd
         {"floors": by_basis(lambda totals: floored(totals, terms.floors))} if terms.floors else {}
     )
     return frames | ({} if book.changes is None else {"changes": book.changes})
+
+
+def _on_rates(terms: Terms, in_headings: set[str], of_book: str | None) -> Iterator[Finding]:
+    """Warnings of unusual rates. A currency that a heading names without a rate is the book's."""
+    own = min(in_headings - terms.rates.keys(), default=of_book)
+    if own and terms.rates:
+        yield from unusual_rates(
+            {str(terms.day or "the book's date"): {**terms.rates}}, own, "--rate"
+        )
 
 
 def _into_one_file(

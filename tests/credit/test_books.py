@@ -197,6 +197,23 @@ def test_a_book_feeds_the_engine_and_is_reconciled_with_a_template(tmp_path):
     assert "weighed under basel3" in command("explain", tmp_path, "rwa_revised", "--bank", "A")
 
 
+def test_a_study_counts_maturity_dates_from_its_own(tmp_path):
+    """A guarantee of 2.25 years on a loan of 4.25 counts half (CRE22.13), and weighs 0%."""
+    ends = (pd.Timestamp(DAY) + pd.offsets.MonthEnd(51)).date()
+    state = {"guaranteed": 100, "guarantor_class": "sovereign", "guarantor_rating": "AAA"}
+    loan = FIRM | state | {"drawn": 100, "guarantee_maturity": 2.25, "maturity_date": ends}
+    study_with_books(tmp_path, [loan | {"bank_id": "A", "exposure_id": 2}])
+    totals = qis.load_table(tmp_path, "book_totals").query("bank_id == 'A' and basis == 'current'")
+    assert totals["rwa"].sum() - 8000 * MILLION == pytest.approx(50)
+    assert "covers 50.00%" in command("explain", tmp_path, "--bank", "A", "--exposure", "2")
+
+
+@pytest.mark.parametrize(("rate", "is_unusual"), [(130, True), (1 / 130, False)])
+def test_a_rate_the_other_way_up_is_a_warning(tmp_path, rate, is_unusual):
+    findings = weighed(tmp_path, [FIRM | {"currency": "JPY"}], rates={"JPY": rate})[1]["findings"]
+    assert ("unusual_rate" in set(findings["rule"])) == is_unusual
+
+
 def test_a_book_with_too_much_rejected_stands_for_nothing(tmp_path):
     outcome = study_with_books(
         tmp_path,
