@@ -73,6 +73,25 @@ def kinds(cells: Cells) -> NDArray[np.int8]:
     return found
 
 
+def matching(cells: Cells, pattern: str, clue: str | None = None) -> Mask:
+    """Which cells are texts that a regular expression (RE2) fits.
+
+    `clue` fits a part of each such text. One search for it shows that most columns have none.
+    """
+    if isinstance(cells, pa.Array) and is_numeric(cells):
+        return np.zeros(len(cells), np.bool_)
+    if not isinstance(cells, pa.Array) or cells.type != pa.string():
+        entries, index = distinct(cells)
+        texts = pa.array([cell if isinstance(cell, str) else None for cell in entries], pa.string())
+        return matching(texts, pattern)[index]
+    if clue:
+        data = _buffers(cells)[1]
+        all_in_one = _texts_of(np.array([0, len(data)], np.int32), data)
+        if not pc.match_substring_regex(all_in_one, clue).true_count:
+            return np.zeros(len(cells), np.bool_)
+    return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False))
+
+
 def is_numeric(cells: pa.Array) -> bool:
     tests = pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, pa.types.is_null
     return any(test(cells.type) for test in tests)

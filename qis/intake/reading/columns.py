@@ -21,6 +21,7 @@ from qis.intake.reading.arrays import (
     as_list,
     distinct,
     is_numeric,
+    matching,
     take,
     untidy,
     without_empty,
@@ -30,6 +31,7 @@ from qis.intake.reading.fields import FieldValue, field_value
 from qis.intake.reading.measures import PLAIN, Measure
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.numbers import LARGEST, scaled
+from qis.intake.reading.spellings import placeholder_pattern
 from qis.intake.reading.table import Batch
 from qis.rules.layouts import Field, Layout
 
@@ -205,6 +207,7 @@ def _texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
     if pa.types.is_dictionary(cells.type):
         entries = cells.dictionary
         is_tidy = untidy(entries) is None and not entries.null_count and "" not in entries.tolist()
+        is_tidy = is_tidy and not _are_placeholders(entries, declared).any()
         return cells if is_tidy else _any_texts(result, name, cells, declared)
     if not (cells.type == pa.string() or pa.types.is_integer(cells.type)):
         return _any_texts(result, name, cells, declared)
@@ -214,8 +217,14 @@ def _texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
     if (others := untidy(texts)) is not None:
         tidied = _any_texts(result, name, pc.if_else(others, texts, None), declared)
         texts = pc.if_else(others, tidied, texts)
-    empty = pc.equal(pc.binary_length(texts), 0)
+    empty = pc.or_(pc.equal(pc.binary_length(texts), 0), _are_placeholders(cells, declared))
     return pc.if_else(empty, None, texts) if empty.true_count else texts
+
+
+def _are_placeholders(cells: pa.Array, declared: Field) -> Mask:
+    if declared.identifier:
+        return matching(cells, placeholder_pattern())
+    return np.zeros(len(cells), np.bool_)
 
 
 def _outcome(

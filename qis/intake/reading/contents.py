@@ -25,8 +25,10 @@ from qis.intake.reading.headings import (
 )
 from qis.intake.reading.limits import Budget
 from qis.intake.reading.mapped import MappedTable, sheets_named, source_layout, why_unfit
+from qis.intake.reading.roles import Roles, roles_in, roles_through
 from qis.intake.reading.sheet import Content, Sheet
 from qis.intake.reading.table import Table, Tabular
+from qis.intake.reading.totals import leave_out_totals
 from qis.intake.reading.wide import lengthened
 from qis.rules.findings import Finding, place_of
 from qis.rules.layouts import Layout
@@ -91,6 +93,7 @@ class Contents:
         self.documents = read_documents(content, conventions, self._budget)
         self.sheets = [sheet for document in self.documents for sheet in document.sheets]
         self._tables: list[Table] = []
+        self._on_totals: dict[Table, list[Problem]] = {}
         self._mapped: list[MappedTable] = []
         self._sought: dict[Layout, None] = {}
         self._forms: dict[Sheet, Collection[int] | None] = {}
@@ -102,9 +105,12 @@ class Contents:
             self._budget.spend(limit, amount)
 
     def tables(
-        self, layouts: Sequence[Layout], sheets: Sequence[Sheet] | None = None
+        self,
+        layouts: Sequence[Layout],
+        sheets: Sequence[Sheet] | None = None,
+        roles: Roles | None = None,
     ) -> list[Table]:
-        """Each sheet as the first layout whose required headings it has."""
+        """Each sheet as the first layout whose required headings it has. `roles` are a map's."""
         self._sought |= dict.fromkeys(layouts)
         tables = []
         for sheet in self.sheets if sheets is None else sheets:
@@ -115,11 +121,17 @@ class Contents:
                 found = find_headings(long, layouts)
             if found:
                 try:
-                    tables.append(Table(self.file, sheet, *found, keys, self.conventions))
+                    tables.append(self._table(sheet, *found, roles or roles_in(found[0])))
                 except Problem as problem:
                     raise problem.within(sheet.place) from None
-        self._tables += tables
         return tables
+
+    def _table(self, sheet: Sheet, layout: Layout, headings: Headings, roles: Roles) -> Table:
+        keys = self._folder_keys(sheet)
+        table = Table(self.file, sheet, layout, headings, keys, self.conventions, roles)
+        self._on_totals[table] = list(leave_out_totals(table))
+        self._tables.append(table)
+        return table
 
     def mapped(self, maps: Sequence[TableMap]) -> list[MappedTable]:
         """The table that each map describes, on each sheet that has it."""
@@ -138,16 +150,12 @@ class Contents:
         return tables
 
     def _sources(self, table_map: TableMap, layout: Layout, sheets: list[Sheet]) -> list[Table]:
+        roles = roles_through(table_map)
         if table_map.headings:
             given = Headings.of(0, list(table_map.headings), layout)
             fit = (sheet for sheet in sheets if not lacking(given, layout))
-            found = [
-                Table(self.file, s, layout, given, self._folder_keys(s), self.conventions)
-                for s in fit
-            ]
-            self._tables += found
-            return found
-        found = self.tables([layout], sheets)
+            return [self._table(sheet, layout, given, roles) for sheet in fit]
+        found = self.tables([layout], sheets, roles)
         if table_map.sheet:  # so another sheet with most of its headings is no slip
             del self._sought[layout]
         return found
@@ -216,6 +224,8 @@ class Contents:
         used = {position for table in tables for position in table.headings.columns.values()}
         for table in tables:
             yield from unread.on_rows(table)
+            yield from self._on_totals[table]
+            yield from table.labels.problems()
             yield from unread.on_columns(table, used if len(tables) > 1 else ())
             yield from unread.on_folder_keys(table)
             yield from _on_notation(table)

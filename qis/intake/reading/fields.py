@@ -40,6 +40,8 @@ def field_value(cell: Cell, field: Field, notation: Notation, measure: Measure) 
 
 def is_not_given(cell: Cell, field: Field) -> bool:
     """Whether the cell is blank, or says that it has no value. A name may be NA; a number not."""
+    if field.identifier and spellings.is_placeholder(cell):
+        return True
     if field.type in ("text", "any"):
         return cell is None or spellings.is_nil(cell)
     return cell is None or spellings.says_missing(cell) or spellings.is_dash(cell)

@@ -4,15 +4,16 @@ So nothing that is read later depends on where a batch ends.
 """
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.intake.reading.arrays import Kind, Mask, as_list, distinct, examples, kinds, take
+from qis.intake.reading.arrays import Kind, Mask, are_null, as_list, distinct, examples, kinds, take
 from qis.intake.reading.cells import Cell, as_text
 from qis.intake.reading.headings import Headings
+from qis.intake.reading.labels import Labels
 from qis.intake.reading.measures import measure_of
 from qis.intake.reading.sheet import Block, Sheet
 from qis.intake.reading.spellings import is_dash
@@ -26,7 +27,9 @@ Rows = NDArray[np.int64]
 class Outline:
     parts: list[Headings]  # tables pasted below each other repeat the headings, in any order
     skipped: list[Rows] = field(default_factory=list)  # blank rows, remarks and headings
-    overlong: list[Rows] = field(default_factory=list)  # text with more cells than headings
+    overlong: list[Rows] = field(default_factory=list)  # text with filled cells past the headings
+    # Rows of text by how many more cells they have than there are headings, filled or not
+    by_surplus: dict[int, list[Rows]] = field(default_factory=lambda: defaultdict(list))
     remarks: dict[int, list[Cell]] = field(default_factory=dict)  # the first ones
     n_remarks: int = 0
     unheaded: dict[int, tuple[int, Cell]] = field(default_factory=dict)  # a column's first cell
@@ -35,9 +38,21 @@ class Outline:
     span: tuple[int, int] | None = None  # the first and the last row of data
     n_rows: int = 0
 
+    @property
+    def widened(self) -> Rows:
+        """The rows that a stray separator has made wider than the headings and than other rows."""
+        usual = min(self.by_surplus, default=0)
+        return joined(rows for n, own in self.by_surplus.items() if n > usual for rows in own)
 
-def outline_of(sheet: Sheet, layout: Layout, first: Headings, watched: Collection[str]) -> Outline:
-    survey = _Survey(sheet, layout, Outline([first]), watched)
+
+def joined(runs: Iterable[Rows]) -> Rows:
+    return np.concatenate([np.zeros(0, np.int64), *runs])
+
+
+def outline_of(
+    sheet: Sheet, layout: Layout, first: Headings, watched: Collection[str], labels: Labels
+) -> Outline:
+    survey = _Survey(sheet, layout, Outline([first]), watched, labels)
     if first.row <= 1 and any(map(sheet.holds_only_numbers, first.columns.values())):
         telling = [n for n in first.columns if survey.is_telling(n)]  # every row is data
         positions = [
@@ -47,6 +62,7 @@ def outline_of(sheet: Sheet, layout: Layout, first: Headings, watched: Collectio
         ]
         for block in sheet.blocks(positions):
             survey.note_data(block)
+        _note_labels(sheet, first, labels)
     else:
         for block in sheet.blocks():
             rest = block[int(np.searchsorted(block.rows, first.row, "right")) :]
@@ -55,12 +71,31 @@ def outline_of(sheet: Sheet, layout: Layout, first: Headings, watched: Collectio
     return survey.outline
 
 
+def _note_labels(sheet: Sheet, headings: Headings, labels: Labels) -> None:
+    """Reads the text columns of a Parquet file, which its outline otherwise does without.
+
+    A table with totals has one near its end, so the rest is read only if the end has one, or for
+    the sake of identifiers.
+    """
+    positions, parts = labels.positions(headings), list(sheet.partitions())
+    has_identifiers = not headings.matches.keys().isdisjoint(labels.roles.identifiers)
+
+    def note(chosen: Iterable[Sheet]) -> None:
+        for block in (block for part in chosen if positions for block in part.blocks(positions)):
+            labels.note(block, headings)
+
+    note(parts if has_identifiers else parts[-1:])
+    if labels.candidates and not has_identifiers:
+        note(parts[:-1])
+
+
 @dataclass(frozen=True)
 class _Survey:
     sheet: Sheet
     layout: Layout
     outline: Outline
     watched: Collection[str]
+    labels: Labels
 
     def is_telling(self, name: str) -> bool:
         field = self.layout.columns[name]
@@ -85,6 +120,9 @@ class _Survey:
         data = block if is_data.all() else block.take(np.flatnonzero(is_data[:end]))
         self.note_data(data)
         self._note_unheaded(data)
+        if len(data):
+            self.labels.note(data, self.outline.parts[-1])
+            self._note_widths(data)
         self.outline.parts += [following] if following else []
         return block[end:]
 
@@ -109,6 +147,16 @@ class _Survey:
                 self.outline.unheaded.setdefault(position, first)
                 overlong |= filled & (position >= len(headings.cells))
         self.outline.overlong += [block.rows[overlong]] if self.sheet.separator else []
+
+    def _note_widths(self, block: Block) -> None:
+        """Counts each text row's cells past the headings. Only wide rows need to be remembered."""
+        if not self.sheet.separator:
+            return
+        width = len(self.outline.parts[-1].cells)
+        beyond = (~are_null(cells) for n, cells in block.columns.items() if n >= width)
+        surplus = sum(beyond, np.zeros(len(block), np.intp))
+        for count in np.flatnonzero(np.bincount(surplus)).tolist():
+            self.outline.by_surplus[count] += [block.rows[surplus == count]] if count else []
 
     def _headings(self, number: int, cells: list[Cell]) -> Headings | None:
         again = Headings.of(number, cells, self.layout)

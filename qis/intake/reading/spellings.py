@@ -17,6 +17,22 @@ def spellings() -> dict[str, Any]:
     return read_toml(schema_folder() / "spellings.toml")
 
 
+@cache
+def label_words() -> dict[str, list[str]]:
+    return read_toml(schema_folder() / "labels.toml")
+
+
+@cache
+def placeholder_pattern() -> str:
+    """A regular expression for what stands in a column of identifiers where there is none."""
+    words = "|".join(map(re.escape, [*spellings()["missing"], *label_words()["placeholder"]]))
+    return f"(?i)^ *({words}|[-–—−.?]+) *$"
+
+
+def is_placeholder(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(re.match(placeholder_pattern(), cell))
+
+
 def says_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in spellings()["missing"]
 

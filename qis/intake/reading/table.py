@@ -14,10 +14,12 @@ import pyarrow as pa
 from qis.intake.reading.arrays import Cells, Index, Mask, as_list
 from qis.intake.reading.cells import Cell, Problem, address, as_text
 from qis.intake.reading.headings import Headings
+from qis.intake.reading.labels import Labels
 from qis.intake.reading.measures import PLAIN, Measure
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.numbers import number as number_in
-from qis.intake.reading.outline import Rows, outline_of
+from qis.intake.reading.outline import Rows, joined, outline_of
+from qis.intake.reading.roles import Roles
 from qis.intake.reading.sheet import Block, Sheet
 from qis.intake.reading.titles import column_measures
 from qis.rules.layouts import Layout
@@ -96,6 +98,7 @@ class Table(Tabular):
         headings: Headings,
         folder_keys: Mapping[str, Cell],
         conventions: Conventions,
+        roles: Roles,
     ) -> None:
         headings.require_distinct()
         self.file, self.sheet, self.layout, self.headings = file, sheet, layout, headings
@@ -104,7 +107,8 @@ class Table(Tabular):
         self.constants = {
             n: folder_keys[self._keyed.text(p)] for n, p in self._keyed.columns.items()
         }
-        self.outline = outline = outline_of(sheet, layout, headings, self.constants)
+        self.labels = Labels(roles)
+        self.outline = outline = outline_of(sheet, layout, headings, self.constants, self.labels)
         self.titles = dict(takewhile(lambda row: row[0] < headings.row, sheet.top()))
         prose = self.titles | outline.remarks
         self.measures = [
@@ -117,6 +121,11 @@ class Table(Tabular):
     def names(self) -> list[str]:
         given = {*self.constants, *(name for part in self.outline.parts for name in part.matches)}
         return [name for name in self.layout.columns if name in given]
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        """Takes rows out of the data, such as totals."""
+        self.outline.skipped.append(np.array(rows, np.int64))
+        self.outline.n_rows -= len(rows)
 
     def examples(self, of_numbers: bool) -> list[Cell]:
         """Of its numbers, or else of its dates."""
@@ -149,13 +158,20 @@ class Table(Tabular):
         """A row with more cells than headings has slipped, so none of its values is trusted."""
         chosen = [name for name in self.names if names is None or name in names]
         positions = {p.columns[n] for p in self.outline.parts for n in chosen if n in p.matches}
-        overlong = np.concatenate([np.zeros(0, np.int64), *self.outline.overlong])
+        slipped = joined([*self.outline.overlong, self._widened()])
         for batch, _ in self._batches(chosen, positions):
-            if len(overlong) and len(slipped := np.flatnonzero(np.isin(batch.rows, overlong))):
-                last = max(chosen, key=lambda n: (n != "bank_id", batch.positions.get(n, -1)))
-                problems = dict.fromkeys(slipped.tolist(), Problem("too_many_cells"))
-                batch.cells[last] = _replaced(batch.cells[last], problems)
-            yield batch
+            yield _refusing(batch, slipped)
+
+    def _widened(self) -> Rows:
+        """The rows with a blank cell too many, unless that proves to be only a spare separator.
+
+        Had the row slipped, its last cell would have been blank, which a required one never is.
+        """
+        last = len(self.headings.cells) - 1
+        required = () if self.layout.as_typed else self.layout.required
+        if any(self.headings.columns.get(name) == last for name in required):
+            return joined([])
+        return self.outline.widened
 
     def partitions(self) -> list["Table"]:
         parts = {sheet: copy(self) for sheet in self.sheet.partitions()}
@@ -164,8 +180,10 @@ class Table(Tabular):
         return list(parts.values())
 
     def rows(self) -> Iterator["Row"]:
+        # Filled cells past the headings may be a remark, and `Row.whole` looks at those.
+        slipped = np.setdiff1d(self._widened(), joined(self.outline.overlong))
         for batch, unheaded in self._batches(self.names, None):
-            listed = _Listed(batch, unheaded)
+            listed = _Listed(_refusing(batch, slipped), unheaded)
             yield from (Row(listed, index) for index in range(len(batch.rows)))
 
     def _batches(
@@ -190,7 +208,7 @@ class Table(Tabular):
             or positions is None
             or (self.layout.as_typed and not fields[name].is_number)
         ]
-        skipped = np.concatenate([np.zeros(0, np.int64), *self.outline.skipped])
+        skipped = joined(self.outline.skipped)
         try:
             for block in self.sheet.blocks(positions, repetitive):
                 cuts = [*np.searchsorted(block.rows, starts, "right").tolist(), len(block)]
@@ -242,6 +260,16 @@ class Table(Tabular):
             for name, n in part.columns.items()
             if n + 1 in block.columns and self.layout.columns[name].is_number
         }
+
+
+def _refusing(batch: Batch, slipped: Rows) -> Batch:
+    """The batch, with a Problem in each slipped row: in its value, or else in its last cell."""
+    if batch.cells and len(slipped) and len(index := np.flatnonzero(np.isin(batch.rows, slipped))):
+        at = batch.positions
+        name = max(batch.cells, key=lambda n: (n == "value", n != "bank_id", at.get(n, -1)))
+        problems = dict.fromkeys(index.tolist(), Problem("too_many_cells"))
+        batch.cells[name] = _replaced(batch.cells[name], problems)
+    return batch
 
 
 def _replaced(cells: Cells, others: Mapping[int, Cell]) -> Cells:

@@ -129,7 +129,8 @@ class TextSheet(Sheet):
         records = _records(
             StringIO(text, newline=""), iter(rest.readline, ""), self.separator, number
         )
-        for rows, columns in transposed(records, ""):
+        # A cell beyond a row's end is null, and an empty one is not, which tells the row's width.
+        for rows, columns in transposed(records, None):
             yield Block(rows, {n: pa.array(cells, pa.string()) for n, cells in enumerate(columns)})
 
     @contextmanager
