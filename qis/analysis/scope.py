@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qis.figure import MISSING, Figure, Mask, Values
-from qis.figure.formula import Scope, name_of, parsed
+from qis.figure.formula import Scope
+from qis.figure.syntax import calls_in, names_in
 from qis.rules.table_types import dimensions
 from qis.rules.tables import tables
 
@@ -38,7 +39,10 @@ class Banks(Scope):
         if name not in self.frame:
             return MISSING
         texts = self.frame[name]
-        return Figure(np.where(texts.isna(), np.nan, texts == label))
+        missing = texts.isna()
+        if name == "country" and label != UNKNOWN:  # else such a bank would pass country != 'SE'
+            missing |= texts == UNKNOWN
+        return Figure(np.where(missing, np.nan, texts == label))
 
     def call(self, function: str, arguments: list[ast.expr]) -> Figure:
         if function == "step" and self.spelt_out(function, arguments) is None:
@@ -90,18 +94,13 @@ class Banks(Scope):
             self._values[formula] = np.broadcast_to(self.evaluate(formula).values, len(self))
         return self._values[formula]
 
-    def names_in(self, formula: str) -> list[str]:
-        """The columns that a formula reads."""
-        names: dict[str, None] = {}
-        for node in ast.walk(parsed(formula)):
-            match node:
-                case ast.Name() | ast.Attribute() if name_of(node) in self.frame:
-                    names[name_of(node)] = None
-                case ast.Call(ast.Name(function), arguments):
-                    names |= dict.fromkeys(
-                        self.names_in(self.spelt_out(function, arguments) or "0")
-                    )
-        return list(names)
+    def columns_in(self, formula: str) -> list[str]:
+        """The columns that a formula reads, also through its shorthands."""
+        names = [name for name in names_in(formula) if name in self.frame]
+        for function, arguments in calls_in(formula):
+            if spelt := self.spelt_out(function, arguments):
+                names += self.columns_in(spelt)
+        return list(dict.fromkeys(names))
 
     def meeting(self, condition: str) -> Mask:
         return np.asarray(self.values(condition) == 1)

@@ -9,13 +9,14 @@ from typing import Any, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
+from qis.figure.syntax import EXACT_DECIMALS
+
 Column: TypeAlias = NDArray[Any] | float  # of numbers, flags or codes; or the value of all rows
 Index: TypeAlias = NDArray[np.intp]
-_DECIMALS = 12  # 0.56 / 0.70 is 0.8000000000000002 in binary, and must fall on the edge at 80%
 
 
 def exact(ratio: Column) -> Column:
-    return np.round(ratio, _DECIMALS)
+    return np.round(ratio, EXACT_DECIMALS)
 
 
 def known(column: Column) -> Column:

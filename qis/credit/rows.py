@@ -22,18 +22,19 @@ from qis.credit.columns import (
     exact,
     first,
     is_array,
-    known,
     taken,
 )
-from qis.credit.securitisation import supervisory_formula
-from qis.figure.formula import Evaluator, name_of
+from qis.credit.operations import FUNCTIONS, OPERATORS, holds
+from qis.errors import QisError
+from qis.figure.formula import Evaluator
+from qis.figure.syntax import name_of
 from qis.rules.layouts import Field
 from qis.rules.rulebook import Amount, Case, Rulebook
+from qis.rules.rulebook_names import FORMER_NAMES
 
 # A rulebook's table: a list by band or a dictionary by label, perhaps of further tables
 Entry: TypeAlias = Amount | list["Entry"] | dict[str, "Entry"] | None
 NO_CASE = -1
-_FORMER_NAMES = {"obligor_total": "obligor.retail", "retail_book": "book.retail"}
 
 
 class Decision(NamedTuple):
@@ -42,27 +43,7 @@ class Decision(NamedTuple):
 
 
 class Rows(Evaluator[Column]):
-    operators = {
-        **Evaluator.operators,
-        ast.Eq: np.equal,
-        ast.Div: np.divide,
-        ast.Not: np.logical_not,
-        ast.And: np.logical_and,
-        ast.Or: np.logical_or,
-    }
-    functions = {
-        "max": np.maximum,
-        "min": np.minimum,
-        "exp": np.exp,
-        "ln": np.log,
-        "square": np.square,
-        "sqrt": np.sqrt,
-        "ssfa": supervisory_formula,
-        "exact": exact,
-        "known": known,
-        "first": first,
-        "where": choose,
-    }
+    operators, functions = OPERATORS, FUNCTIONS
 
     def __init__(
         self,
@@ -81,7 +62,7 @@ class Rows(Evaluator[Column]):
         self.room_within: Callable[[Column], Column] = lambda _: math.nan
 
     def __getitem__(self, name: str) -> Column:
-        name = _FORMER_NAMES.get(name, name)
+        name = FORMER_NAMES.get(name, name)
         if name in self._steps:
             return self._steps[name]
         if name in self.rulebook.rules and not name.startswith(("obligor.", "book.")):
@@ -124,7 +105,13 @@ class Rows(Evaluator[Column]):
 
     def decision(self, rule: str) -> Decision:
         if rule not in self.decisions:
-            self.decisions[rule] = self._decide(self.rulebook.rules[rule])
+            try:
+                self.decisions[rule] = self._decide(self._cases(rule))
+            except RecursionError:  # a circle may close only for some rows
+                raise QisError(
+                    f"{self.rulebook.name}: {rule} cannot be evaluated: it rests on itself, "
+                    "or on too long a chain of rules."
+                ) from None
         return self.decisions[rule]
 
     def remark(self, case: Case, concerned: Column) -> None:
@@ -156,10 +143,9 @@ class Rows(Evaluator[Column]):
         return self._fields[name].labels if name in self._fields else ()
 
     def try_out(self, case: Case) -> None:
+        """Works out a case whatever its condition, which shows a table of the wrong shape."""
         self.holds(case)
         self._outcome(case)
-        for formula in _formulas(case.values):
-            self.evaluate(formula)
 
     def constant(self, number: float) -> Column:
         return number
@@ -171,8 +157,9 @@ class Rows(Evaluator[Column]):
         return self[name] == self.code(name, label)
 
     def connect(self, connective: ast.boolop, operands: Iterator[Column]) -> Column:
-        decisive, arrays = isinstance(connective, ast.Or), []
-        for operand in operands:
+        decisive = isinstance(connective, ast.Or)
+        arrays: list[Column] = []
+        for operand in map(holds, operands):
             if is_array(operand):
                 arrays.append(operand)
             elif bool(operand) == decisive:
@@ -182,7 +169,7 @@ class Rows(Evaluator[Column]):
     def call(self, function: str, arguments: list[ast.expr]) -> Column:
         match function, arguments:
             case "rated", [rating, rule]:  # the rule, as if the exposure had that rating
-                return self.changed(rating=self.value(rating), subclass=NO_CASE).value(rule)
+                return self.changed(rating=self._rating(rating), subclass=NO_CASE).value(rule)
             case "as_if", [ast.Name(name), ast.Constant(str(label)), rule]:
                 return self.changed(**{name: self.code(name, label)}).value(rule)
             case "in_first_band", [case]:  # of a table by one number
@@ -194,7 +181,7 @@ class Rows(Evaluator[Column]):
                 worst = self._case(case)
                 return choose(self.holds(worst), self._looked_up(worst, math.inf), math.nan)
             case "standardised_as", [ast.Constant(str(label)), *rating]:
-                rated = self.value(rating[0]) if rating else NO_CASE
+                rated = self._rating(rating[0]) if rating else NO_CASE
                 return self.stand_in(label, rated)[f"standardised.{label}"]
         return super().call(function, arguments)
 
@@ -204,12 +191,18 @@ class Rows(Evaluator[Column]):
             exposure_class=self.code("exposure_class", exposure_class), rating=rating, **more
         )
 
+    def _rating(self, node: ast.expr) -> Column:
+        """A band's code. Arithmetic, as in `rating + 1`, leaves it as a float."""
+        return np.asarray(first(self.value(node), NO_CASE)).astype(np.int8)[()]
+
     def _column(self, name: str) -> Column:
         column = self._given(name)
         if name.startswith("obligor."):  # a row without a total is its obligor's only one
             return first(math.nan if column is None else column, self.decision(name).value)
         if name.startswith("book."):  # a row outside a book is a small part of a large one
             return math.inf if column is None else column
+        if column is None and name not in self._fields:
+            raise self._lacking(name)
         return blank(self._fields[name]) if column is None else column
 
     def _decide(self, cases: tuple[Case, ...]) -> Decision:
@@ -217,8 +210,8 @@ class Rows(Evaluator[Column]):
         number: Column = NO_CASE
         open_: Column = True
         for case in cases:
-            holds = self.holds(case)
-            if not anywhere(holds) or not anywhere(fits := both(open_, holds)):
+            met = self.holds(case)
+            if not anywhere(met) or not anywhere(fits := both(open_, met)):
                 continue
             outcome = self._outcome(case)
             if not case.refuse and not anywhere(fits := both(fits, _is_decided(case, outcome))):
@@ -233,7 +226,7 @@ class Rows(Evaluator[Column]):
         return Decision(value, number)
 
     def holds(self, case: Case) -> Column:
-        return True if case.when is None else self.evaluate(case.when)
+        return True if case.when is None else holds(self.evaluate(case.when))
 
     def _outcome(self, case: Case) -> Decision:
         if case.like:
@@ -291,7 +284,20 @@ class Rows(Evaluator[Column]):
         return first(np.divide(self.room_within(edge), value), alone)
 
     def _case(self, node: ast.expr) -> Case:
-        return self.rulebook.rules[name_of(node)][0]
+        return self._cases(name_of(node))[0]
+
+    def _cases(self, rule: str) -> tuple[Case, ...]:
+        if rule not in self.rulebook.rules:
+            raise self._lacking(rule)
+        return self.rulebook.rules[rule]
+
+    def _lacking(self, name: str) -> QisError:
+        """The error for a step that is used too early, or a rule that an overlay has replaced."""
+        users = [case.name for case in self.rulebook.cases if name in case.names]
+        return QisError(
+            f"{self.rulebook.name}: {' or '.join(users[:5]) or 'a rule'} cannot be evaluated: "
+            f"{name} is not known at that point, or was lost when its rule was replaced."
+        )
 
 
 def _is_decided(case: Case, outcome: Decision) -> Column:
@@ -302,16 +308,6 @@ def _is_decided(case: Case, outcome: Decision) -> Column:
 def _number_of(case: Case) -> int:
     """In two bytes, which a column of cases then keeps."""
     return cast(int, np.int16(case.number))
-
-
-def _formulas(entry: Entry) -> list[str]:
-    if isinstance(entry, dict | list):
-        return [
-            f
-            for inner in (entry.values() if isinstance(entry, dict) else entry)
-            for f in _formulas(inner)
-        ]
-    return [entry] if isinstance(entry, str) else []
 
 
 def blank(field: Field) -> Column:

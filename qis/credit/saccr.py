@@ -6,13 +6,15 @@ from scipy.special import ndtr
 
 from qis.credit.columns import Column, choose, first
 from qis.credit.rows import Rows
-from qis.rules.layouts import Field, layouts
 from qis.rules.rulebook import Rulebook
+from qis.rules.rulebook_names import (
+    CREDIT_CATEGORIES,
+    EQUITY_CATEGORIES,
+    TRADE_CATEGORIES,
+    trade_fields,
+)
 
 NETTING_SET = ["bank_id", "exposure_id"]
-_CREDIT = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "index_IG", "index_SG")
-_EQUITY = ("single", "index")
-_CATEGORIES = ("interest_rate", "foreign_exchange", *_CREDIT, *_EQUITY, "electricity", "commodity")
 _COMMODITY_SETS = ("energy", "metals", "agricultural", "other")
 
 
@@ -105,7 +107,7 @@ def _hedging_sets(trades: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     pair = (base + quote).where(~reversed_, quote + base)
     by_name = kind.isin(["credit", "equity"])
     part = group.where(by_name, trades["subclass"].str.lower().where(kind == "commodity", ""))
-    bucket = pd.Series(rows["saccr.bucket"], trades.index).astype("str")
+    bucket = pd.Series(rows["saccr.bucket"], trades.index).astype(float).astype("str")
     return trades[[*NETTING_SET, "asset_class"]].assign(
         hedging_set=pair.where(is_fx, group).where(~by_name, "") + trades["kind"].fillna("plain"),
         part=bucket.where(kind == "interest_rate", part),
@@ -126,7 +128,10 @@ def _aggregate(positions: pd.DataFrame, add_on: str, rows: Rows) -> pd.Series:
     terms = parts[keys].assign(
         common=(parts["rho"] * parts["a"]).where(~rates, 0),
         idiosyncratic=parts["a"] ** 2 * (1 - parts["rho"] ** 2).where(~rates, 1),
-        **{f"bucket{n}": parts["a"].where(rates & (parts["part"] == str(n)), 0) for n in range(3)},
+        **{
+            f"bucket{n}": parts["a"].where(rates & (parts["part"] == str(float(n))), 0)
+            for n in range(3)
+        },
     )
     sums = terms.groupby(keys).sum()
     adjacent = (
@@ -138,11 +143,11 @@ def _aggregate(positions: pd.DataFrame, add_on: str, rows: Rows) -> pd.Series:
 
 
 def _rows(trades: pd.DataFrame, rulebook: Rulebook) -> Rows:
-    fields = layouts()["trades"].columns | {
-        "category": Field(type="choice", meaning="", choices=_CATEGORIES)
-    }
+    fields = trade_fields()
 
-    def given(name: str) -> Column:
+    def given(name: str) -> Column | None:
+        if name not in fields:
+            return None
         if name == "category":
             return _category(trades)
         labels = fields[name].labels
@@ -154,13 +159,17 @@ def _rows(trades: pd.DataFrame, rulebook: Rulebook) -> Rows:
 def _category(trades: pd.DataFrame) -> Column:
     """The row of the supervisory parameters (CRE52.72); -1 if there is none."""
     kind, subclass = trades["asset_class"], trades["subclass"].str.lower().str.rstrip("+-")
-    allowed = {"credit": _CREDIT, "equity": _EQUITY, "commodity": ("electricity",)}
+    allowed = {
+        "credit": CREDIT_CATEGORIES,
+        "equity": EQUITY_CATEGORIES,
+        "commodity": ("electricity",),
+    }
     name = kind.where(~kind.isin(list(allowed)) | ((kind == "commodity") & subclass.notna()))
     for asset_class, labels in allowed.items():
         name = name.mask(
             (kind == asset_class) & subclass.isin([n.lower() for n in labels]), subclass
         )
-    return np.asarray(pd.Index([label.lower() for label in _CATEGORIES]).get_indexer(name))
+    return np.asarray(pd.Index([label.lower() for label in TRADE_CATEGORIES]).get_indexer(name))
 
 
 def _pair(trades: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

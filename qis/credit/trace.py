@@ -1,6 +1,5 @@
 """How one exposure came by its weight: the cases that fitted, and its mitigants."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from qis.credit.protection import PROPERTY, SHORT_FORM
 from qis.credit.rows import NO_CASE, Rows
 from qis.credit.weighing import Working
 from qis.figure.lineage import Line
+from qis.figure.syntax import names_in
 from qis.rules.findings import show
 from qis.rules.rulebook import Case
 
@@ -52,8 +52,8 @@ def _case_line(case: Case, rows: Rows, shown: set[str]) -> Line:
         (remark := case.warning or case.note) and f"Such exposures {remark}.",
     ]
     line = Line(case.name, _shown(decided[0]) if decided else "applies", list(filter(None, said)))
-    words = re.findall(r"[A-Za-z_][\w.]*", " ".join(filter(None, [case.when, formula, *case.axes])))
-    for name in dict.fromkeys(words):
+    formulas = filter(None, [case.when, formula, *case.axes])
+    for name in dict.fromkeys(name for stated in formulas for name in names_in(stated)):
         if (column := rows.looked_at(name)) is not None and not np.isnan(_one(column)):
             line.children += _given(name, column, rows)
         elif name in rows.decisions and (number := int(_one(rows.decisions[name].case))) != NO_CASE:

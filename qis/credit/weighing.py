@@ -19,25 +19,13 @@ from qis.credit.standardised import Weighed, standardised
 from qis.errors import QisError
 from qis.figure import Values
 from qis.rules import ratings
-from qis.rules.layouts import Field, layouts
 from qis.rules.rulebook import Case, Rulebook
+from qis.rules.rulebook_names import ASSUMED, STEPS, exposure_fields
 
 Columns = Mapping[str, Column]
 FIGURES = ("ead", "risk_weight", "rwa", "rwa_standardised", "expected_loss")
 DERIVATIVES = ("netting_value", "netting_add_on", "netting_unit_add_on")
 RATINGS = ("rating", "rating_2", "rating_3")
-# Unless they are known. The rates are the book's currency per unit.
-_ASSUMED: Columns = {
-    "EUR": 1.0, "CHF": 1.0, "has_two_values": False, "is_converted": False, "modelled": False,
-    "guaranteed_maturity": np.nan, "has_value_from_ltv": False, "has_two_ltvs": False,
-    "has_placeholder_ltv": False, "lacks_reference_date": False, "is_past_maturity": False,
-    "has_no_end": False, "property_part": 1.0,
-}  # fmt: skip
-# What the engine works out for the rules that follow
-_STEPS = (
-    "exposure", "derivatives", "has_collateral", "under_irb", "weight", "floored_pd", "applied_lgd",
-    "security_value", "security_total", "after_collateral", "protected",
-)  # fmt: skip
 
 
 class Working(NamedTuple):
@@ -84,10 +72,13 @@ def _weigh_in_order(columns: Columns, order: Order, rulebook: Rulebook, listed: 
         return ordered(name)[places] if is_array(column) else column
 
     for group, places in order.groups():
-        exposure_class, approach = divmod(group, len(_fields()["approach"].labels))
-        of_group = {**_ASSUMED, **columns, "exposure_class": exposure_class, "approach": approach}
-        count, name = places.stop - places.start, _fields()["exposure_class"].labels[exposure_class]
-        rows = Rows(rulebook, _fields(), partial(given, of_group, places), count)
+        exposure_class, approach = divmod(group, len(exposure_fields()["approach"].labels))
+        of_group = {**ASSUMED, **columns, "exposure_class": exposure_class, "approach": approach}
+        count, name = (
+            places.stop - places.start,
+            exposure_fields()["exposure_class"].labels[exposure_class],
+        )
+        rows = Rows(rulebook, exposure_fields(), partial(given, of_group, places), count)
         with np.errstate(all="ignore"):
             items = Listed(*(items.within(places) for items in listed))
             _enter(weights, places, _workings(name, rows, items))
@@ -96,19 +87,7 @@ def _weigh_in_order(columns: Columns, order: Order, rulebook: Rulebook, listed: 
 
 def all_rows(columns: Columns, rulebook: Rulebook) -> Rows:
     """For rules that need no step of the weighing."""
-    return Rows(rulebook, _fields(), {**_ASSUMED, **_with_ratings(columns)}.get)
-
-
-@cache
-def _fields() -> dict[str, Field]:
-    """To the rules, `rating` is a long-term band, and `grade` the rating as it was given."""
-    columns = {n: f for n, f in layouts()["exposures"].columns.items() if f.type != "date"}
-    return columns | {
-        "security_type": columns["collateral_type"],
-        "rating": Field(type="rating"),
-        "grade": columns["rating"],
-        "rating_kind": Field(type="choice", choices=ratings.KINDS),
-    }
+    return Rows(rulebook, exposure_fields(), {**ASSUMED, **_with_ratings(columns)}.get)
 
 
 def _with_ratings(columns: Columns) -> Columns:
@@ -123,14 +102,14 @@ def _with_ratings(columns: Columns) -> Columns:
 
 def _group_of(columns: Columns, usable: NDArray[np.bool_]) -> NDArray[np.int8]:
     """A number for each class and approach."""
-    approaches = np.int8(len(_fields()["approach"].labels))
+    approaches = np.int8(len(exposure_fields()["approach"].labels))
     approach = np.maximum(0, columns.get("approach", 0), dtype=np.int8)
     return np.where(usable, columns["exposure_class"] * approaches + approach, NO_CASE)
 
 
 def require_workable(rulebook: Rulebook) -> None:
-    """Evaluate every case once, so that a slip in a user's file is named before any work."""
-    steps = dict.fromkeys(_STEPS, np.full(1, 0.5))
+    """Evaluate every case once, to name before any work a misshapen table or a circle of rules."""
+    steps = dict.fromkeys(STEPS, np.full(1, 0.5))
     for case in (case for case in rulebook.cases if not case.name.startswith("saccr.")):
         rows = all_rows(steps, rulebook)
         try:
@@ -140,9 +119,8 @@ def require_workable(rulebook: Rulebook) -> None:
             KeyError,
             ValueError,
             TypeError,
-            SyntaxError,
             StopIteration,
-            AttributeError,
+            OverflowError,
             RecursionError,
         ) as error:
             cause = error.args[0] if error.args else "by, its edges and values do not fit together"

@@ -12,7 +12,7 @@ import numpy as np
 
 from qis.analysis.scope import Banks
 from qis.figure import Values
-from qis.figure.formula import parsed
+from qis.figure.syntax import parsed
 from qis.rules.tables import declared_identities, own_figures
 
 Unknown: TypeAlias = tuple[str, ...]  # a product of formulas; () is the number 1

@@ -1,8 +1,4 @@
-"""The formulas that schemas/ writes as text, for checks, groups, tables and rulebooks.
-
-The syntax is Python's for arithmetic, comparisons, `and`, `or` and `not`. Names may hold dots,
-and `name == 'label'` tests a text. Nothing is passed to eval().
-"""
+"""Works out the formulas of `qis.figure.syntax`: on any kind of column, and on figures."""
 
 import ast
 import operator
@@ -12,8 +8,11 @@ from itertools import pairwise
 from operator import methodcaller
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from qis.figure.algebra import any_given, differ, larger, log, smaller, sum_given, where
-from qis.figure.figure import Figure
+from qis.figure.figure import Figure, apply
+from qis.figure.syntax import EXACT_DECIMALS, name_of, parsed
 
 T = TypeVar("T")
 
@@ -22,20 +21,7 @@ class Evaluator(Generic[T]):
     """Evaluates formulas on some kind of column. A subclass says what the names stand for."""
 
     functions: Mapping[str, Callable[..., Any]]
-    operators: Mapping[type, Callable[..., Any]] = {
-        ast.Add: operator.add,
-        ast.Sub: operator.sub,
-        ast.Mult: operator.mul,
-        ast.Div: operator.truediv,
-        ast.USub: operator.neg,
-        ast.Not: operator.invert,
-        ast.And: operator.and_,
-        ast.Or: operator.or_,
-        ast.Lt: operator.lt,
-        ast.LtE: operator.le,
-        ast.Gt: operator.gt,
-        ast.GtE: operator.ge,
-    }
+    operators: Mapping[type, Callable[..., Any]]
 
     def constant(self, number: float) -> T:
         raise NotImplementedError
@@ -107,10 +93,28 @@ def _chained(tests: list[ast.cmpop], operands: list[ast.expr], on: Evaluator[T])
 class Scope(Evaluator[Figure]):
     """Formulas on figures."""
 
-    operators = {**Evaluator.operators, ast.Eq: Figure.equals}
+    operators = {
+        ast.Add: operator.add,
+        ast.Sub: operator.sub,
+        ast.Mult: operator.mul,
+        ast.Div: operator.truediv,
+        ast.USub: operator.neg,
+        ast.Not: operator.invert,
+        ast.And: operator.and_,
+        ast.Or: operator.or_,
+        ast.Lt: operator.lt,
+        ast.LtE: operator.le,
+        ast.Gt: operator.gt,
+        ast.GtE: operator.ge,
+        ast.Eq: Figure.equals,
+    }
     functions = {
         "abs": abs,
         "ln": log,
+        "exp": partial(apply, "exp", np.exp),
+        "sqrt": partial(apply, "sqrt", np.sqrt),
+        "square": partial(apply, "square", np.square),
+        "exact": partial(apply, "exact", lambda values: values.round(EXACT_DECIMALS)),
         "max": larger,
         "min": smaller,
         "where": where,
@@ -125,13 +129,3 @@ class Scope(Evaluator[Figure]):
 
     def constant(self, number: float) -> Figure:
         return Figure(number)
-
-
-@cache
-def parsed(formula: str) -> ast.expr:
-    return ast.parse(f"({formula})", mode="eval").body
-
-
-@cache
-def name_of(node: ast.expr) -> str:
-    return ast.unparse(node)

@@ -131,7 +131,7 @@ def _sum(
             explainer = explainers.get(bank) or explainers.setdefault(
                 bank, _explainer(results, bank)
             )
-            for name in (n for n in banks.names_in(formula) if n in explainer.figures):
+            for name in (n for n in banks.columns_in(formula) if n in explainer.figures):
                 _require_same(explainer, name, banks.frame[name].iloc[position])
                 line.children[-1].children.append(explainer.line(name))
     if rest:

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable
 from functools import partial, reduce
 from typing import NamedTuple, TypeAlias
 
+from qis.figure.syntax import EXACT_DECIMALS
+
 Step: TypeAlias = int  # its position in the workings
 MISSING: Step = 0
 _LONGEST_TEXT = 120  # Excel takes 255 characters between quotation marks
@@ -77,6 +79,10 @@ class Workings:
         return {
             "abs": partial(strict, "ABS({0})"),
             "ln": partial(strict, "LN({0})"),
+            "exp": partial(strict, "EXP({0})"),
+            "sqrt": partial(strict, "SQRT({0})"),
+            "square": partial(strict, "{0}*{0}"),
+            "exact": partial(strict, f"ROUND({{0}},{EXACT_DECIMALS})"),
             "max": pairwise(partial(strict, "MAX({0},{1})")),
             "min": pairwise(partial(strict, "MIN({0},{1})")),
             "differ": partial(strict, "IF(ABS({0}-{1})>MAX(ABS({0}),ABS({1}))*{2},1,0)"),

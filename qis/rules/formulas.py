@@ -1,30 +1,37 @@
-"""Vets a formula that a user wrote. It is only ever parsed, and never run as Python."""
+"""The one check of the formulas that users write, in every branch and before any work."""
 
 import ast
 import keyword
+import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 from qis.errors import did_you_mean
-from qis.figure.formula import parsed
+from qis.figure.syntax import (
+    DEEPEST,
+    FUNCTIONS,
+    SYNTAX,
+    FormulaError,
+    Place,
+    is_text,
+    name_of,
+    parsed,
+)
 
-MOST_CHARACTERS, MOST_LEVELS = 2000, 60
-MOST_LEVELS_IN_ALL = 200  # with those of the figures that it uses
-# How many arguments each takes; None for any number
-FUNCTIONS: dict[str, int | None] = {
-    "abs": 1, "ln": 1, "known": 1, "surely": 1, "times": 2, "where": 3, "differ": 3,
-    "max": None, "min": None, "given": None, "sum": None, "first": None,
-}  # fmt: skip
-_OPERATORS = (
-    ast.Add, ast.Sub, ast.Mult, ast.Div, ast.USub, ast.Not, ast.Lt, ast.LtE, ast.Gt, ast.GtE,
-    ast.Eq, ast.NotEq,
-)  # fmt: skip
-_SYNTAX = "Formulas have numbers, names, + - * /, comparisons such as == and <, and, or and not."
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
+_COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq)
 
 
-class FormulaError(Exception):
-    """What is wrong with a formula. Its caller knows the file and the key."""
+class Limits(NamedTuple):
+    characters: float = 2000
+    levels: int = 60
+    levels_in_all: float = DEEPEST  # with those of the figures that it uses
+    number: float = 1e100
+
+
+_OF_FIGURES = Limits()
+_OF_RULEBOOKS = Limits(math.inf, DEEPEST, math.inf, math.inf)
 
 
 class Meaning(NamedTuple):
@@ -33,6 +40,7 @@ class Meaning(NamedTuple):
     name: str  # for the evaluator
     labels: tuple[str, ...] | None = None  # of a text: those that it may have, or () for any
     levels: int = 0  # of its own formula
+    is_coded: bool = False  # a text that may also stand by itself, as in known(rating)
 
 
 class Vetted(NamedTuple):
@@ -40,120 +48,143 @@ class Vetted(NamedTuple):
     levels: int
 
 
+class _Part(NamedTuple):
+    """A vetted part of a formula, with the levels that working it out takes."""
+
+    node: ast.expr
+    levels: int
+
+
 class Vetting(NamedTuple):
+    """The check, for one place where formulas are written. Its methods raise FormulaError."""
+
+    place: Place
     meaning: Callable[[str], Meaning]
-    matching: Callable[[str], tuple[str, ...]]
-    functions: Mapping[str, int | None] = FUNCTIONS
+    matching: Callable[[str], tuple[str, ...]] | None = None  # the items that fit a pattern
+
+    def check(self, formula: str) -> None:
+        self._whole(formula)
 
     def of(self, formula: str) -> Vetted:
-        if len(formula) > MOST_CHARACTERS:
-            raise FormulaError(
-                f"it has more than {MOST_CHARACTERS:,} characters. Split it into figures."
-            )
-        try:
-            tree = parsed(" ".join(formula.splitlines()))
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise FormulaError(f"it is no formula, or is nested too deeply. {_SYNTAX}") from None
-        vetted = self._node(tree, 1)
-        if vetted.levels > MOST_LEVELS_IN_ALL:
-            raise FormulaError(
-                f"with the figures that it uses, it has over {MOST_LEVELS_IN_ALL} levels."
-            )
-        return Vetted(ast.unparse(parsed(vetted.formula)), vetted.levels)
+        """The checked formula, rewritten for the evaluator."""
+        node, levels = self._whole(formula)
+        return Vetted(ast.unparse(node), levels)
 
-    def _node(self, node: ast.expr, level: int) -> Vetted:
-        if level > MOST_LEVELS:
+    @property
+    def _limits(self) -> Limits:
+        """Rulebooks' formulas leave no lineage and never go into Excel, so they may be larger."""
+        return _OF_RULEBOOKS if self.place == "rulebooks" else _OF_FIGURES
+
+    def _whole(self, formula: str) -> _Part:
+        if len(formula) > self._limits.characters:
             raise FormulaError(
-                f"it is nested more than {MOST_LEVELS} levels deep. Split it into figures."
+                f"it has more than {self._limits.characters:,} characters. Split it into figures."
+            )
+        whole = self._part(parsed(formula), 1)
+        if whole.levels > self._limits.levels_in_all:
+            raise FormulaError(
+                f"with the figures that it uses, it has over {self._limits.levels_in_all} levels."
+            )
+        return whole
+
+    def _part(self, node: ast.expr, level: int) -> _Part:
+        if level > self._limits.levels:
+            raise FormulaError(
+                f"it is nested more than {self._limits.levels} levels deep. Split it up."
             )
         match node:
-            case ast.Constant(int(number) | float(number)) if abs(number) < 1e100:
-                return Vetted(repr(number + 0), 1)
+            case ast.Constant(int(number) | float(number)) if abs(number) <= self._limits.number:
+                return _Part(ast.Constant(number + 0), 1)  # True becomes 1
             case ast.Name() | ast.Attribute():
-                return self._number(_name(node))
-            case ast.Compare() if vetted := self._comparison(node, level):
-                return vetted
-            case ast.BinOp(left, sign, right) if isinstance(sign, _OPERATORS):
-                return self._compound([left, right], level, lambda o: ast.BinOp(o[0], sign, o[1]))
-            case ast.UnaryOp(unary, operand) if isinstance(unary, _OPERATORS):
-                return self._compound([operand], level, lambda o: ast.UnaryOp(unary, o[0]))
+                return self._number(name_of(node))
+            case ast.Compare(left, [ast.Eq()], [ast.Constant(str(label))]):
+                return self._label_test(left, label)
+            case ast.Compare(left, tests, others) if all(type(t) in _COMPARISONS for t in tests):
+                (one, *rest), levels = self._operands([left, *others], level)
+                return _Part(ast.Compare(one, tests, rest), levels)
+            case ast.BinOp(left, sign, right) if isinstance(sign, _ARITHMETIC):
+                (one, other), levels = self._operands([left, right], level)
+                return _Part(ast.BinOp(one, sign, other), levels)
+            case ast.UnaryOp(ast.USub() | ast.Not() as unary, operand):
+                (one,), levels = self._operands([operand], level)
+                return _Part(ast.UnaryOp(unary, one), levels)
             case ast.BoolOp(connective, operands):
-                joined = self._compound(operands, level, lambda o: ast.BoolOp(connective, o))
-                return joined._replace(levels=joined.levels + len(operands))
-            case ast.Call(ast.Name(function) as called, arguments, []):
-                given = self._arguments(function, arguments)
-                joined = self._compound(given, level, lambda o: ast.Call(called, o, []))
-                return joined._replace(levels=joined.levels + len(given) * (function == "first"))
-        raise FormulaError(f"{ast.unparse(node)[:60]} is not possible. {_SYNTAX}")
+                vetted, levels = self._operands(operands, level)
+                return _Part(ast.BoolOp(connective, vetted), levels + len(vetted))
+            case ast.Call(ast.Name(function) as called):
+                vetted, levels = self._operands(self._arguments(function, node), level, function)
+                chained = len(vetted) if function == "first" else 0
+                return _Part(ast.Call(called, vetted, []), levels + chained)
+        raise FormulaError(f"{_excerpt(node)} is not possible. {SYNTAX}")
 
-    def _comparison(self, node: ast.Compare, level: int) -> Vetted | None:
-        match node:
-            case ast.Compare(left, [ast.Eq() | ast.NotEq() as test], [ast.Constant(str(label))]):
-                return self._label_test(_name(left), [label], isinstance(test, ast.NotEq))
-            case ast.Compare(left, [ast.In() | ast.NotIn() as test], [ast.Tuple(o) | ast.List(o)]):
-                return self._label_test(
-                    _name(left), list(map(_label, o)), isinstance(test, ast.NotIn)
-                )
-            case ast.Compare(left, [ast.NotEq()], [right]):
-                return self._node(
-                    ast.UnaryOp(ast.Not(), ast.Compare(left, [ast.Eq()], [right])), level
-                )
-            case ast.Compare(left, tests, others) if all(type(t) in _OPERATORS[:-1] for t in tests):
-                return self._compound(
-                    [left, *others], level, lambda o: ast.Compare(o[0], tests, o[1:])
-                )
-        return None
+    def _operands(
+        self, operands: list[ast.expr], level: int, function: str | None = None
+    ) -> tuple[list[ast.expr], int]:
+        """The vetted operands, and the levels of what joins them."""
+        parameters = FUNCTIONS[function].parameters if function else []
+        quoted = [n for n, parameter in enumerate(parameters) if parameter.startswith("'")]
+        parts = []
+        for position, operand in enumerate(operands):
+            if position not in quoted:
+                parts.append(self._part(operand, level + 1))
+            elif is_text(operand):
+                parts.append(_Part(operand, 1))
+            else:
+                raise FormulaError(f"{function} needs {_excerpt(operand)} in quotation marks.")
+        return [part.node for part in parts], 1 + max(part.levels for part in parts)
 
-    def _compound(
-        self, operands: list[ast.expr], level: int, build: Callable[[list[ast.expr]], ast.expr]
-    ) -> Vetted:
-        inner = [self._node(operand, level + 1) for operand in operands]
-        node = build([ast.Name(f"({vetted.formula})") for vetted in inner])
-        return Vetted(ast.unparse(node), 1 + max(vetted.levels for vetted in inner))
-
-    def _arguments(self, function: str, stated: list[ast.expr]) -> list[ast.expr]:
-        if function not in self.functions:
+    def _arguments(self, function: str, call: ast.Call) -> list[ast.expr]:
+        """The arguments of a function that is offered here, with patterns spelt out."""
+        if function not in FUNCTIONS:
+            offered = (n for n, f in FUNCTIONS.items() if f.only_in in (None, self.place))
             raise FormulaError(
-                f"there is no function {function}. {did_you_mean(function, self.functions)}"
+                f"there is no function {function}. {did_you_mean(function.lower(), offered)}"
             )
-        arguments: list[ast.expr] = []
-        for argument in stated:
-            match argument:
-                case ast.Constant(str(pattern)) if not self.matching(pattern):
-                    raise FormulaError(f"no item fits the pattern '{pattern}'.")
-                case ast.Constant(str(pattern)):
-                    arguments += map(ast.Name, self.matching(pattern))
-                case _:
-                    arguments.append(argument)
-        count = self.functions[function]
-        if not arguments or count not in (None, len(arguments)):
-            raise FormulaError(f"{function} takes {count or 'one or more'} argument(s).")
+        declared = FUNCTIONS[function]
+        if declared.only_in not in (None, self.place):
+            raise FormulaError(f"the function {function} is only for {declared.only_in}.")
+        usage = f"Write {function}({declared.signature})."
+        if call.keywords:
+            raise FormulaError(f"{function} takes no named arguments. {usage}")
+        arguments = [spelt for argument in call.args for spelt in self._spelt_out(argument)]
+        fewest, most = declared.fewest, declared.most
+        if not fewest <= len(arguments) <= (most or math.inf):
+            count = fewest if fewest == most else f"{fewest} or {most or 'more'}"
+            raise FormulaError(
+                f"{function} takes {count} argument(s), and has {len(arguments)}. {usage}"
+            )
         return arguments
 
-    def _number(self, name: str) -> Vetted:
+    def _spelt_out(self, argument: ast.expr) -> list[ast.expr]:
+        match argument:
+            case ast.Constant(str(pattern)) if self.matching:
+                if not (names := self.matching(pattern)):
+                    raise FormulaError(f"no item fits the pattern '{pattern}'.")
+                return [ast.Name(name) for name in names]
+        return [argument]
+
+    def _number(self, name: str) -> _Part:
         meaning = self.meaning(name)
-        if meaning.labels is not None:
+        if meaning.labels is not None and not meaning.is_coded:
             example = (meaning.labels or ["text"])[0]
             raise FormulaError(f"{name} is a text. Compare it, as in {name} == '{example}'.")
-        return Vetted(meaning.name, 1 + meaning.levels)
+        return _Part(ast.Name(meaning.name), 1 + meaning.levels)
 
-    def _label_test(self, name: str, labels: list[str], negated: bool) -> Vetted:
-        column, possible, _ = self.meaning(name)
-        if possible is None or not labels:
-            raise FormulaError(f"{name} is a number or a flag, and cannot be compared with a text.")
-        for label in labels:
-            if possible and label not in possible:
-                raise FormulaError(f"{name} is never '{label}'. {did_you_mean(label, possible)}")
-            if name == "country" and not re.fullmatch("[A-Z]{2}", label):
-                raise FormulaError(
-                    f"a country is a code of two capital letters, and never '{label}'."
-                )
-        test = " or ".join(f"{column} == {label!r}" for label in labels)
-        return Vetted(f"not ({test})" if negated else test, 2 + len(labels))
+    def _label_test(self, tested: ast.expr, label: str) -> _Part:
+        if not isinstance(tested, ast.Name | ast.Attribute):
+            raise FormulaError(f"{_excerpt(tested)} is not a name, so it is never '{label}'.")
+        meaning = self.meaning(name := name_of(tested))
+        if meaning.labels is None:
+            raise FormulaError(f"{name} has no labels, and cannot be compared with a text.")
+        if meaning.labels and label not in meaning.labels:
+            raise FormulaError(f"{name} is never '{label}'. {did_you_mean(label, meaning.labels)}")
+        if name == "country" and not re.fullmatch("[A-Z]{2}", label):
+            raise FormulaError(f"a country is a code of two capital letters, and never '{label}'.")
+        return _Part(ast.Compare(ast.Name(meaning.name), [ast.Eq()], [ast.Constant(label)]), 1)
 
 
 def is_name(text: str) -> bool:
-    """Whether a formula can hold the text as a name."""
+    """Whether a study may define something by that name, for formulas to use."""
     parts = text.split(".")
     fits = all(
         re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", p) and not keyword.iskeyword(p) for p in parts
@@ -161,13 +192,8 @@ def is_name(text: str) -> bool:
     return fits and len(text) <= 80
 
 
-def _name(node: ast.expr) -> str:
-    if not is_name(name := ast.unparse(node)):
-        raise FormulaError(f"{name[:60]} is not a name. {_SYNTAX}")
-    return name
-
-
-def _label(node: ast.expr) -> str:
-    if not (isinstance(node, ast.Constant) and isinstance(node.value, str)):
-        raise FormulaError("a list after 'in' holds texts, as in country in ('DK', 'SE').")
-    return node.value
+def _excerpt(node: ast.expr) -> str:
+    try:
+        return ast.unparse(node)[:60]
+    except (RecursionError, ValueError):  # a deep part, or a number with thousands of digits
+        return "a part of it"

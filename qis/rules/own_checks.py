@@ -5,13 +5,13 @@ from string import Formatter
 from typing import NamedTuple
 
 from qis.errors import did_you_mean
+from qis.figure.syntax import FormulaError
 from qis.rules.definitions import Definition, defined
-from qis.rules.formulas import FUNCTIONS, FormulaError, Meaning, Vetting, is_name
+from qis.rules.formulas import Meaning, Vetting, is_name
 from qis.rules.items import items, items_matching, own_items
 from qis.rules.own_figures import OwnFigures, numbers_matching
 from qis.rules.parameters import Tree
 
-_ON_ITEMS = FUNCTIONS | {"previous": 1, "outlier": 3}
 _OF_EACH = ("value", "minimum", "maximum")
 _STYLES = ("", "amount", "percent", "number")
 
@@ -82,7 +82,7 @@ def _on_items(
         raise _NeedsResults(name)
 
     try:
-        return Vetting(meaning, numbers_matching, _ON_ITEMS).of(formula).formula
+        return Vetting("checks", meaning, numbers_matching).of(formula).formula
     except FormulaError as error:
         raise check.error(key.split()[0], str(error)) from None
 

@@ -7,15 +7,14 @@ Where qis ships a name that the study defines, the study's goes by `own_<name>` 
 two change places on the way out: the study's has the name, and the shipped one is `qis_<name>`.
 """
 
-import ast
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from qis.errors import did_you_mean
-from qis.figure.formula import parsed
+from qis.figure.syntax import SYNTAX, FormulaError, names_in
 from qis.rules.definitions import Definition, defined
-from qis.rules.formulas import FormulaError, Meaning, Vetted, Vetting, is_name
+from qis.rules.formulas import Meaning, Vetted, Vetting, is_name
 from qis.rules.items import Item, items, items_matching, own_items
 from qis.rules.parameters import Tree, walk
 from qis.rules.scenario import load_scenario
@@ -59,7 +58,7 @@ class OwnFigures:
 
     def vetted(self, where: Definition, key: str, formula: str) -> Vetted:
         try:
-            return Vetting(self.meaning, numbers_matching).of(formula)
+            return Vetting("definitions", self.meaning, numbers_matching).of(formula)
         except FormulaError as error:
             raise where.error(key, str(error)) from None
 
@@ -76,12 +75,14 @@ class OwnFigures:
             return self._add_parameter(name)
         if name in defined("figures"):
             raise FormulaError(f"{name} is defined further down, or by itself. Define it first.")
+        if not is_name(name):
+            raise FormulaError(f"{name[:60]} is not a name. {SYNTAX}")
         known = [*defined("figures"), *items(), *self._parameters, *self.banks.spelt_out]
         raise FormulaError(f"nothing is named {name}. {did_you_mean(name, known)}")
 
     def behind(self, formula: str) -> set[str]:
         """The columns that a vetted formula rests on, through the study's figures."""
-        found, pending = set[str](), names_in(formula)
+        found, pending = set[str](), set(names_in(formula))
         while pending:
             found |= pending
             deeper = (names_in(self.formulas[n].formula) for n in pending if n in self.formulas)
@@ -136,16 +137,3 @@ class OwnFigures:
 
 def numbers_matching(pattern: str) -> tuple[str, ...]:
     return tuple(name for name in items_matching(pattern, with_own=True) if items()[name].is_number)
-
-
-def names_in(formula: str) -> set[str]:
-    found, pending = set[str](), [parsed(formula)]
-    while pending:
-        match pending.pop():
-            case ast.Name() | ast.Attribute() as node:
-                found.add(ast.unparse(node))
-            case ast.Call(_, arguments):
-                pending += arguments
-            case node:
-                pending += (n for n in ast.iter_child_nodes(node) if isinstance(n, ast.expr))
-    return found

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from qis.errors import did_you_mean
+from qis.figure.syntax import FormulaError
 from qis.rules.definitions import Definition, defined
-from qis.rules.formulas import FormulaError
 from qis.rules.own_figures import OwnFigures, internal_name
 from qis.rules.settings import validated
 from qis.rules.table_types import (

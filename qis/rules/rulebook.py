@@ -11,7 +11,10 @@ from typing import Any, TypeAlias
 from pydantic import model_validator
 
 from qis.errors import QisError, did_you_mean
+from qis.figure.syntax import names_in
 from qis.rules.parameters import Tree, lineage, locate, shipped
+from qis.rules.rulebook_formulas import check_formulas
+from qis.rules.rulebook_names import FORMER_NAMES, LIMIT_CURRENCIES
 from qis.rules.schemas import Declared, read_toml, schema_files
 from qis.rules.settings import validated
 
@@ -44,6 +47,20 @@ class Case(Declared):
         return [self.by] if isinstance(self.by, str) else self.by or []
 
     @property
+    def formulas(self) -> Iterator[tuple[str, str]]:
+        """Every formula of the case, after the key that holds it."""
+        for key in ("when", "value", "by", "values", "tranches"):
+            yield from ((key, e) for e in _entries(getattr(self, key)) if isinstance(e, str))
+
+    @property
+    def names(self) -> set[str]:
+        """The columns and rules that the case uses directly."""
+        found = {name for _, formula in self.formulas for name in names_in(formula)}
+        found.update([self.like] if self.like else [])
+        found.update(["property_value", "prior_liens"] if self.after_liens else [])
+        return {FORMER_NAMES.get(name, name) for name in found}
+
+    @property
     def bands(self) -> list[tuple[list[float], bool]]:
         """For each axis that is a number, in turn: its edges, and whether they are `up_to`."""
         found: list[tuple[Any, bool]] = []
@@ -64,7 +81,8 @@ class Case(Declared):
         if any(a >= b for edges, _ in [*self.bands, (slices, True)] for a, b in pairwise(edges)):
             raise ValueError("its edges must rise")
         largest = _LARGEST_FRACTION if self.unit == "fraction" else float("inf")
-        if any(not 0 <= number <= largest for number in _numbers([self.value, self.values])):
+        numbers = (e for e in _entries([self.value, self.values]) if isinstance(e, int | float))
+        if any(not 0 <= number <= largest for number in numbers):
             raise ValueError("its values must be fractions, such as 0.75 for 75%")
         return self
 
@@ -89,13 +107,12 @@ class Rulebook:
         return [f"{name}.{key}" for key in self.tree.get(name, ())]
 
     def names_behind(self, rules: Iterable[str]) -> set[str]:
-        """Every word in these rules' formulas, and in those of the rules that they use."""
+        """The columns and rules that these rules use, directly or through other rules."""
         found, pending = set[str](), set(rules)
         while pending:
             found |= pending
             cases = (case for name in pending for case in self.rules.get(name, ()))
-            texts = (repr([c.when, c.value, c.by, c.values, c.tranches, c.like]) for c in cases)
-            pending = set(re.findall(r"[A-Za-z_][\w.]*", " ".join(texts))) - found
+            pending = {name for case in cases for name in case.names} - found
         return found
 
     def in_year(self, year: int) -> "Rulebook":
@@ -113,7 +130,8 @@ class Rulebook:
     @property
     def currencies(self) -> list[str]:
         """The currencies in which it has limits."""
-        return sorted(set(re.findall(r"[*/] ?(EUR|CHF)\b", repr(self.tree))))
+        used = {name for case in self.cases for name in case.names}
+        return [currency for currency in LIMIT_CURRENCIES if currency in used]
 
 
 def load_rulebook(reference: str, beside: Path = Path(), folder: str = "rulebooks") -> Rulebook:
@@ -130,7 +148,12 @@ def load_rulebook(reference: str, beside: Path = Path(), folder: str = "rulebook
         description = str(changes.pop("description", f"{description}; changed by {file.name}"))
         _cite(tree, changes.pop("sources", {}), file.name)
         _merge(tree, changes, file.name, "")
-    return rulebook_of(path.stem, description, tree)
+    rulebook = rulebook_of(path.stem, description, tree)
+    if folder == "rulebooks":  # the rules for cryptoassets are plain numbers
+        for file, changes in overlays:
+            if file not in shipped(folder).values():
+                check_formulas(rulebook, set(_entries(changes)), file.name)
+    return rulebook
 
 
 def recorded_rulebook(record: Tree) -> Rulebook:
@@ -216,9 +239,10 @@ def _change(case: Tree, change: Tree, origin: str) -> None:
     case.update({"source": f"{case['source']}, as changed in {origin}"} | change)
 
 
-def _numbers(nested: object) -> Iterator[float]:
+def _entries(nested: object) -> Iterator[object]:
+    """The values in a table, which may hold further tables."""
     if isinstance(nested, dict | list):
         for entry in nested.values() if isinstance(nested, dict) else nested:
-            yield from _numbers(entry)
-    elif isinstance(nested, int | float):
+            yield from _entries(entry)
+    else:
         yield nested
