@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
+from itertools import islice, zip_longest
 from statistics import median_low
 
 import numpy as np
@@ -14,19 +14,22 @@ from qis.errors import closest
 from qis.intake.reading.arrays import Kind, distinct, kind_of
 from qis.intake.reading.cells import Cell, Problem, as_text, cell_at
 from qis.intake.reading.contents import Contents
+from qis.intake.reading.fields import lenient_value
 from qis.intake.reading.headings import Headings, first_rows, heading_words
-from qis.intake.reading.measures import PLAIN, Measure, statements
+from qis.intake.reading.measures import PLAIN, Measure, measure_of, statements
 from qis.intake.reading.sheet import NumberedRow, Sheet
 from qis.intake.reading.titles import stated_in
 from qis.rules.countries import country_code
 from qis.rules.items import items
-from qis.rules.layouts import Layout
+from qis.rules.layouts import Field, Layout
 from qis.rules.schemas import read_toml, schema_folder
 from qis.rules.table_maps import SUBMISSIONS, TableMap, input_tables
 
 _TOP = 30  # rows among which the headings are sought
 _VALUES, _CODES = 4, 300  # that are shown of a column, and of a long table's items
 _LIKENESS = 0.85
+_LARGEST_FRACTION = 2  # a column of ratios that are mostly above it is in per cent
+_LONGEST_TERM = 40  # years; a column of terms that are mostly longer is in months or days
 _VALUE = re.compile(r"^(amount|value|obs value|fact value|wert|betrag)\b")
 _CODE = re.compile(r"^(item|code|indicator|variable|series|metric|measure|position)\b")
 _LABEL = re.compile(r"^(item )?(label|description)\b")
@@ -39,6 +42,10 @@ class _Sample:
     headings: dict[int, str]
     above: list[NumberedRow]
     below: list[list[Cell]]
+
+    @property
+    def has_headings(self) -> bool:
+        return self.row > 0
 
     def values(self, position: int) -> list[str]:
         cells = (cell_at(cells, position) for cells in self.below)
@@ -70,8 +77,11 @@ def draft_map(contents: Contents, sheet: str | None = None, table: str | None = 
 
 
 def _table_on(sheet: Sheet) -> _Sample | None:
-    """Under the first row that is as wide as most, and has many texts."""
+    """The sheet's table: under the first row that is as wide as most, and has many texts."""
     rows = list(first_rows(sheet))
+    if _lacks_headings([cells for _, cells in rows]):
+        names = {n: f"column {n + 1}" for n in range(max(len(cells) for _, cells in rows))}
+        return _Sample(sheet, 0, names, [], [cells for _, cells in rows])
     texts = [len({c for c in cells if kind_of(c) == Kind.TEXT}) for _, cells in rows[:_TOP]]
     widths = [len(set(cells) - {None}) for _, cells in rows[:_TOP]]
     least = max(2, median_low(widths or [0]))
@@ -81,6 +91,28 @@ def _table_on(sheet: Sheet) -> _Sample | None:
         return None
     headings = {n: as_text(cell) for n, cell in enumerate(rows[at][1]) if cell is not None}
     return _Sample(sheet, rows[at][0], headings, rows[:at], [cells for _, cells in rows[at + 1 :]])
+
+
+def _lacks_headings(rows: list[list[Cell]]) -> bool:
+    """Whether the first row is data: it has a figure wherever the rows below always have one.
+
+    Headings may be years or dates. Then the first row's other texts do not recur below.
+    """
+    if len(rows) < 2 or len(rows[0]) - rows[0].count(None) < 2:
+        return False
+    columns = list(zip_longest(*rows))
+    below = [{kind_of(cell) for cell in column[1:]} - {Kind.BLANK} for column in columns]
+    over_figures = [c[0] for c, kinds in zip(columns, below, strict=True) if kinds == {Kind.FIGURE}]
+    over_figures = [cell for cell in over_figures if cell is not None]
+    if not over_figures or any(kind_of(cell) != Kind.FIGURE for cell in over_figures):
+        return False
+    recurs = any(kind_of(column[0]) == Kind.TEXT and column[0] in column[1:] for column in columns)
+    return recurs or not all(map(_may_name_period, over_figures))
+
+
+def _may_name_period(cell: Cell) -> bool:
+    is_year = bool(re.fullmatch(r"(19|20)\d\d", as_text(cell)))
+    return is_year or lenient_value(cell, Field(type="date")) is not None
 
 
 def _fit(found: _Sample, kind: str) -> tuple[float, int]:
@@ -96,6 +128,10 @@ def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iter
         more = f"  # others: {', '.join(map(_quoted, others))}" if others else ""
         yield f"sheet = {_quoted(name)}{more}"
     yield f"table = {_quoted(kind)}  # a guess; or submissions, exposures, prices, ..."
+    if not found.has_headings:
+        yield "# The file seems to have no headings, as its first row is like the others. So its"
+        yield "# columns are named here. Give them better names, or remove the line if it has some."
+        yield f"headings = [{', '.join(map(_quoted, found.headings.values()))}]"
     prose = [cells for _, cells in found.above] + [[text] for text in found.headings.values()]
     stated = [measure for cells in prose for _, measure in stated_in(cells)]
     unit = next((measure.unit for measure in stated if measure.unit), None)
@@ -113,6 +149,7 @@ def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iter
 
 def _columns(found: _Sample, kind: str) -> Iterator[str]:
     target, offered = TableMap(table=kind).target, set[str]()
+    best = _best_headings(found, kind)
     for position, text in found.headings.items():
         values = found.values(position)
         shown = ", ".join(_quoted(value[:40]) for value in values[:_VALUES])
@@ -121,9 +158,12 @@ def _columns(found: _Sample, kind: str) -> Iterator[str]:
         meant = _guess(text, kind)
         if meant == "country" and not all(map(country_code, values)):
             continue
-        if meant and meant not in offered:
+        if meant and best[meant] == position:
             offered.add(meant)
             yield f"# {_key(meant)} = {_source(text, values, target, meant)}"
+            if others := _fallbacks(found, position, kind):
+                columns = ", ".join(map(_quoted, [text, *others]))
+                yield f"#   (where it is blank: {{ column = [{columns}], first = true }})"
         elif meant:
             yield f"#   (it may be {meant} instead)"
     yield from _items_of_long_table(found, offered) if kind == SUBMISSIONS else ()
@@ -132,18 +172,53 @@ def _columns(found: _Sample, kind: str) -> Iterator[str]:
         yield f"\n# No column seems to hold {name}, which is required:\n# {name} = {{ {source} }}"
 
 
+def _best_headings(found: _Sample, kind: str) -> dict[str, int]:
+    """For each name that is guessed, the position of its first heading, or of a preferred one."""
+    preferred = re.compile("|".join(_guesses()["preferred"].values()))
+    ranked = sorted(found.headings.items(), key=lambda pair: not preferred.search(_words(pair[1])))
+    return {meant: n for n, text in reversed(ranked) if (meant := _guess(text, kind))}
+
+
+def _fallbacks(found: _Sample, position: int, kind: str) -> list[str]:
+    """Other headings with the same meaning that are filled where this one is blank."""
+    meant = _guess(found.headings[position], kind)
+    gaps = [cells for cells in found.below if cell_at(cells, position) is None]
+    return [
+        text
+        for n, text in found.headings.items()
+        if _guess(text, kind) == meant and any(cell_at(cells, n) is not None for cells in gaps)
+    ]
+
+
 def _source(heading: str, values: list[str], target: Layout, name: str) -> str:
     field = target.columns[name]
-    measure: Measure = next((stated for _, stated in statements(heading)), PLAIN)
     if field.type == "choice" and not {value.lower() for value in values} <= set(field.labels):
         codes = (
             f"{_quoted(v)} = {_quoted(closest(v.lower(), field.labels) or '?')}"
             for v in values[:20]
         )
         return f"{{ column = {_quoted(heading)}, codes = {{ {', '.join(codes)} }} }}"
-    if field.type == "fraction" and measure.per == 100:
-        return f"{{ column = {_quoted(heading)}, percent = true }}"
-    return _quoted(heading)
+    keys = _measure_keys(heading, values, field)
+    return f"{{ column = {_quoted(heading)}, {keys} }}" if keys else _quoted(heading)
+
+
+def _measure_keys(heading: str, values: list[str], field: Field) -> str | None:
+    """The key that says what the column is measured in, as its heading or its values suggest."""
+    measure: Measure = next((stated for _, stated in statements(heading)), PLAIN)
+    plain = (lenient_value(value, Field(type="number")) for value in values)
+    numbers = [abs(number) for number in plain if isinstance(number, float)] or [0.0]
+    words = _words(heading).split()
+    if field.type == "fraction":
+        is_large = median_low(numbers) > min(field.maximum, _LARGEST_FRACTION)
+        return "percent = true" if measure.per == 100 or is_large else None
+    if field.type == "amount":
+        return "unit = 0.01" if {"cents", "centimes", "pence", "rappen"} & set(words) else None
+    if field.unit != "years":
+        return None
+    period = measure.period or next(filter(None, (measure_of(w).period for w in words)), None)
+    if not period and median_low(numbers) > _LONGEST_TERM:
+        period = "months" if max(numbers) <= 12 * field.maximum else "days"
+    return f'unit = "{period}"' if period in ("months", "days") else None
 
 
 def _items_of_long_table(found: _Sample, offered: set[str]) -> Iterator[str]:

@@ -16,6 +16,7 @@ from qis.intake.reading.contents import read_file
 from qis.intake.reading.dates import as_date, date_orders
 from qis.rules.settings import Conventions, Reading
 from qis.rules.table_maps import table_map
+from qis.standalone.maps import drafted
 
 LOANS = """table = "exposures"
 {top}
@@ -177,3 +178,36 @@ def test_a_pattern_that_fits_no_file_is_a_warning(tmp_path):
     )
     (message,) = run_and_load(tmp_path).findings.query("rule == 'pattern_unused'")["message"]
     assert "inbox/germany" in message
+
+
+def draft(tmp_path, text, table):
+    (tmp_path / "f.txt").write_text(text)
+    return drafted(tmp_path / "f.txt", None, table, Conventions())
+
+
+def test_a_draft_proposes_the_keys_of_an_agencys_tape(tmp_path):
+    tape = (
+        "Loan ID,CLTV,Original LTV,Original UPB,Current UPB (cents),Loan Term,Maturity Date\n"
+        "a,85,80,9000,,360,2050-01-31\nb,60,60,8000,700000,180,2035-01-31\n"
+    )
+    lines = draft(tmp_path, tape, "exposures").splitlines()
+    assert {
+        '# ltv = { column = "Original LTV", percent = true }',
+        '# drawn = { column = "Current UPB (cents)", unit = 0.01 }',
+        '#   (where it is blank: { column = ["Current UPB (cents)", "Original UPB"], first = true })',
+        '# maturity = { column = "Loan Term", unit = "months" }',
+        '# maturity_date = "Maturity Date"',
+    } <= set(lines)
+
+
+def test_a_draft_prefers_the_adjusted_close(tmp_path):
+    prices = "Date,Close,Adj Close\n2021-01-04,10,9\n2021-01-05,11,10\n"
+    assert '# price = "Adj Close"' in draft(tmp_path, prices, "prices")
+
+
+def test_a_draft_notices_a_file_without_headings(tmp_path):
+    text = draft(tmp_path, "901|R|100000\n902|R|107000\n903|C|114000\n", "exposures")
+    assert tomllib.loads(text)["headings"] == ["column 1", "column 2", "column 3"]
+    assert '"column 1" has "901", "902", "903"' in text
+    by_year = draft(tmp_path, "Bank,Name,2020,2021\nA,Alpha,5,6\nB,Beta,7,8\n", None)
+    assert "headings" not in tomllib.loads(by_year)
