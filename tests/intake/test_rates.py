@@ -68,3 +68,19 @@ def test_check_warns_of_a_rate_that_is_upside_down(tmp_path, file, in_study):
     findings = check([tmp_path / file], study, Conventions()).findings
     (warning,) = findings.loc[findings["severity"] != "note", "message"]
     assert "1 SEK is given as 11.1 EUR on 2023-12-29" in warning
+
+
+def test_the_ecbs_history_of_rates_per_euro(tmp_path):
+    files = {
+        "inbox/a.csv": IN_DOLLARS,
+        "ecb.csv": "Date,USD,HRK,\n2024-01-02,1.1,N/A,\n2023-12-29,1.25,N/A,\n",
+        "maps/ecb.toml": """files = "ecb.csv"
+            table = "fx_rates"
+            stack = ["USD", "HRK"]
+            columns.reference_date = "Date"
+            columns.currency = "{heading}"
+            columns.rate = { column = "{cell}", invert = true }""",
+    }
+    outcome = run_and_load(write_files(tmp_path, files))
+    assert outcome.banks.loc["A", "mrc_current"] == pytest.approx(765 * MILLION / 1.25)
+    assert not outcome.rules("error", "warning") and "measure_applied" not in outcome.rules()

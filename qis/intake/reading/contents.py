@@ -240,7 +240,8 @@ class Contents:
 
 
 def _on_notation(table: Table) -> Iterator[Problem]:
-    stated = {f"{n} in {m}": None for measures in table.measures for n, m in measures.items() if m}
+    measures = ((name, str(m)) for part in table.measures for name, m in part.items() if m)
+    stated = {f"{name} in {m}": None for name, m in measures if m != name}  # not "USD in USD"
     if stated:
         yield Problem("measure_applied", measures="; ".join(stated))
     yield from table.notation.doubts()
