@@ -39,7 +39,7 @@ class Measure(NamedTuple):
         parts = [
             self.unit and ("whole units" if self.unit == 1 else f"units of {self.unit:,.15g}"),
             self.currency,
-            {100: "per cent", 1000: "per mille", 10_000: "basis points"}.get(self.per or 0),
+            {100: "per cent", 1000: "per mille", 10_000: "basis points"}.get(int(self.per or 0)),
             self.period,
         ]
         return " of ".join(part for part in parts if part)
