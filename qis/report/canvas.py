@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from io import BytesIO
 from typing import Any
 
-import matplotlib as mpl
+from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from qis.report.workbook import INK
 from qis.rules.table_types import ALL_BANKS
@@ -18,10 +19,12 @@ LIGHT_BLUE, LIGHT_GOLD = "#b9d0ea", "#ecd3a0"
 GROUP_COLOURS = {ALL_BANKS: INK, "Group 1": BLUE, "G-SIIs": RED, "Group 2": GOLD}
 GROUP_MARKERS = {ALL_BANKS: "o", "Group 1": "s", "G-SIIs": "^", "Group 2": "D"}  # for print
 SERIES = (INK, BLUE, LIGHT_BLUE, "#d7dde4", GOLD, LIGHT_GOLD, GREEN, GREY, RED, "#6b4f9e")
+_MOST_STEPS = 8  # between the ticks of an axis
 _STYLE: dict[Any, Any] = {
-    "font.family": "sans-serif",
-    "font.sans-serif": ["Liberation Sans", "Arial", "Helvetica", "DejaVu Sans"],
-    "font.size": 9,
+    # The font that comes with matplotlib, drawn as outlines: no machine's own fonts take part.
+    "font.family": "DejaVu Sans",
+    "svg.fonttype": "path",
+    "font.size": 8,
     "text.color": "#1d2733",
     "text.parse_math": False,
     "axes.edgecolor": GREY,
@@ -31,7 +34,7 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.grid.axis": "y",
     "axes.axisbelow": True,
-    "axes.titlesize": 9,
+    "axes.titlesize": 8,
     "axes.titleweight": "bold",
     "axes.formatter.useoffset": False,
     "grid.color": "#e1e6ec",
@@ -39,7 +42,6 @@ _STYLE: dict[Any, Any] = {
     "ytick.major.size": 0,
     "xtick.major.pad": 6,
     "legend.frameon": False,
-    "svg.fonttype": "none",
 }
 
 
@@ -63,10 +65,18 @@ class Rendered:
 
 @contextmanager
 def _drawn(chart: Chart) -> Iterator[Figure]:
-    with mpl.rc_context(_STYLE | {"svg.hashsalt": chart.name}):
+    with style.context(["default", _STYLE, {"svg.hashsalt": chart.name}]):  # not a user's own
         figure = Figure((7.2, chart.height), layout="constrained")
         chart.draw(figure)
+        _settle_ticks(figure)
         yield figure
+
+
+def _settle_ticks(figure: Figure) -> None:
+    """Or the layout may make room for 15, and by resizing the axes bring 17.5, which is cut."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(locator := axis.get_major_locator(), AutoLocator):
+            locator.set_params(nbins=max(1, min(axis.get_tick_space(), _MOST_STEPS)))
 
 
 def inline(chart: Chart) -> str:
@@ -78,9 +88,11 @@ def render(chart: Chart, footer: str) -> Rendered:
     with _drawn(chart) as figure:
         bare = _saved(figure, "svg").decode()
         figure.set_layout_engine("none")  # the layout is the slow part, and is done
-        figure.text(0.01, 1.09, chart.title, size=11, weight="bold", color=INK)
+        for legend in figure.legends:  # or it follows the picture's edge down, onto the footer
+            legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
+        figure.text(0.01, 1.09, chart.title, size=10, weight="bold", color=INK)
         figure.text(0.01, 1.03, chart.unit, color="#55606e")
-        figure.text(0.01, -0.05, footer, size=7.5, color="#55606e")
+        figure.text(0.01, -0.05, footer, size=7, color="#55606e")
         files = (_saved(figure, kind, bbox_inches="tight", dpi=180) for kind in ("svg", "png"))
         return Rendered(_for_a_page(bare, chart.name), *files)
 
@@ -91,7 +103,17 @@ def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
         ["Creator", "Date", "Format", "Type"] if kind == "svg" else ["Software"]
     )
     figure.savefig(buffer, format=kind, metadata=anonymous, **options)
-    return buffer.getvalue()
+    return _labelled(buffer.getvalue().decode()).encode() if kind == "svg" else buffer.getvalue()
+
+
+def _labelled(svg: str) -> str:
+    """Labels each text's outlines for screen readers, with the words of matplotlib's comment."""
+
+    def label(found: re.Match[str]) -> str:
+        words = found[1].replace('"', "&quot;")  # the rest is escaped already
+        return f'<g role="img" aria-label="{words}" '
+
+    return re.sub(r"<!-- ([^<>]*) -->\s*<g ", label, svg)
 
 
 def _for_a_page(svg: str, name: str) -> str:

@@ -65,7 +65,7 @@ def waterfall(figure: Figure, start: float, end: float, parts: pd.Series) -> Non
     for position, (top, text) in enumerate(zip(tops, texts, strict=True)):
         axes.annotate(text, (position, top), (0, 3), textcoords="offset points", ha="center")
     names = ["Current", *steps, "Revised"]
-    axes.set_xticks(range(len(names)), [fill(name, 8) for name in names], size=8)
+    axes.set_xticks(range(len(names)), [fill(name, 8) for name in names], size=7)
 
 
 def lines(figure: Figure, rows: pd.DataFrame, column: str, along: str) -> None:
@@ -86,7 +86,7 @@ def funding_trend(figure: Figure, rows: pd.DataFrame) -> None:
     left, right = figure.subplots(1, 2)
     _group_lines(left, rows.assign(nsfr=100 * rows["nsfr"]), "nsfr", "reference_date")
     left.set_title("NSFR")
-    left.legend(ncols=2, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.12))
+    left.legend(ncols=2, fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.12))
     later = rows[rows["bank_group"] == ALL_BANKS].iloc[1:]
     dates = [label("reference_date", day) for day in later["reference_date"]]
     changes = {
@@ -95,7 +95,7 @@ def funding_trend(figure: Figure, rows: pd.DataFrame) -> None:
     }
     _side_by_side(right, dates, changes)
     right.set_title("Change since the date before, all banks")
-    right.legend(ncols=2, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.12))
+    right.legend(ncols=2, fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.12))
 
 
 def boxes(
@@ -141,7 +141,7 @@ def bars(figure: Figure, categories: Sequence[str], series: Mapping[str, Sequenc
 def ranking(figure: Figure, names: Sequence[str], values: Sequence[float]) -> None:
     axes = figure.subplots()
     drawn = axes.barh(names, values, 0.65, color=INK)
-    axes.bar_label(drawn, [number(value) for value in values], padding=2, size=7.5)
+    axes.bar_label(drawn, [number(value) for value in values], padding=2, size=7)
     axes.axvline(0, color=GREY, lw=0.8)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.margins(x=0.1)
@@ -156,7 +156,7 @@ def deviations(figure: Figure, panels: Mapping[str, pd.Series]) -> None:
         change = (others - base).fillna(0)
         colours = [RED if step > 0 else BLUE for step in change]
         drawn = axes.barh(others.index, change, 0.6, np.nan_to_num(base), color=colours)
-        axes.bar_label(drawn, list(map(_number_or_na, others)), padding=2, size=7.5)
+        axes.bar_label(drawn, list(map(_number_or_na, others)), padding=2, size=7)
         axes.axvline(base, color=INK, lw=0.9)
         axes.set_title(f"{title}: {_number_or_na(base)}")
         axes.use_sticky_edges = False
@@ -266,7 +266,7 @@ def _side_by_side(
         positions = np.arange(len(categories)) + width * (offset - (len(series) - 1) / 2)
         colour = GROUP_COLOURS.get(name, SERIES[offset])
         drawn = axes.bar(positions, np.nan_to_num(values), width, color=colour, label=name)
-        axes.bar_label(drawn, list(map(_number_or_na, values)), padding=2, size=7.5)
+        axes.bar_label(drawn, list(map(_number_or_na, values)), padding=2, size=7)
     axes.axhline(0, color=GREY, lw=0.8)
     axes.set_xticks(range(len(categories)), categories)
     axes.margins(y=0.12)
@@ -299,7 +299,7 @@ def _absent(axes: Axes, position: float, why: str) -> None:
         ha="center",
         va="center",
         color=GREY,
-        size=7.5,
+        size=7,
     )
 
 
@@ -311,5 +311,5 @@ def _legend(figure: Figure, axes: Axes) -> None:
     handles, names = axes.get_legend_handles_labels()
     if handles:
         figure.legend(
-            handles, names, loc="outside lower center", ncols=min(5, len(names)), fontsize=8
+            handles, names, loc="outside lower center", ncols=min(5, len(names)), fontsize=7
         )

@@ -1,7 +1,4 @@
-"""Writes a report, its figures and its workbook. Those whose data is the same are reused.
-
-They are made on this machine, with its fonts, so that they look the same whatever the cluster.
-"""
+"""Writes a report, its figures and its workbook. Those whose data is the same are reused."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,25 +1,29 @@
 """The report in a real browser, and the workbook and figures beside it."""
 
 import base64
+from xml.etree.ElementTree import fromstring
 
 import duckdb
+import matplotlib
 import openpyxl
 import pytest
 from support import DAY, bank, item_table, write_files
 
 import qis
+from qis.report.canvas import Chart, render
 
 RESULTS = f"results/{DAY}/basel3"
 LAYOUT = """
 const outside = element => element.getBoundingClientRect().right > document.body.getBoundingClientRect().right + 1;
-const cut = svg => [...svg.querySelectorAll('text')].filter(text => {
+const cut = svg => [...svg.querySelectorAll('g[aria-label]')].filter(text => {
     const [t, s] = [text.getBoundingClientRect(), svg.getBoundingClientRect()];
     return t.left < s.left - 2 || t.right > s.right + 2 || t.top < s.top - 3 || t.bottom > s.bottom + 3;
-}).map(text => text.textContent);
+}).map(text => text.ariaLabel);
 return {
     fetched: performance.getEntriesByType('resource').map(entry => entry.name),
     wide: [...document.querySelectorAll('table, svg')].filter(outside).length,
     cut: [...document.querySelectorAll('svg')].flatMap(cut),
+    texts: [...document.querySelectorAll('svg')].map(svg => svg.querySelectorAll('g[aria-label]').length),
     heights: [...document.querySelectorAll('svg')].map(svg => svg.getBoundingClientRect().height),
     broken: [...document.querySelectorAll('a')].filter(a => !document.querySelector(a.hash)).length,
 };
@@ -31,6 +35,7 @@ def opened(browser, folder, figures):
     layout = browser.execute_script(LAYOUT)
     assert (layout["fetched"], layout["wide"], layout["cut"], layout["broken"]) == ([], 0, [], 0)
     assert len(layout["heights"]) >= figures and min(layout["heights"], default=200) > 150
+    assert all(layout["texts"]) and not browser.find_elements("css selector", "svg text")
     assert not browser.get_log("browser")
     text = browser.find_element("tag name", "body").text
     assert " nan" not in text.lower() and "None" not in text
@@ -93,6 +98,17 @@ def test_figures_and_workbook(demo):
     assert [row[headings.index("amount")] for row in rows] == pytest.approx(
         qis.load_table(demo, "impact")["amount"].tolist()
     )
+
+
+def test_a_chart_depends_on_no_font_or_setting_of_the_machine():
+    words = 'a "b" --> <i>&'
+    chart = Chart("c", "Title", "%", "t", lambda figure: figure.subplots().set_title(words))
+    plain = render(chart, "Footer")
+    with matplotlib.rc_context({"font.family": "serif", "font.weight": "bold"}):
+        assert render(chart, "Footer") == plain
+    assert b"font" not in plain.svg and b"<text" not in plain.svg
+    labels = {element.get("aria-label") for element in fromstring(plain.svg).iter()}
+    assert {"Title", "Footer", "0.2", 'a "b" - -> <i>&'} <= labels
 
 
 def test_duckdb_reads_the_tables(demo):
