@@ -78,11 +78,13 @@ def _note_labels(sheet: Sheet, headings: Headings, labels: Labels) -> None:
     the sake of identifiers.
     """
     positions, parts = labels.positions(headings), list(sheet.partitions())
+    repetitive = [n for name, n in headings.columns.items() if name in labels.roles.groups]
     has_identifiers = not headings.matches.keys().isdisjoint(labels.roles.identifiers)
 
     def note(chosen: Iterable[Sheet]) -> None:
-        for block in (block for part in chosen if positions for block in part.blocks(positions)):
-            labels.note(block, headings)
+        for part in chosen if positions else ():
+            for block in part.blocks(positions, repetitive):
+                labels.note(block, headings)
 
     note(parts if has_identifiers else parts[-1:])
     if labels.candidates and not has_identifiers:
