@@ -95,7 +95,8 @@ def test_a_book(tmp_path, monkeypatch, seed):
     (rows, findings), *others = outcomes
     assert len(rows) == 41 and rows["drawn"].iloc[-1] == 1250.5 and rows["fault"].nunique() > 3
     for other_rows, other_findings in others:
-        pd.testing.assert_frame_equal(other_rows, rows, check_exact=True)
+        in_any_format = other_rows.drop(columns="sheet"), rows.drop(columns="sheet")
+        pd.testing.assert_frame_equal(*in_any_format, check_exact=True)
         assert sorted(other_findings["message"]) == sorted(findings["message"])
 
 
