@@ -16,38 +16,16 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-# The quick set leaves out what runs whole studies, many times, or needs a server or a program.
+# A test that needs a whole study, a server or a program is slow without being marked.
 SLOW_FIXTURES = {"demo", "pillar3", "libreoffice", "cluster", "s3"}
-SLOW_FILES = (
-    "analysis/test_diff", "analysis/test_questions", "analysis/test_trends", "capital/test_observed",
-    "capital/test_properties", "cli/", "credit/test_books", "disclosure/", "execution/", "flows/",
-    "intake/test_checks", "intake/test_lost", "intake/test_robustness", "intake/test_one_result",
-    "interface/", "pipeline/", "review/", "pricing/test_capm", "pricing/test_loan_market", "report/test_report",
-    "swiss/",
-)  # fmt: skip
-# These wait for schedules and leases, or repeat a whole study. `python start.py long` runs them.
-LONG = (
-    "test_a_run_that_is_suspended_at_any_request", "test_a_run_that_wakes_after_its_lease",
-    "test_a_schedule_fires_by_itself", "test_the_documented_deployment_on_a_work_pool",
-    "test_a_passing_fault_is_retried", "test_a_schedule_that_would_never_fire",
-    "test_a_cluster_that_loses_a_worker", "test_apra_with_its_own_maps",
-    "test_the_shipped_example_for_the_transparency", "test_the_synthetic_sample_from_run_to_release",
-    "test_the_eus_departures_are_measured", "test_an_adaptive_cluster", "test_workers_read_the_bucket",
-    "test_a_release_passes_over_a_withdrawn_date", "test_only_figures_whose_data_has_changed",
-    "test_a_rerun_equals_a_cold_run", "test_the_example_gives_the_ratios_that_real_banks",
-)  # fmt: skip
 LONGEST_FIRST = ("docs", "capital", "store", "disclosure", "review", "rules", "flows")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        name = f"{item.path.parent.name}/{item.path.name}"
-        if name.startswith(SLOW_FILES) or SLOW_FIXTURES & set(item.fixturenames):
+        if item.get_closest_marker("long") or SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker("slow")
-        if item.name.startswith(LONG):
-            item.add_marker("slow")
-            item.add_marker("long")
     # One process starts on the demo, so that the other does not wait for it later.
     ranks = {folder: rank for rank, folder in enumerate(LONGEST_FIRST)}
     items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))

@@ -24,6 +24,8 @@ from qis.rules.settings import Bootstrap
 from qis.stages.reproduce import reproduce
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 SAME = {"rwa.credit_sa.revised": 8000, "rwa.operational.revised": 1000}
 # Without a reform, RWA are 10,000: risk-based MRC is 850, and leverage MRC 900. The floor makes 12,000.
 FLOORED = SAME | {

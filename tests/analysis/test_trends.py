@@ -3,6 +3,8 @@ from support import DAY, bank, item_table, write_files
 
 import qis
 
+pytestmark = pytest.mark.slow
+
 BEFORE = "2020-12-31"
 LARGE = {"capital.tier1": 3100, "capital.total": 3100}
 

@@ -27,6 +27,8 @@ from qis.intake.reading import sheet
 from qis.rules.settings import Conventions
 from qis.standalone.weigh import weigh_files
 
+pytestmark = pytest.mark.slow
+
 FIRM = {"exposure_class": "corporate"}
 BOOK = "bank_id,exposure_id,exposure_class,drawn\n"
 
@@ -124,6 +126,7 @@ def test_a_slip_in_an_overlay_is_named(tmp_path, line, message):
         weighed(tmp_path, [FIRM], tmp_path / "own.toml")
 
 
+@pytest.mark.long
 def test_format_batches_and_cluster_change_nothing(tmp_path, monkeypatch, cluster):
     frame = book("SYN", 12_000, seed=3).to_pandas()
     frame["obligor_id"] = (frame.index % 900).astype(str)

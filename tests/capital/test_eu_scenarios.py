@@ -36,6 +36,7 @@ def test_crr2_to_crr3_and_the_floors_path_to_2033(tmp_path):
     assert found == pytest.approx(path)
 
 
+@pytest.mark.long
 def test_the_eus_departures_are_measured_with_a_floor_on_both_sides(tmp_path):
     """An SME: 100% times the factor in the EU, and 85% in Basel. The floor binds under both."""
     study = study_with(tmp_path, LOAN | {"counterparty": "sme"})

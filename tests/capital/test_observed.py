@@ -24,6 +24,8 @@ import qis
 from qis.stages.reproduce import reproduce
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 LATER = "2022-03-31"
 BEFORE = bank(
     {
@@ -143,6 +145,7 @@ def impact(study, table):
     return qis.load_table(study, table).query("bank_group == 'All banks'").set_index("component")
 
 
+@pytest.mark.long
 def test_the_transparency_exercise(tmp_path):
     banks = run_and_load(
         copy_of("data/eu_2025", tmp_path), date="2024-12-31", revised_from="2025-03-31"
@@ -163,6 +166,7 @@ def test_the_transparency_exercise(tmp_path):
     assert "inbox/tr_cre.parquet, cell M" in command("explain", tmp_path)
 
 
+@pytest.mark.long
 def test_apra_with_its_own_maps_and_with_the_shipped_example(tmp_path):
     example = shutil.copytree(ROOT / "data/apra", tmp_path / "example")
     study = copy_of("data/apra", tmp_path / "shared")
@@ -179,6 +183,7 @@ def test_apra_with_its_own_maps_and_with_the_shipped_example(tmp_path):
         assert impact(folder, "impact")["impact_pct"]["total"] == pytest.approx(-6.07, abs=0.01)
 
 
+@pytest.mark.long
 def test_the_shipped_example_for_the_transparency_exercise(tmp_path):
     """Against pandas alone."""
     study = shutil.copytree(ROOT / "data/eba_transparency", tmp_path / "study")

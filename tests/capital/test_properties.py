@@ -8,6 +8,8 @@ from qis.analysis.groups import group_tables
 from qis.capital.rwa import CATEGORIES
 from qis.intake.periods import Supervision
 
+pytestmark = pytest.mark.slow
+
 rwa = st.floats(2_000, 40_000)
 figures = st.fixed_dictionaries(
     {

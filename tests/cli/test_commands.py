@@ -4,6 +4,8 @@ import sys
 import pytest
 from support import bank, command, item_table, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def test_from_an_empty_study_to_results(tmp_path):
     study = tmp_path / "my study"

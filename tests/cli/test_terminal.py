@@ -4,6 +4,8 @@ import pytest
 
 from qis.cli.terminal import show_table
 
+pytestmark = pytest.mark.slow
+
 FIGURES = ["10,000,000", "4,600,358,321,521", "2,274,358,555,215", "49.4%"]
 
 

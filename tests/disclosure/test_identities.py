@@ -10,6 +10,8 @@ from qis.demo.banks import banks, submission
 from qis.disclosure.linear import Expansion
 from qis.rules.tables import group_tables_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def scope():

@@ -11,6 +11,8 @@ from qis.analysis.trend import banks_trend
 from qis.disclosure.control import controlled
 from qis.rules.settings import Disclosure
 
+pytestmark = pytest.mark.slow
+
 
 def released(items_of):
     """The rows for all banks, of 16 that differ in size. `items_of` gives a bank's further items."""

@@ -13,6 +13,8 @@ from qis.disclosure.joint import Published
 from qis.rules.definitions import Definitions
 from qis.rules.settings import Disclosure, Rounding
 
+pytestmark = pytest.mark.slow
+
 OFF = Disclosure(min_banks=1, dominance_share=1)
 CORRECTIONS = "bank_id,action,reason\nB07,exclude,Late"
 
@@ -115,6 +117,7 @@ def test_rounding_frees_what_would_give_away_only_a_tiny_bank():
     assert mrc(1e8)["Group 1"] == round(frame.query("bank_id != 'tiny'")["mrc_current"].sum(), -8)
 
 
+@pytest.mark.long
 def test_a_study_releases_its_chosen_tables_and_is_bound_only_by_a_final_one(tmp_path):
     settings = '[disclosure]\ntables = ["mrc"]'
     study = write_files(tmp_path, {"inbox/a.csv": item_table(sent()), "study.toml": settings})

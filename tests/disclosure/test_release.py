@@ -22,6 +22,8 @@ from qis.rules.tables import group_tables_for, tables
 from qis.stages.release import release
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 RELEASED = [t.name for t in group_tables_for(["bank_id", "reference_date"]) if not t.released]
 
 GSII = "SYN001"

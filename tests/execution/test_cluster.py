@@ -24,7 +24,7 @@ from qis.demo.books import book
 from qis.rules.settings import Conventions
 from qis.standalone.weigh import weigh_files
 
-pytestmark = pytest.mark.filterwarnings("error:Sending large graph")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:Sending large graph")]
 SENT = "its data is sent to them"
 
 
@@ -91,6 +91,7 @@ def test_one_bank_in_many_files(tmp_path, cluster, monkeypatch, is_shared):
     assert not is_shared or any("shuffle" in kind for kind in kinds_of_task(cluster))
 
 
+@pytest.mark.long
 def test_an_adaptive_cluster_without_workers_scales_up(study):
     program = f"""import qis, distributed
 with distributed.LocalCluster(n_workers=0, dashboard_address=None, host="127.0.0.1") as cluster:

@@ -15,6 +15,8 @@ from qis.execution.local import LocalWorkers
 from qis.execution.progress import Step
 from qis.execution.workers import Wanted
 
+pytestmark = pytest.mark.slow
+
 
 def test_jobs_start_in_the_order_in_which_their_results_are_wanted(monkeypatch):
     monkeypatch.setattr(LocalWorkers, "count", 1)

@@ -19,6 +19,8 @@ from support import (
 
 import qis
 
+pytestmark = pytest.mark.slow
+
 RESULTS = f"results/{DAY}/basel3"
 
 

@@ -14,6 +14,8 @@ from qis.execution import progress
 from qis.store.cache import Cache, fingerprint
 from qis.topics import market as market_topic
 
+pytestmark = pytest.mark.slow
+
 BOOK = f"exposures/{DAY}/b.csv"
 LOANS = "bank_id,exposure_id,exposure_class,drawn\nSYN001,1,corporate,8.000\nSYN001,2,retail,9e5\n"
 NAMES = [own.bank_id for own in banks(6)]
@@ -64,6 +66,7 @@ def first_run(tmp_path_factory):
     return study
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_rerun_equals_a_cold_run(first_run, tmp_path, monkeypatch, change):
     files, may_be_redone = CHANGES[change]
@@ -80,6 +83,7 @@ def test_a_rerun_equals_a_cold_run(first_run, tmp_path, monkeypatch, change):
     assert letters[0] == letters[1]
 
 
+@pytest.mark.long
 def test_only_figures_whose_data_has_changed_are_drawn_again(first_run, tmp_path):
     study, totals = shutil.copytree(first_run, tmp_path / "study"), []
 

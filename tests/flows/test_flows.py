@@ -23,6 +23,8 @@ from support import (
 
 import qis
 
+pytestmark = pytest.mark.slow
+
 
 def history(home, table, column="state_type"):
     with closing(sqlite3.connect(home / "qis/qis.db")) as database:
@@ -61,6 +63,7 @@ def test_the_demo_is_a_believable_mix(demo):
     assert errors == {"damaged", "error_cell", "percent_for_fraction", "scale_too_small"}
 
 
+@pytest.mark.long
 def test_flows_give_the_same_tables_and_leave_the_users_database_alone(tmp_path, prefect_home):
     study = write_files(tmp_path / "study", {"inbox/a.csv": item_table({"A": bank()})})
     direct = shutil.copytree(qis.run_study(study, report=False)[0], tmp_path / "direct")
@@ -119,6 +122,7 @@ with connected(private_server()):
 """
 
 
+@pytest.mark.long
 def test_the_documented_deployment_on_a_work_pool(tmp_path, prefect_home):
     study = write_files(tmp_path / "study", {"inbox/a.csv": item_table({"A": bank()})})
     shutil.copy(ROOT / "prefect.yaml", tmp_path)
@@ -155,6 +159,7 @@ with connected(private_server()):
 """
 
 
+@pytest.mark.long
 def test_a_passing_fault_is_retried_and_bad_data_is_not(tmp_path, prefect_home):
     environment = os.environ | {"PREFECT_HOME": str(prefect_home)}
     done = subprocess.run(
@@ -177,6 +182,7 @@ def test_a_port_that_is_taken_is_named(tmp_path):
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -30,6 +30,8 @@ from qis.execution.progress import Step
 from qis.rules.settings import Cluster
 from qis.study.watch import settled_states
 
+pytestmark = pytest.mark.slow
+
 MARKER = "MARKER4711"
 # Every Python process that is started with this on its path writes down what it does to sockets.
 AUDIT = """import os, sys
@@ -56,6 +58,7 @@ def listened_on(processes):
     return addresses
 
 
+@pytest.mark.long
 def test_a_schedule_fires_by_itself_and_nothing_of_the_banks_leaves(tmp_path, prefect_home):
     study = write_files(tmp_path / "study", {f"inbox/{MARKER}.csv": submission(1500)})
     write_files(tmp_path, {"site/sitecustomize.py": AUDIT})

@@ -5,6 +5,8 @@ from qis.intake.periods import Supervision
 from qis.rules.definitions import Definitions
 from qis.rules.findings import rules
 
+pytestmark = pytest.mark.slow
+
 INDICATOR = {"op.ildc": 500, "op.sc": 200, "op.fc": 100}
 LARGE_INDICATOR = {"op.ildc": 1500, "op.sc": 200, "op.fc": 100, "rwa.operational.revised": None}
 IRB = {"rwa.credit_irb.current": 3000, "rwa.credit_irb.revised": 3000}

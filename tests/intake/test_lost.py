@@ -9,6 +9,8 @@ from qis.rules.settings import Conventions, Market
 from qis.standalone.capm import capm
 from qis.standalone.weigh import weigh_files
 
+pytestmark = pytest.mark.slow
+
 
 def lost(name):
     return shared(f"inputs/lost/{name}")

@@ -18,6 +18,8 @@ from qis.intake.reading.parquet import ParquetSheet
 from qis.report.template import template
 from qis.rules.settings import Conventions
 
+pytestmark = pytest.mark.slow
+
 TEXTS = [
     "B1",
     " B1",

@@ -29,6 +29,8 @@ from qis.intake.reading.limits import limits
 from qis.report.template import template
 from qis.rules.items import items
 
+pytestmark = pytest.mark.slow
+
 ROWS = [HEADINGS, *item_rows({"A": bank()})]
 WORKBOOK = template(bank() | {"bank_id": "A", "reference_date": DAY})
 ODD = [

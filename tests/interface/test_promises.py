@@ -15,6 +15,8 @@ from qis.stages.release import release
 from qis.stages.reproduce import reproduce
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 
 

@@ -14,6 +14,8 @@ from qis.rules.settings import Conventions, Market
 from qis.study.table_folder import Folder
 from qis.topics.market import market_data
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = load_scenario("basel3")
 DAYS = pd.bdate_range("2019-12-20", "2020-12-31").as_unit("s")
 MOVES = np.random.default_rng(1).normal(0, 0.01, len(DAYS))

@@ -16,6 +16,8 @@ from qis.rules.settings import Conventions
 from qis.standalone import loans
 from qis.study.table_folder import Folder
 
+pytestmark = pytest.mark.slow
+
 SCENARIO, SWISS = load_scenario("basel3"), ROOT / "data/swiss_loan_market"
 GROUPS = ["Large banks", "Cantonal banks", "Other banks"]
 

@@ -5,6 +5,8 @@ from support import DAY, MILLION, bank, command, item_table, synthetic_study, wr
 import qis
 from qis.queries.diff import difference, two_runs
 
+pytestmark = pytest.mark.slow
+
 
 def run(folder, population, **options):
     qis.run_study(

@@ -8,6 +8,8 @@ import qis
 from qis.queries.trial import Trial
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 BOOK = {
     f"exposures/{DAY}/b.csv": "bank_id,exposure_id,exposure_class,drawn\nA,1,corporate,9e9\n",
     "mine.toml": 'extends = "basel3"\nbooks.win = true',

@@ -12,6 +12,8 @@ from support import DAY, bank, item_table, write_files
 import qis
 from qis.report.canvas import Chart, render
 
+pytestmark = pytest.mark.slow
+
 RESULTS = f"results/{DAY}/basel3"
 LAYOUT = """
 const outside = element => element.getBoundingClientRect().right > document.body.getBoundingClientRect().right + 1;

@@ -29,6 +29,8 @@ from qis.errors import QisError
 from qis.study.corrections_file import CorrectionsFile
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "=<script>alert(1)</script>"
 BY_HAND = 'bank_id;action;reason;Mein Vermerk\r\nGONE;exclude;"Für immer; ja";x\r\n'.encode(
     "cp1252"
@@ -157,6 +159,7 @@ def test_corrections_in_a_workbook_stay_one(tmp_path):
         file.edited([{"bank_id": "A", "action": "exclude", "reason": "Again"}])
 
 
+@pytest.mark.long
 def test_clearing_the_real_filings_wrong_scales_gives_what_the_command_line_gives(
     pillar3, browser, tmp_path
 ):

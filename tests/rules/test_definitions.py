@@ -36,7 +36,7 @@ def liquid_study(folder, more=""):
     return study_with(folder, LCR + more, **banks)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_own_items_give_figures_tables_and_all_that_follows(tmp_path, cluster):
     more = (
         '[tables.impact]\ngroups = ["Nordic"]\n[tables.lcr_by]\nlike = "lcr"\nby = "business_model"'
@@ -154,7 +154,7 @@ def test_a_mistake_is_named_before_any_work(tmp_path, text, expected):
     assert Study.at(tmp_path).store.files().empty
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_example_gives_the_ratios_that_real_banks_published(tmp_path):
     shutil.copytree(ROOT / "data/lcr", copy_of("data/pillar3", tmp_path), dirs_exist_ok=True)
     outcome = run_and_load(tmp_path, date="2025-12-31", scenarios="crr3")

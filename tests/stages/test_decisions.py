@@ -7,6 +7,8 @@ from support import DAY, MILLION, bank, command, item_table, run_and_load, write
 
 from qis import QisError
 
+pytestmark = pytest.mark.slow
+
 CORRECTIONS = "bank_id,reference_date,action,item,value,rule,file,reason\n"
 
 
@@ -228,6 +230,7 @@ def test_a_version_column_counts(tmp_path):
     assert figure(run_and_load(write_files(tmp_path, files))) == 1600
 
 
+@pytest.mark.long
 def test_a_release_passes_over_a_withdrawn_date_and_says_what_has_changed(tmp_path):
     run_and_load(write_files(tmp_path, {"inbox/a.csv": item_table({"A": bank()}, "2022-12-31")}))
     study(tmp_path)

@@ -37,6 +37,8 @@ from qis.stages import ingest
 from qis.stages.reproduce import reproduce
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 RESULTS = f"results/{DAY}/basel3"
 
 
@@ -160,6 +162,7 @@ def test_a_half_copied_file(study, monkeypatch):
     recovers(study)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_shared", [True, False])
 def test_a_cluster_that_loses_a_worker_then_all_workers_then_its_scheduler(
     study, tmp_path, monkeypatch, is_shared

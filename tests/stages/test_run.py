@@ -14,6 +14,8 @@ from qis.stages.ingest import ingest
 from qis.store import atomic
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 POPULATION = {
     f"B{n}": scaled(bank({"rwa.credit_sa.revised": 8000 + 137.7 * n}), 1 + n / 3) for n in range(9)
 }

@@ -13,6 +13,8 @@ from qis.queries.staleness import changed_since
 from qis.stages.release import release
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 FLOOR = 'extends = "basel3"\noutput_floor.level = {}'
 
 

@@ -134,6 +134,7 @@ def test_a_study_on_s3(s3, tmp_path, monkeypatch):
         qis.run_study("s3://no-such-bucket/study")
 
 
+@pytest.mark.long
 def test_workers_read_the_bucket_themselves(s3, tmp_path, monkeypatch, capsys):
     book = "bank_id,exposure_id,exposure_class,drawn\nA,1,corporate,8e9\n"
     s3.pipe("unit/2021/inbox/a.csv", submission(1500).encode())
@@ -174,7 +175,7 @@ def whole_run(s3, study):
     return run
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_run_that_is_suspended_at_any_request_never_harms_the_one_that_took_over(
     s3, tmp_path, monkeypatch
 ):
@@ -211,7 +212,7 @@ def test_a_run_that_is_suspended_at_any_request_never_harms_the_one_that_took_ov
     assert outcomes[:2] == ["2", "2"] and set(outcomes[2:]) == {"3"} and len(outcomes) > 30
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no signal that suspends")
 def test_a_run_that_wakes_after_its_lease_says_so_and_changes_nothing(s3, tmp_path):
     put(s3, {"woken/inbox/a.csv": submission(1500)})

@@ -20,6 +20,8 @@ import qis
 from qis.stages.release import release
 from qis.study.study import Study
 
+pytestmark = pytest.mark.slow
+
 BANKS = {
     "SMALL": {"swiss.category": 4},
     "MID": {"swiss.category": 3, "swiss.holdings.own.at1": 20},
@@ -243,6 +245,7 @@ def test_the_table_of_requirements_needs_no_rate_for_the_euro(study):
     assert rows.loc[("UNKNOWN", "current", "cet1"), ["required", "shortfall"]].isna().all()
 
 
+@pytest.mark.long
 def test_the_synthetic_sample_from_run_to_release(tmp_path):
     sample = shutil.copytree(
         ROOT / "data/swiss",
