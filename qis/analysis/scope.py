@@ -11,10 +11,15 @@ from qis.figure.formula import Scope
 from qis.figure.syntax import calls_in, names_in
 from qis.rules.table_types import dimensions
 from qis.rules.tables import tables
+from qis.rules.topics import added_categories
 
 UNKNOWN = "unknown"
 # Parts of totals that only some studies have.
-_NIL_IF_ABSENT = ("impact_crypto", "shapley_crypto", "rwa_crypto_current", "rwa_crypto_revised")
+_NIL_IF_ABSENT = [
+    pattern.format(category)
+    for category in added_categories()
+    for pattern in ("impact_{}", "shapley_{}", "rwa_{}_current", "rwa_{}_revised")
+]
 
 
 class Banks(Scope):

@@ -12,6 +12,7 @@ from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
 from qis.rules.table_types import SCALES, Column, group_formulas, group_sets, instances
 from qis.rules.tables import own_figures, shipped_tables, swept_tables
+from qis.rules.topics import added_categories
 from qis.rules.variation import varied
 
 
@@ -41,8 +42,9 @@ def figure_names() -> list[str]:
 
 def _columns(scope: BankFigures) -> Iterator[tuple[str, Column, str]]:
     """The sweep's columns, each with its name and its sample."""
+    absent = [f"{name}_pct" for name in added_categories() if f"impact_{name}" not in scope.figures]
     for name, column in _declared():
-        if name != "crypto_pct" or "impact_crypto" in scope.figures:
+        if name not in absent:
             yield name, column, "in_nsfr_sample" if name.startswith("nsfr") else "in_sample"
     for name, (table, column) in swept_tables().items():
         needed = (part for part in table.columns.values() if not part.optional)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from qis.capital import crypto, filings, floor, operational
+from qis.capital import filings, floor, operational
+from qis.capital.additions import Addition, additions_of
 from qis.capital.bases import Compared, reported
 from qis.capital.observed import is_observed
 from qis.capital.requirements import (
@@ -11,16 +12,15 @@ from qis.capital.requirements import (
     Position,
     Requirement,
     Targets,
-    basel_targets,
     leverage_exposure,
     requirement,
 )
 from qis.capital.rwa import RiskWeightedAssets, risk_weighted_assets
-from qis.figure import Figure, Remark
+from qis.figure import Figure, Remark, total
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import BASES, Basis, Scenario
 
-TargetRule = Callable[[Inputs, Scenario, Basis, Position], Targets]
+TargetRule = Callable[[Inputs, Basis, Position], Targets]
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Assessment:
     exposure: Compared
     positions: dict[Basis, Position]
     required: dict[Basis, Requirement]
+    additions: dict[str, Addition]
 
     @property
     def capital(self) -> ByTier:
@@ -46,7 +47,7 @@ class Assessment:
         )
 
 
-def assess(inputs: Inputs, scenario: Scenario, targets: TargetRule = basel_targets) -> Assessment:
+def assess(inputs: Inputs, scenario: Scenario, targets: TargetRule) -> Assessment:
     inputs = filings.with_filings(inputs, scenario)
     indicator = operational.business_indicator(inputs, scenario)
     bic, rules = indicator.component, scenario.operational
@@ -56,16 +57,17 @@ def assess(inputs: Inputs, scenario: Scenario, targets: TargetRule = basel_targe
     else:
         revised, computed = operational.revised_rwa(inputs, scenario, bic, ilm), bic.given()
         revised = operational.cross_checked(revised, inputs, scenario, bic)
-    rwa = risk_weighted_assets(inputs, scenario, revised, computed)
+    additions = additions_of(inputs, scenario)
+    rwa = risk_weighted_assets(inputs, scenario, revised, computed, additions)
     exposure = reported(inputs, "leverage.exposure")
-    positions = _positions(inputs, scenario, rwa, exposure)
+    positions = _positions(inputs, scenario, rwa, exposure, additions)
     required = {
-        basis: requirement(
-            targets(inputs, scenario, basis, position), position, scenario.framework(basis)
-        )
+        basis: requirement(targets(inputs, basis, position), position, scenario.framework(basis))
         for basis, position in positions.items()
     }
-    return Assessment(inputs, scenario, indicator, ilm, rwa, exposure, positions, required)
+    return Assessment(
+        inputs, scenario, indicator, ilm, rwa, exposure, positions, required, additions
+    )
 
 
 def _floors(inputs: Inputs, scenario: Scenario, rwa: RiskWeightedAssets) -> dict[Basis, Figure]:
@@ -81,7 +83,11 @@ def _floors(inputs: Inputs, scenario: Scenario, rwa: RiskWeightedAssets) -> dict
 
 
 def _positions(
-    inputs: Inputs, scenario: Scenario, rwa: RiskWeightedAssets, exposure: Compared
+    inputs: Inputs,
+    scenario: Scenario,
+    rwa: RiskWeightedAssets,
+    exposure: Compared,
+    additions: dict[str, Addition],
 ) -> dict[Basis, Position]:
     deficit = "irb.provision_deficit"
     current = inputs.or_default(f"{deficit}.current")
@@ -93,7 +99,7 @@ def _positions(
         exemptions["revised"] = inputs.or_default("leverage.temporary_exemptions_later")
     exposures = {
         "current": exposure.current,
-        "revised": crypto.with_crypto_change(inputs, exposure.revised, "exposure"),
+        "revised": total([exposure.revised, *(added.exposure for added in additions.values())]),
     }
     return {
         basis: Position(

@@ -12,10 +12,9 @@ def floor_rwa(pre_floor: Figure, standardised: Figure, level: Figure) -> Figure:
 
 
 def with_mortgage_floor(added: Figure, inputs: Inputs, level: Figure, floor: OutputFloor) -> Figure:
-    """RWA that the floor adds, with the Swiss floor on mortgages.
+    """RWA that the floor adds, where the scenario has a second floor on mortgages.
 
-    The Swiss floor on all IRB mortgages together counts towards the general one (ERV Art. 45a(3)
-    and 77(2)).
+    That one is on all IRB mortgages together, and counts towards the general floor.
     """
     if not floor.on_mortgages.holds.any():
         return added

@@ -1,17 +1,21 @@
 """The net stable funding ratio (NSF20) and its shortfall."""
 
-from qis.capital.crypto import with_crypto_change
+from collections.abc import Iterable
+
+from qis.capital.additions import Addition
 from qis.figure import MISSING, Figure, Remark, differ, positive_part, total, where
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
 
 
-def stable_funding(inputs: Inputs, scenario: Scenario) -> dict[str, Figure]:
+def stable_funding(
+    inputs: Inputs, scenario: Scenario, additions: Iterable[Addition]
+) -> dict[str, Figure]:
     rules = scenario.nsfr
     available = _total(inputs, scenario, "nsfr.asf", "nsfr.available", rules.available)
     required = _total(inputs, scenario, "nsfr.rsf", "nsfr.required", rules.required)
-    available = with_crypto_change(inputs, available, "asf")
-    required = with_crypto_change(inputs, required, "rsf")
+    for added in additions:
+        available, required = available + added.available_funding, required + added.required_funding
     one_sided = (available.given() & ~required.given()) | (required.given() & ~available.given())
     return {
         "nsfr_available": available,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qis.figure import MISSING, Figure, Remark, larger, positive_part, where
 from qis.rules.inputs import Inputs
-from qis.rules.scenario import Basis, Framework, Leverage, RiskBased, Scenario
+from qis.rules.scenario import Framework, Leverage, RiskBased
 
 RISK, FLOOR, LEVERAGE = range(3)  # the labels of `binding` in schemas/tables
 
@@ -78,8 +78,7 @@ def leverage_exposure(reported: Figure, exemptions: Figure, rules: Leverage) -> 
     return reported + where(rules.add_back_exemptions, exemptions, 0)
 
 
-def basel_targets(inputs: Inputs, scenario: Scenario, basis: Basis, _: Position) -> Targets:
-    rules = scenario.framework(basis)
+def basel_targets(inputs: Inputs, rules: Framework) -> Targets:
     return Targets(required_ratios(inputs, rules.risk), leverage_rate(inputs, rules.leverage))
 
 

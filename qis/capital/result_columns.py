@@ -27,7 +27,11 @@ def level_figures(bank: Assessment) -> Named:
         figures |= {f"{name}_{basis}": figure for name, figure in _on_basis(bank, basis).items()}
         figures[f"rwa_{basis}_pre_floor"] = bank.positions[basis].pre_floor
     figures |= _standardised(bank) | _operational(bank) | _impacts(bank)
-    return figures | _without_floor(bank) | stable_funding(bank.inputs, bank.scenario)
+    return (
+        figures
+        | _without_floor(bank)
+        | stable_funding(bank.inputs, bank.scenario, bank.additions.values())
+    )
 
 
 def named_figures(bank: Assessment) -> Named:
@@ -37,7 +41,9 @@ def named_figures(bank: Assessment) -> Named:
     """
     figures = level_figures(bank) | _phase_in(bank)
     shapley = shapley_values(bank, figures["impact_total"])
-    figures |= bank.rwa.crypto | {f"shapley_{part}": value for part, value in shapley.items()}
+    for added in bank.additions.values():
+        figures |= added.steps
+    figures |= {f"shapley_{part}": value for part, value in shapley.items()}
     return figures | _breakdowns(bank) | _samples(bank, figures)
 
 
@@ -47,7 +53,7 @@ def headline_figures(bank: Assessment) -> Named:
     figures |= {f"mrc_{basis}": bank.required[basis].mrc for basis in BASES}
     figures["shortfall_tier1_revised"] = _shortfalls(bank, "revised")["tier1"]
     figures["binding_revised"] = bank.required["revised"].binding
-    figures |= stable_funding(bank.inputs, bank.scenario)
+    figures |= stable_funding(bank.inputs, bank.scenario, bank.additions.values())
     return figures | _samples(bank, figures)
 
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from qis.capital import crypto, filings
+from qis.capital import filings
+from qis.capital.additions import Addition
 from qis.capital.bases import Compared, reported
 from qis.capital.observed import is_observed
 from qis.figure import MISSING, Figure, Remark, differ, total, where
@@ -26,11 +27,14 @@ class RiskWeightedAssets:
     pre_floor: dict[Basis, Figure]
     standardised: Figure
     beyond_filing: Figure  # what the scenario adds to standardised RWA as filed
-    crypto: dict[str, Figure]
 
 
 def risk_weighted_assets(
-    inputs: Inputs, scenario: Scenario, operational: Figure, computed: Figure
+    inputs: Inputs,
+    scenario: Scenario,
+    operational: Figure,
+    computed: Figure,
+    additions: dict[str, Addition],
 ) -> RiskWeightedAssets:
     """RWA by category, and their totals before the floor.
 
@@ -51,11 +55,10 @@ def risk_weighted_assets(
     has_rwa = inputs.sent("rwa.*") | inputs.sent("charge.*") | inputs.sent("filed.rwa.*")
     has_rwa = has_rwa | inputs.sent("filed.overview.*")
     categories = {name: _category(inputs, name, has_rwa) for name in CATEGORIES}
-    beyond, of_crypto = categories["operational"].change, dict[str, Figure]()
-    if crypto.is_in_study(inputs):
-        of_crypto, added = crypto.added_rwa(inputs, scenario)
-        categories["crypto"] = Category(Figure(0), added, Figure(True), added)
-        beyond = beyond + added
+    beyond = categories["operational"].change
+    for name, added in additions.items():
+        categories[name] = Category(Figure(0), added.rwa, Figure(True), added.rwa)
+        beyond = beyond + added.rwa
     pre_floor: dict[Basis, Figure] = {
         "current": total(category.current for category in categories.values()),
         "revised": total(category.revised for category in categories.values()),
@@ -66,7 +69,7 @@ def risk_weighted_assets(
     stated = total(category.standardised for category in categories.values())
     from_filing = filings.is_filing(inputs) & ~inputs.sent("rwa.*.standardised")
     standardised = MISSING if is_observed(inputs) else where(from_filing, filed, stated)
-    return RiskWeightedAssets(categories, adjustment, pre_floor, standardised, beyond, of_crypto)
+    return RiskWeightedAssets(categories, adjustment, pre_floor, standardised, beyond)
 
 
 def funds_adjustment(inputs: Inputs, scenario: Scenario) -> Figure:

@@ -2,7 +2,7 @@
 
 from qis.capital.bases import Compared
 from qis.capital.observed import OBSERVED, is_observed
-from qis.capital.rwa import Category
+from qis.capital.rwa import CATEGORIES, Category
 from qis.figure import Figure, Remark, total, where
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Sample
@@ -41,9 +41,7 @@ def has_credit_data(categories: dict[str, Category]) -> Figure:
 
 def has_rwa_data(categories: dict[str, Category]) -> Figure:
     """Some category on both bases, and no error in any."""
-    stated = (
-        category.on_both_bases.surely() for name, category in categories.items() if name != "crypto"
-    )
+    stated = (categories[name].on_both_bases.surely() for name in CATEGORIES)
     return (total(stated) > 0) & total(category.change for category in categories.values()).known()
 
 

@@ -21,6 +21,7 @@ from qis.cli.options import (
     settings_of,
 )
 from qis.errors import UsageError
+from qis.pricing.parameters import LoanMarket
 
 if TYPE_CHECKING:
     from qis.pricing.spreads import Slope
@@ -119,7 +120,7 @@ def loans(
         load_scenario(scenario),
         conventions_of(decimal=decimal, encoding=encoding),
     )
-    floors = floors_of(floor or [*map(float, chosen.loan_market.floors)])
+    floors = floors_of(floor or [*map(float, LoanMarket.of(chosen).floors)])
     revised = list(dict.fromkeys(rules or PROPOSALS))
     grid = Grid(current, revised, floors, rates_of(rate), _slope(slope, interval))
     show_loan_market(loan_market(folder, out, grid, chosen, conventions), out)

@@ -1,19 +1,16 @@
 """What the rules for cryptoassets add to a bank's revised figures."""
 
+from qis.capital.additions import Addition
+from qis.crypto.parameters import Crypto
 from qis.figure import Figure, Remark, total
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
 from qis.rules.table_types import dimensions
 
 
-def is_in_study(inputs: Inputs) -> bool:
-    """Whether the study has cryptoassets. It then supplies their items for every bank."""
-    return bool(inputs.sent("crypto.*").holds.any())
-
-
 def adjusted_rwa(group: str, rwa: Figure, exposure: Figure, scenario: Scenario) -> Figure:
     """RWA with Group 1's scalar and add-ons (BCBS 519 sections 2 and 5.3, SCO60.52)."""
-    rules = scenario.crypto
+    rules = Crypto.of(scenario)
     scalars = {"1a": rules.scalar_1a, "1b": rules.scalar_1b}
     if group not in scalars:
         return rwa
@@ -22,8 +19,8 @@ def adjusted_rwa(group: str, rwa: Figure, exposure: Figure, scenario: Scenario) 
     return scalars[group] * rwa + add_on
 
 
-def added_rwa(inputs: Inputs, scenario: Scenario) -> tuple[dict[str, Figure], Figure]:
-    """The figures behind it, and the RWA beyond those that the bank already reports."""
+def add_cryptoassets(inputs: Inputs, scenario: Scenario) -> Addition:
+    """RWA, exposure and stable funding beyond those that the bank already reports."""
     groups = dimensions()["crypto_group"].values
     exposures = {group: inputs[f"crypto.exposure_{group}"] for group in groups}
     rwa = {g: adjusted_rwa(g, inputs[f"crypto.rwa_{g}"], exposures[g], scenario) for g in groups}
@@ -33,8 +30,10 @@ def added_rwa(inputs: Inputs, scenario: Scenario) -> tuple[dict[str, Figure], Fi
     reported += inputs["crypto.rwa_traditional"]
     figures = {f"crypto_exposure_{group}": amount for group, amount in exposures.items()}
     figures |= {f"crypto_rwa_{group}": amount for group, amount in rwa.items()}
-    return figures | {"crypto_rwa_reported": reported}, total(rwa.values()) - reported
-
-
-def with_crypto_change(inputs: Inputs, reported: Figure, what: str) -> Figure:
-    return reported + inputs[f"crypto.{what}_change"] if is_in_study(inputs) else reported
+    return Addition(
+        rwa=total(rwa.values()) - reported,
+        exposure=inputs["crypto.exposure_change"],
+        available_funding=inputs["crypto.asf_change"],
+        required_funding=inputs["crypto.rsf_change"],
+        steps=figures | {"crypto_rwa_reported": reported},
+    )

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from qis.capital.crypto import adjusted_rwa
+from qis.crypto.banks import adjusted_rwa
 from qis.crypto.classification import GROUP_2, OUT_OF_SCOPE, is_final
 from qis.crypto.counterparty import counterparty_exposure
 from qis.figure import Figure

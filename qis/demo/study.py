@@ -15,6 +15,7 @@ from qis.errors import QisError
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
+from qis.pricing.parameters import LoanMarket
 from qis.report.template import template
 from qis.rules.scenario import load_scenario
 from qis.rules.settings import Conventions
@@ -81,7 +82,7 @@ def run_loan_market(folder: Path) -> Path:
         *estimates.loc[("all", "linear", "bank_year"), ["slope", "slope_low", "slope_high"]]
     )
     scenario, out = load_scenario("basel3"), folder / f"{LOANS}_results"
-    floors = [*map(float, scenario.loan_market.floors)]
+    floors = [*map(float, LoanMarket.of(scenario).floors)]
     grid = Grid("basel2", PROPOSALS, floors, {"EUR": 1}, slope, synthetic=True)
     run_grid(folder / LOANS, out, grid, scenario, Conventions())
     return out

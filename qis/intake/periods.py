@@ -18,6 +18,7 @@ from qis.intake.supplied import Supplied, with_supplied
 from qis.rules.findings import Finding, findings_frame, in_order, rules, summarised, traced
 from qis.rules.items import ANY_ITEM, items_matching
 from qis.rules.tables import tables
+from qis.rules.topics import topics
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _period(
         inputs, reconciled, on_supplied = with_supplied(inputs, supplied)
         compared += [reconciled] if supplied.reconciled else []
         on_money += on_supplied
-    euro, inputs = rates.get("EUR", math.nan), _with_swiss_context(inputs, day, rates.get("CHF"))
+    euro, inputs = rates.get("EUR", math.nan), _with_year_and_rates(inputs, day, rates)
     inputs, on_checks = checked(inputs, previous, euro, waivers, with_stated_unit(inputs, sent))
     applied = [*pins, *changes]
     idle = [c for c in decided if c not in applied + waivers]
@@ -137,14 +138,21 @@ def _period(
     )
 
 
-def _with_swiss_context(inputs: pd.DataFrame, day: str, franc: float | None) -> pd.DataFrame:
-    """The ordinance goes by the year and has limits in francs. As items, both can be explained."""
-    banks = inputs.loc[inputs["item"].str.startswith("swiss."), ["bank_id"]].drop_duplicates()
-    if banks.empty:
-        return inputs
-    known = pd.DataFrame({"item": ["swiss.year", "swiss.franc"], "value": [int(day[:4]), franc]})
-    rows = banks.merge(known.dropna(), "cross").assign(faulty=False, datapoint="the study")
-    return with_supplied(inputs, Supplied(rows, "study"))[0]
+def _with_year_and_rates(inputs: pd.DataFrame, day: str, rates: dict[str, float]) -> pd.DataFrame:
+    """The inputs, with what a jurisdiction needs of the study, for banks that sent its items."""
+    for topic in topics():
+        if not (topic.jurisdiction and topic.items):
+            continue
+        values = {item: rates.get(code) for code, item in topic.jurisdiction.rate_items.items()}
+        if topic.jurisdiction.year_item:
+            values[topic.jurisdiction.year_item] = int(day[:4])
+        known = pd.DataFrame({"item": list(values), "value": list(values.values())}).dropna()
+        banks = inputs.loc[inputs["item"].isin(items_matching(topic.items)), ["bank_id"]]
+        rows = banks.drop_duplicates().merge(known, "cross")
+        if len(rows):
+            supplied = Supplied(rows.assign(faulty=False, datapoint="the study"), "study")
+            inputs = with_supplied(inputs, supplied)[0]
+    return inputs
 
 
 def _named_files(facts: pd.DataFrame, corrections: list[Correction]) -> dict[Correction, list[str]]:

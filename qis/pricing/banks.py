@@ -5,6 +5,7 @@ from typing import NamedTuple
 from qis.capital.observed import is_observed
 from qis.figure import MISSING, Figure, Remark, differ, positive_part, sum_given, total, where
 from qis.pricing.equity import annual_cost, offsets_more_than_fully, return_on_equity, revised_beta
+from qis.pricing.parameters import Pricing
 from qis.rules.inputs import Inputs
 from qis.rules.items import items
 from qis.rules.scenario import BASES, Basis, Scenario
@@ -24,7 +25,7 @@ def loan_prices(inputs: Inputs, scenario: Scenario, bank: dict[str, Figure]) -> 
 
     `bank` holds the engine's figures. The names are those of the `banks` table.
     """
-    rules, capital = scenario.pricing, _capital(inputs, scenario, bank)
+    rules, capital = Pricing.of(scenario), _capital(inputs, scenario, bank)
     beta, mrc = inputs["capm.beta"], [bank[f"mrc_{basis}"] for basis in BASES]
     assets = inputs["total_assets"].otherwise(bank["leverage_exposure_current"])
     own_leverage = assets / bank["capital_tier1"]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qis.pricing.parameters import Capm
 from qis.pricing.returns import out_of_step, paired, returns, splits, traded
 from qis.rules.findings import Finding, finding
 from qis.rules.layouts import layouts
-from qis.rules.scenario import Capm
 from qis.rules.settings import Market
 from qis.rules.tables import tables
 

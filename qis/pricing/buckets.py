@@ -10,10 +10,10 @@ from qis.credit.floors import floor_column
 from qis.credit.frames import weigh_frame
 from qis.errors import QisError
 from qis.pricing.drivers import spread_over
+from qis.pricing.parameters import LoanMarket
 from qis.pricing.quality import under_irb, under_sa
 from qis.rules.findings import Finding, finding
 from qis.rules.rulebook import Case, Rulebook
-from qis.rules.scenario import LoanMarket
 
 
 class Disclosed(NamedTuple):

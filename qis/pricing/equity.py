@@ -1,7 +1,7 @@
 """What a change in required capital costs (equations 5 and 6 of the study)."""
 
 from qis.figure import Figure, where
-from qis.rules.scenario import Pricing
+from qis.pricing.parameters import Pricing
 
 
 def revised_beta(

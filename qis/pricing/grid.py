@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from qis.credit.floors import floored
+from qis.pricing.parameters import LoanMarket, Pricing
 from qis.pricing.spreads import COSTS, with_prices
 from qis.pricing.targets import TARGETS, class_targets
-from qis.rules.scenario import BASES, LoanMarket, Pricing
+from qis.rules.scenario import BASES
 from qis.rules.table_types import ALL_BANKS
 
 CASE = ["rulebook", "level", "floor", "target"]

@@ -8,10 +8,10 @@ from scipy.optimize.elementwise import find_root
 
 from qis.credit.frames import weigh_frame
 from qis.figure import Values
+from qis.pricing.parameters import LoanMarket
 from qis.rules.findings import Finding, finding
 from qis.rules.ratings import BANDS
 from qis.rules.rulebook import Rulebook
-from qis.rules.scenario import LoanMarket
 
 _HIGH = BANDS[:2]  # AAA to A-
 _INVESTMENT_GRADE = BANDS[:3]

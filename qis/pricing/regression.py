@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
+from qis.pricing.parameters import Capm, Pricing
 from qis.rules.findings import Finding, finding
 from qis.rules.scenario import Scenario
 from qis.rules.tables import tables
@@ -47,14 +48,14 @@ def _estimate(
     counts = {"n": len(rows), "n_banks": rows["ticker"].nunique()}
     dummies = (pd.get_dummies(rows[effect], drop_first=True) for effect in effects)
     right = np.column_stack([rows["leverage"], *dummies]).astype(np.float64)
-    needed = right.shape[1] + 1 + int(float(scenario.capm.least_freedom))
+    needed = right.shape[1] + 1 + int(float(Capm.of(scenario).least_freedom))
     if len(rows) < needed:
         return counts | {"message": f"It has {len(rows)} observation(s), and needs {needed}."}
     design = np.column_stack([np.ones(len(rows)), right - right.mean(axis=0)])
     if np.linalg.matrix_rank(design) == np.linalg.matrix_rank(np.delete(design, 1, axis=1)):
         return counts | {"message": "Leverage does not vary beyond the fixed effects."}
     model = OLS(rows["beta"].to_numpy(np.float64), design)
-    estimate = _fit(model, pd.factorize(rows["ticker"])[0], 1 - float(scenario.capm.confidence))
+    estimate = _fit(model, pd.factorize(rows["ticker"])[0], 1 - float(Capm.of(scenario).confidence))
     if form == "log":
         return counts | estimate | {"mm_offset": estimate["slope"]}
     return counts | estimate | _scaled(estimate, rows["leverage"].mean(), scenario)
@@ -85,7 +86,7 @@ def _scaled(estimate: dict[str, Any], leverage: float, scenario: Scenario) -> di
     As in Tables 21 and 22. With the full offset, beta is proportional to leverage.
     """
     mean, slope = estimate["constant"], estimate["slope"]
-    premium = 100 * float(scenario.pricing.equity_premium)
+    premium = 100 * float(Pricing.of(scenario).equity_premium)
     return {
         "constant_pct": premium * mean,
         "slope_pct": premium * slope,

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from qis.pricing.parameters import Capm
 from qis.rules.findings import Finding, finding
-from qis.rules.scenario import Capm
 
 _SPLITS = np.log([2, 2.5, 3])
 _LONGEST_HOLIDAY = pd.Timedelta(days=6)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from qis.pricing import grid
+from qis.pricing.parameters import LoanMarket, Pricing
 from qis.pricing.spreads import Slope, spreads
-from qis.rules.scenario import Pricing, Scenario
+from qis.rules.scenario import Scenario
 from qis.rules.table_types import ALL_BANKS
 
 
@@ -35,7 +36,7 @@ def sensitivity(
 
     `with_income_share` gives the portfolios at a multiple of that share, where there is one.
     """
-    base = Assumptions(portfolios, slope, scenario.pricing)
+    base = Assumptions(portfolios, slope, Pricing.of(scenario))
     variants = _variants(base, scenario, with_income_share)
     rows = pd.concat(_headline(case).assign(assumption=a, variant=v) for a, v, case in variants)
     return rows.sort_values(["rulebook", "target"], kind="stable")
@@ -44,7 +45,7 @@ def sensitivity(
 def _variants(
     base: Assumptions, scenario: Scenario, with_income_share: Callable[[float], pd.DataFrame] | None
 ) -> Iterator[tuple[str, str, Assumptions]]:
-    variants, rows = scenario.loan_market.variants, base.portfolios
+    variants, rows = LoanMarket.of(scenario).variants, base.portfolios
     yield "none", "As given", base
     for times in map(float, variants["beta"]):
         scaled = rows.assign(beta=times * rows["beta"])

@@ -9,8 +9,9 @@ import pandas as pd
 
 from qis.figure import Figure
 from qis.pricing.equity import annual_cost, offsets_more_than_fully, return_on_equity, revised_beta
+from qis.pricing.parameters import Pricing
 from qis.rules.findings import Finding, finding
-from qis.rules.scenario import BASES, Basis, Pricing
+from qis.rules.scenario import BASES, Basis
 from qis.rules.table_types import SCALES
 
 COSTS = ("annual_cost", "low_slope_cost", "high_slope_cost")

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from qis.errors import QisError
+from qis.pricing.parameters import LoanMarket
 from qis.rules.findings import Finding, finding
 from qis.rules.parameters import Figures
-from qis.rules.scenario import LoanMarket
 
 TARGETS = ("cet1", "total")
 _CRITERIA = ("total_assets", "assets_under_management", "privileged_deposits", "required_equity")

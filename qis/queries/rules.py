@@ -8,8 +8,9 @@ from qis.errors import QisError, UsageError, did_you_mean
 from qis.rules.parameters import shipped, walk
 from qis.rules.rulebook import Amount, Case, load_rulebook
 from qis.rules.scenario import load_scenario
+from qis.rules.topics import rulebook_roles
 
-FOLDERS = {"rulebooks": "rulebook", "cryptoassets": "crypto rules", "scenarios": "scenario"}
+FOLDERS = {role.folder: role.kind for role in rulebook_roles().values()} | {"scenarios": "scenario"}
 _REMARKS = {"refuse": "No weight", "warning": "Warning", "note": "Note"}
 
 

@@ -1,6 +1,5 @@
 """What is no longer as it was when a run's results were computed."""
 
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +7,10 @@ from qis.errors import QisError
 from qis.intake.reading.limits import limits
 from qis.rules.parameters import shipped, walk
 from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
+from qis.rules.topics import topics
 from qis.store.results import Results, with_its_definitions
 from qis.study.files import sha256_of
-from qis.study.study import DATED_FOLDERS, Study
+from qis.study.study import Study
 
 
 @with_its_definitions
@@ -34,11 +34,11 @@ def has_older_release(results: Results) -> bool:
 
 def _changed_files(manifest: dict[str, Any], study: Study) -> list[str]:
     was = {entry["file"]: entry["sha256"] for entry in manifest["study_files"] + manifest["inputs"]}
-    now = study.settings_files() | study.files_in("inbox") | study.tables_in("market")
-    is_swiss = recorded_scenario(manifest).swiss.applies.holds
-    folders = [folder for folder in DATED_FOLDERS if folder != "swiss" or is_swiss]
-    for folder, day in product(folders, manifest["trend_dates"]):
-        now |= study.tables_in(folder, day)
+    now, scenario = study.settings_files() | study.files_in("inbox"), recorded_scenario(manifest)
+    days = [*manifest["trend_dates"], *filter(None, [manifest.get("revised_from")])]
+    for topic in filter(scenario.applies, topics()):
+        for day in days if topic.dated else [None]:
+            now |= study.tables_in(topic.folder, day) if topic.folder else {}
     now |= {name: study.folder / name for name in was if (study.folder / name).exists()}
 
     def is_same(name: str, path: Path) -> bool:

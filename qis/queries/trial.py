@@ -16,12 +16,13 @@ from qis.intake.observed import observed
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied
 from qis.rules.findings import in_order, rules
-from qis.rules.items import ANY_ITEM
+from qis.rules.items import ANY_ITEM, items_matching
 from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.tables import tables
+from qis.rules.topics import topic_folders, topics
 from qis.store.results import Results
 from qis.study.reference_dates import ReferenceDates
-from qis.study.study import DATED_FOLDERS, Study
+from qis.study.study import Study
 
 _KEYS = ["bank_id", "item"]
 
@@ -128,9 +129,10 @@ class Trial:
 
     @cached_property
     def _kept_findings(self) -> pd.DataFrame:
+        """The run's findings that a trial does not make again: those of topics, and on peers."""
         found = self.as_run.findings
         on_peers = [name for name, rule in rules().items() if "outlier(" in (rule.when or "")]
-        of_topics = found["file"].str.startswith(tuple(f"{f}/" for f in DATED_FOLDERS), na=False)
+        of_topics = found["file"].str.startswith(tuple(f"{f}/" for f in topic_folders()), na=False)
         return found[found["rule"].isin([*on_peers, "book_differs"]) | of_topics]
 
 
@@ -141,10 +143,9 @@ def impact_pct(banks: pd.DataFrame) -> pd.Series:
 
 def _supplied(inputs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows that topics supplied before the checks, and those that they supplied after."""
-    rows = inputs[inputs["source"].isin(["book", "swiss", "crypto", "market"])]
-    is_late = rows["source"].isin(["crypto", "market"]) | rows["item"].str.startswith(
-        "swiss.large."
-    )
+    rows = inputs[inputs["source"].isin([topic.source for topic in topics()])]
+    patterns = [pattern for topic in topics() for pattern in topic.after_checks]
+    is_late = rows["item"].isin([item for pattern in patterns for item in items_matching(pattern)])
     return rows[~is_late], rows[is_late]
 
 

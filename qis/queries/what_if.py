@@ -17,6 +17,7 @@ from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.figure import Values
 from qis.rules.scenario import Scenario, recorded_scenario
+from qis.rules.topics import topics
 from qis.rules.variation import Setting, grid_of, require_fitting, unit_of, varied
 from qis.stages.prepare import prepared
 from qis.stages.publish import add_analysis
@@ -27,20 +28,6 @@ from qis.study.study import Study
 
 _CELLS_PER_JOB = 60_000  # points times banks
 _MOST_POINTS = 1_000_000
-# These decide which rules run, or act on the study's tables before there are inputs.
-_BEFORE_THE_ENGINE = (
-    "books.",
-    "crypto.rules",
-    "output_floor.on_",
-    "swiss.applies",
-    "swiss.reform.applies",
-    "swiss.sets_mrc",
-    "swiss.capital.significant_stake",
-    "swiss.capital.offset_years",
-    "swiss.capital.underwriting_days",
-    "swiss.market.short_years",
-    "swiss.market.medium_years",
-)
 
 
 class Target(NamedTuple):
@@ -129,7 +116,7 @@ def _range(scenario: Scenario, target: Target) -> tuple[float, float]:
     ):
         if asked not in known:
             raise UsageError(f"There is no {what} '{asked}'. {did_you_mean(asked, known)}")
-    if unit in ("switch", "rulebook", "count", "year") or name.startswith(_BEFORE_THE_ENGINE):
+    if unit in ("switch", "rulebook", "count", "year") or _acts_before_the_engine(name):
         raise UsageError(f"{name} acts in steps, so it cannot be calibrated. Use qis sweep.")
     if target.between is None and unit != "fraction":
         raise UsageError(f"{name} has no natural range. Give one, as --between LOW HIGH.")
@@ -147,7 +134,7 @@ def _jobs(
     points: pd.DataFrame,
     workers: Workers,
 ) -> Iterator[Job[pd.DataFrame]]:
-    outer = [name for name in points if name.startswith(_BEFORE_THE_ENGINE)]
+    outer = [name for name in points if _acts_before_the_engine(name)]
     length = max(1, _CELLS_PER_JOB // results.manifest["banks"]["sent"])
     for settings, inner in _by_setting(points, outer):
         chosen = varied(scenario, settings)
@@ -157,6 +144,11 @@ def _jobs(
         table = inputs[["bank_id", "item", "value", "text", "status"]]
         for part in (inner.iloc[start : start + length] for start in range(0, len(inner), length)):
             yield Job(swept, (table, results.euro, chosen, part), len(part))
+
+
+def _acts_before_the_engine(parameter: str) -> bool:
+    """Whether a parameter decides which rules run, or how a topic's stage reads its tables."""
+    return any(parameter.startswith(topic.stage_parameters) for topic in topics())
 
 
 def _by_setting(

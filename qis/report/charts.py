@@ -34,7 +34,6 @@ _SHORT = {
     "credit_irb": "Credit IRB",
     "securitisation": "Securi- tisation",
     "ccp": "CCPs",
-    "crypto": "Crypto- assets",
     "operational": "Opera- tional",
 }
 _BOX_POINTS = {

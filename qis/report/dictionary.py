@@ -12,6 +12,7 @@ from qis.rules.layouts import Field, layouts
 from qis.rules.schemas import read_toml, schema_files
 from qis.rules.table_types import UNITS, dimensions
 from qis.rules.tables import tables
+from qis.rules.topics import Topic, topics
 
 _INTRODUCTION = """# Data dictionary
 
@@ -22,14 +23,11 @@ Generated from `schemas/` by `python -m qis.report.dictionary docs/dictionary`.
 A missing value is null, never 0. In a table, `{{name}}` in a column stands for each code of that
 dimension. In a release, every table also has `suppressed` and `n_left_out`. The units of the types:
 """
-# Each page of result tables, with the numbers of its files in schemas/tables
-_TOPICS = {
+# Each page of the core's result tables, with the numbers of its files in schemas/tables
+_PAGES = {
     "banks": ("Single banks and samples", range(20)),
     "impact": ("Impact, capital and risks", range(20, 45)),
     "leverage-and-funding": ("Leverage, funding, distributions and trends", range(45, 75)),
-    "books": ("Loan books", range(75, 76)),
-    "pricing": ("Loan prices", range(76, 77)),
-    "swiss-and-crypto": ("Switzerland and cryptoassets", range(77, 79)),
     "analyses": ("Analyses, differences and data quality", range(79, 100)),
 }
 
@@ -39,7 +37,8 @@ def dictionary() -> dict[str, str]:
     pages = {
         "items": ("Items that banks report", _items()),
         "inputs": ("Input tables", _layouts()),
-        **{n: (f"Results: {t}", _tables(numbers)) for n, (t, numbers) in _TOPICS.items()},
+        **{n: (f"Results: {t}", _tables(_in_files(numbers))) for n, (t, numbers) in _PAGES.items()},
+        **{t.name: (f"Results: {t.title}", _tables(_of_topic(t))) for t in topics()},
         "findings": ("Findings", _findings()),
     }
     links = "\n".join(f"- [{title}]({name}.md)" for name, (title, _) in pages.items())
@@ -86,9 +85,16 @@ def _choices(field: Field) -> str:
     return ", ".join(field.choices) or "; ".join(nested)
 
 
-def _tables(numbers: range) -> Iterator[str]:
+def _in_files(numbers: range) -> list[str]:
     files = (file for file in schema_files("tables/*.toml") if int(file.name[:2]) in numbers)
-    declared = [name for file in files for name in read_toml(file) if name in tables()]
+    return [name for file in files for name in read_toml(file) if name in tables()]
+
+
+def _of_topic(topic: Topic) -> list[str]:
+    return [name for name, table in topic.declares("tables").items() if "title" in table]
+
+
+def _tables(declared: list[str]) -> Iterator[str]:
     shown: dict[str, set[str]] = {}
     for name, table in ((name, tables()[name]) for name in declared):
         contained = (n for n, columns in shown.items() if columns <= set(table.columns))

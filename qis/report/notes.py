@@ -7,16 +7,8 @@ from qis.report.view import FEWER, Block, Grid, Section, View
 from qis.rules.findings import place_of, show
 from qis.rules.parameters import Tree, walk
 from qis.rules.table_types import dimensions
+from qis.rules.topics import topics
 
-# Sections of a scenario that matter only to a run with that table.
-_SECTIONS_FOR = {
-    "books": "book_totals",
-    "pricing": "loan_spreads",
-    "capm": "loan_spreads",
-    "loan_market": "loan_market",
-    "crypto": "crypto_groups",
-    "swiss": "swiss_shortfalls",
-}
 _LISTED = 40  # errors, corrections or banks; the rest are in the tables
 
 
@@ -111,6 +103,7 @@ def _method(view: View) -> Iterator[Block]:
         if view.observed
         else "Balance sheets are held as reported: banks do not react."
     )
+    yield view.jurisdiction.describe()
     yield (
         "Group 1 banks are large and internationally active; all others are in Group 2. Ratios of "
         "groups are weighted averages. A missing figure is never taken as zero without a finding."
@@ -127,9 +120,14 @@ def _method(view: View) -> Iterator[Block]:
             f"A figure marked {FEWER} leaves out a few banks, which the difference between two "
             "samples would otherwise reveal."
         )
-    used = {name for name, table in _SECTIONS_FOR.items() if table in view.frames}
+    unused = {name for topic in topics() for name in topic.not_in_a_study}
+    for topic in topics():
+        if topic in view.topics:
+            yield from topic.notes
+        else:
+            unused |= set(topic.declares("parameters"))
     tree = view.manifest["scenario"]["parameters"]
-    yield _parameters({k: v for k, v in tree.items() if k in used or k not in _SECTIONS_FOR})
+    yield _parameters({name: section for name, section in tree.items() if name not in unused})
 
 
 def _parameters(tree: Tree) -> Grid:

@@ -1,19 +1,17 @@
 """The report's sections on results: which of them a run has, and in what order."""
 
 from collections.abc import Iterator
+from pkgutil import resolve_name
 
 from qis.report.backstops import floor_blocks, interaction_blocks, leverage_blocks
-from qis.report.books import book_blocks
-from qis.report.crypto import crypto_blocks
 from qis.report.impact import impact_blocks, rwa_blocks
 from qis.report.own_tables import own_table_blocks
-from qis.report.pricing import spread_blocks
 from qis.report.questions import question_blocks
 from qis.report.ratios import capital_blocks, funding_blocks
 from qis.report.risks import credit_blocks, cva_blocks, market_blocks, operational_blocks
-from qis.report.swiss import swiss_blocks
 from qis.report.trends import trend_blocks
 from qis.report.view import Section, View
+from qis.rules.topics import Topic
 
 
 def result_sections(view: View) -> Iterator[Section]:
@@ -35,15 +33,12 @@ def result_sections(view: View) -> Iterator[Section]:
     ):
         if view.has_data(table) and (has_both_backstops or blocks is not interaction_blocks):
             yield Section(title, list(blocks(view)))
-    for title, table, blocks in (
-        ("Exposure books", "book_totals", book_blocks),
-        ("Swiss requirements", "swiss_shortfalls", swiss_blocks),
-        ("Cryptoassets", "crypto_groups", crypto_blocks),
-        ("Loan spreads", "loan_spreads", spread_blocks),
-    ):
-        if table in view.frames:
-            yield Section(title, list(blocks(view)))
+    yield from (topic_section(view, topic) for topic in view.topics)
     if of_study := list(own_table_blocks(view)):
         yield Section("The study's own tables", of_study)
     if len(view.manifest["trend_dates"]) > 1:
         yield Section("Trends", list(trend_blocks(view)))
+
+
+def topic_section(view: View, topic: Topic) -> Section:
+    return Section(topic.title, list(resolve_name(topic.report.blocks)(view)))

@@ -6,11 +6,7 @@ from qis.report.view import Block, View
 
 
 def swiss_blocks(view: View) -> Iterator[Block]:
-    yield (
-        "The requirements are those of the Capital Adequacy Ordinance as of August 2021. Revised "
-        "applies them to RWA and exposure after the reform. Each covers the banks that it "
-        "applies to."
-    )
+    yield f"{view.jurisdiction.describe()} Each covers the banks that it applies to."
     for title, column in (("Required capital and funds", "required"), ("Shortfalls", "shortfall")):
         yield view.across(title, view.money, "swiss_shortfalls", column, "basis", "requirement")
     headings = {

@@ -1,7 +1,7 @@
 """The workbook that banks fill in, laid out from schemas/items."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -21,13 +21,14 @@ from qis.rules.items import (
     Line,
     Section,
     column_headings,
+    items_matching,
     sections,
 )
+from qis.rules.topics import DeclaredJurisdiction, topics
 
 _FIRST_VALUE = 3  # after label, code and unit
 _UNITS = {"amount": "Amount", "fraction": "Per cent", "flag": "true / false", "choice": "From list"}
 _FORMATS = {"amount": "#,##0.0##", "fraction": "0.00%", "date": "yyyy-mm-dd", "text": "@"}
-_NATIONAL = "Switzerland"
 _INSTRUCTIONS = (
     "Fill in the yellow cells, one workbook per bank and date. Start with the sheet Bank.",
     "State all amounts in the currency and unit that you give there, at the highest level of "
@@ -40,7 +41,6 @@ _INSTRUCTIONS = (
     "headings, and save the workbook after calculating it.",
     "To correct a submission, send the whole workbook again with a higher version.",
 )
-_ON_SWISS = "The sheet Switzerland is for Swiss banks only. Others leave it blank."
 _ON_CHECKS = "A cell turns red while it fails a check. The sheet Checks says why."
 
 
@@ -53,19 +53,26 @@ class Last(NamedTuple):
 
 def template(values: Mapping[str, object] | None = None, synthetic: bool = False) -> bytes:
     """A workbook filled with values by item, without checks or an unused national sheet."""
-    swiss = not values or any(name.startswith("swiss.") for name in values)
+    national = [
+        topic.jurisdiction
+        for topic in topics()
+        if topic.jurisdiction
+        and (not values or not values.keys().isdisjoint(items_matching(topic.items or "*")))
+    ]
     form = _Form(values or {}, SYNTHETIC if synthetic else TEMPLATE_LABEL)
-    return form.laid_out(swiss).finished()
+    return form.laid_out(national).finished()
 
 
 def blank_template(
     context: Context,
-    swiss: bool = True,
+    national: Sequence[DeclaredJurisdiction] | None = None,
     identity: Mapping[str, object] | None = None,
     last: Last | None = None,
 ) -> bytes:
     form = _Form(identity or {}, TEMPLATE_LABEL, last or Last(), is_checked=True)
-    add_checks(form.laid_out(swiss), form.places, context)
+    add_checks(
+        form.laid_out(_jurisdictions() if national is None else national), form.places, context
+    )
     return form.book.finished()
 
 
@@ -78,15 +85,19 @@ class _Form:
     book: Workbook = field(default_factory=Workbook)
     places: dict[str, str] = field(default_factory=dict)  # each item's cell
 
-    def laid_out(self, swiss: bool) -> Workbook:
+    def laid_out(self, national: Sequence[DeclaredJurisdiction]) -> Workbook:
+        """The workbook, with the national sheets of these jurisdictions and of no others."""
+        foreign = {j.sheet for j in _jurisdictions() if j not in national}
         cover = self.book.sheet("Read me", TEMPLATE_TITLE, self.label)
         cover.set_column(0, 0, 110)
-        said = [*_INSTRUCTIONS, *[_ON_SWISS] * swiss, *[_ON_CHECKS] * self.is_checked]
+        said = [*_INSTRUCTIONS, *(j.sheet_note for j in national if j.sheet)]
+        if self.is_checked:
+            said.append(_ON_CHECKS)
         for row, instruction in enumerate(said, start=3):
             self.book.put(cover, row, 0, instruction, "wrapped")
             cover.set_row(row, 8 + 15 * math.ceil(len(instruction) / 115))
         for name in dict.fromkeys(section.sheet for section in sections()):
-            if name and (swiss or name != _NATIONAL):
+            if name and name not in foreign:
                 parts = [section for section in sections() if section.sheet == name]
                 self._topic(self.book.sheet(name, name, self.label), parts)
         return self.book
@@ -160,3 +171,7 @@ def _validation(item: Item) -> dict[str, Any] | None:
     elif item.minimum > -math.inf:
         message = f"Enter a number of at least {item.minimum:g}."
     return {"validate": "decimal", "criteria": "between", **bounds, "error_message": message}
+
+
+def _jurisdictions() -> list[DeclaredJurisdiction]:
+    return [topic.jurisdiction for topic in topics() if topic.jurisdiction]

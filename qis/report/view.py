@@ -4,14 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from qis.capital.jurisdiction import Jurisdiction, jurisdiction_of
 from qis.report.canvas import Chart
 from qis.report.coverage import shown_components
+from qis.rules.scenario import recorded_scenario
 from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
 from qis.rules.tables import tables
+from qis.rules.topics import Topic, topics
 
 MAIN = tuple(group_sets()["main"])
 OF_MRC = "Per cent of current Tier 1 MRC"
@@ -63,6 +67,15 @@ class View:
         self.divisor = 1e6 if size < _BILLIONS_FROM else 1e9
         scale = "billion" if self.divisor == 1e9 else "million"
         self.money = f"{manifest['currency']} {scale}" if manifest else "Millions"
+
+    @property
+    def topics(self) -> list[Topic]:
+        """The topics that the run has results for."""
+        return [topic for topic in topics() if topic.report.table in self.frames]
+
+    @cached_property
+    def jurisdiction(self) -> Jurisdiction:
+        return jurisdiction_of(recorded_scenario({"rulebooks": {}, **self.manifest}))
 
     def rows(self, table: str, **keys: object) -> pd.DataFrame:
         frame = self.frames[table]

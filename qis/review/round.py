@@ -13,6 +13,7 @@ from qis.queries.diff import two_runs
 from qis.queries.staleness import changed_since
 from qis.queries.triage import Proposal, proposed_units, queue
 from qis.queries.trial import Outcome, Trial
+from qis.rules.topics import Topic, topics
 from qis.store.results import Results
 from qis.study.corrections_file import CorrectionsFile
 from qis.study.location import state_of_inputs
@@ -31,6 +32,11 @@ class Round:
     @property
     def day(self) -> str:
         return str(self.results.manifest["reference_date"])
+
+    @cached_property
+    def topics(self) -> list[Topic]:
+        """The topics that the run has results for."""
+        return [topic for topic in topics() if topic.report.table in self.results.names]
 
     @cached_property
     def file(self) -> CorrectionsFile:

@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from qis.errors import QisError
-from qis.review import bank, decisions, findings, overview, what_if
+from qis.review import bank, decisions, findings, overview, topics, what_if
 from qis.review.guard import Guard
 from qis.review.html import Form, Page, html
 from qis.review.rerun import Rerun
@@ -30,6 +30,7 @@ _GET: dict[str, Handler] = {
     "bank": bank.bank_page,
     "explain": bank.explanation,
     "feedback": bank.feedback,
+    "topic": topics.topic_page,
     "what-if": what_if.what_if_page,
     "what-if.json": what_if.figures,
 }

@@ -11,9 +11,10 @@ import pandas as pd
 
 from qis.figure import Figure, Mask, Remark
 from qis.rules.definitions import defined, per_study
-from qis.rules.schemas import Declared, read_toml, schema_files
+from qis.rules.schemas import Declared
 from qis.rules.settings import validated
 from qis.rules.tables import own_checks_in_force, tables
+from qis.rules.topics import declarations
 
 Severity = Literal["error", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
@@ -70,7 +71,7 @@ def rules() -> dict[str, Rule]:
 
 @cache
 def _shipped() -> dict[str, Rule]:
-    files = map(read_toml, schema_files("findings/*.toml"))
+    files = declarations("findings")
     return {name: Rule(**rule) for file in files for name, rule in file.items() if name != "terms"}
 
 

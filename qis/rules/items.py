@@ -15,8 +15,9 @@ from qis.rules.definitions import Definition, defined, per_study
 from qis.rules.formulas import is_name
 from qis.rules.layouts import Field, FieldType, Layout
 from qis.rules.parameters import Tree
-from qis.rules.schemas import Declared, read_toml, schema_files, schema_folder
+from qis.rules.schemas import Declared, read_toml, schema_folder
 from qis.rules.settings import validated
+from qis.rules.topics import declarations
 
 ItemType = Literal[
     "amount", "fraction", "number", "flag", "choice", "text", "currency", "country", "date"
@@ -178,8 +179,11 @@ def _by_words() -> dict[str, Item]:
 
 @cache
 def _shipped_sections() -> tuple[Section, ...]:
-    topics = map(read_toml, schema_files("items/*.toml"))
-    return tuple(_section(topic.get("sheet"), s) for topic in topics for s in topic["sections"])
+    return tuple(
+        _section(None if declared.get("supervisor") else file.get("sheet"), declared)
+        for file in declarations("items")
+        for declared in file["sections"]
+    )
 
 
 @per_study

@@ -6,7 +6,8 @@ from functools import cache, cached_property
 from typing import Literal, SupportsIndex
 
 from qis.rules.ratings import BANDS, scale
-from qis.rules.schemas import Declared, read_toml, schema_files
+from qis.rules.schemas import Declared
+from qis.rules.topics import declarations
 
 # A `rating` is read as its band, and a `grade` with its notch. `any` is a value whose type the
 # row's item decides.
@@ -95,7 +96,7 @@ class Layout(Declared):
 
 @cache
 def layouts() -> dict[str, Layout]:
-    files = map(read_toml, schema_files("layouts/*.toml"))
+    files = declarations("layouts")
     declared = {name: layout for file in files for name, layout in file.items()}
     for column in (column for layout in declared.values() for column in layout["columns"].values()):
         if model := column.get("like"):

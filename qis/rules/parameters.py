@@ -176,7 +176,7 @@ def _hint(path: str, key: str, siblings: Tree, names: list[str]) -> str:
 
 def _set(parameter: Tree, change: object, origin: str, name: str) -> None:
     stated: Tree = change if isinstance(change, dict) else {"value": change}
-    if "value" not in stated or not stated.keys() <= {"value", "source", "checked"}:
+    if "value" not in stated or not stated.keys() <= {"value", "source", "checked", "stands_in"}:
         raise QisError(
             f'{origin}: give {name} as a value, or as {{ value = ..., source = "..." }}.'
         )
@@ -192,8 +192,16 @@ def _set(parameter: Tree, change: object, origin: str, name: str) -> None:
     for value in stated["value"] if is_list else [stated["value"]]:
         if wanted := misfit(value, parameter["unit"]):
             raise QisError(f"{origin}: {name} is {value!r}, but must be {wanted}.")
+    if "stands_in" in stated and not _is_stand_in(stated["stands_in"], parameter["unit"]):
+        raise QisError(f'{origin}: {name}: a rulebook has stands_in = {{ law = "", better = "" }}.')
     parameter.pop("checked", None)
+    parameter.pop("stands_in", None)
     parameter.update(stated, source=str(stated.get("source", f"set in {origin}")))
+
+
+def _is_stand_in(stated: object, unit: str) -> bool:
+    """Whether it names the law that a rulebook stands in for, and a scenario that has that law."""
+    return unit == "rulebook" and isinstance(stated, dict) and stated.keys() == {"law", "better"}
 
 
 def parameter_units() -> tuple[str, ...]:

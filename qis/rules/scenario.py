@@ -1,8 +1,11 @@
 """A scenario: the parameters of a current and a revised framework."""
 
 import re
+from functools import reduce
+from operator import getitem
 from pathlib import Path
-from typing import Any, Literal
+from pkgutil import resolve_name
+from typing import Any, ClassVar, Literal, Self
 
 from qis.errors import QisError, UsageError
 from qis.figure import Figure
@@ -18,19 +21,11 @@ from qis.rules.parameters import (
     shipped,
 )
 from qis.rules.rulebook import Rulebook, load_rulebook, recorded_rulebook
-from qis.rules.schemas import Declared, read_toml, schema_files
-from qis.rules.swiss import Swiss
+from qis.rules.schemas import Declared
+from qis.rules.topics import DeclaredJurisdiction, Topic, rulebook_roles, topics
 
 Basis = Literal["current", "revised"]
 BASES: tuple[Basis, ...] = ("current", "revised")
-
-
-# By role: the section and key that name a rulebook, and the folder of the shipped ones.
-_RULEBOOKS = {
-    "current": ("books", "current", "rulebooks"),
-    "revised": ("books", "revised", "rulebooks"),
-    "crypto": ("crypto", "rules", "cryptoassets"),
-}
 
 
 class RiskBased(Declared):
@@ -119,59 +114,6 @@ class CrossChecks(Declared):
     rounding: Figure
 
 
-class Books(Declared):
-    current: str
-    revised: str
-    win: Figure
-    rejected_share: Figure
-
-
-class Crypto(Declared):
-    rules: str
-    operational_add_on: Figure
-    infrastructure_add_on: Figure
-    scalar_1a: Figure
-    scalar_1b: Figure
-
-
-class Pricing(Declared):
-    equity_premium: Figure
-    safe_rate: Figure
-    pass_through: Figure
-    discount_rate: Figure
-
-
-class Capm(Declared):
-    least_coverage: Figure
-    most_unchanged: Figure
-    split_tolerance: Figure
-    suspect_move: Figure
-    sure_split: Figure
-    stale_days: Figure
-    leverage_leap: Figure
-    oldest_balance_sheet: Figure
-    least_freedom: Figure
-    confidence: Figure
-
-
-class LoanMarket(Declared):
-    total_assets: Figures
-    assets_under_management: Figures
-    privileged_deposits: Figures
-    required_equity: Figures
-    floors: Figures
-    criteria_needed: Figure
-    cet1_target: Figures
-    total_target: Figures
-    mortgage_buffer: Figure
-    leverage_share: Figure
-    lgd: Figure
-    mortgage_lgd: Figure
-    maturity: Figure
-    variants: dict[str, Figures]
-    master_scale: dict[str, Figures]
-
-
 class Scenario(Declared):
     name: str
     description: str
@@ -185,28 +127,43 @@ class Scenario(Declared):
     nsfr: StableFunding
     sample: Sample
     cross_checks: CrossChecks
-    books: Books
-    pricing: Pricing
-    capm: Capm
-    loan_market: LoanMarket
-    crypto: Crypto
-    swiss: Swiss
+    topic_sections: dict[str, Tree]  # for TopicParameters
     own_rulebooks: dict[str, Rulebook] = {}  # by role, those that are not to be looked up by name
     file: Path | None = None  # a user's, from which it was loaded
 
     @classmethod
     def of(cls, name: str, description: str, parameters: Tree) -> "Scenario":
         sections = as_parameters({key: tree for key, tree in parameters.items() if key != OWN})
-        return cls(name=name, description=description, parameters=parameters, **sections)
+        of_topics = {key: sections.pop(key) for key in [*sections] if key not in cls.model_fields}
+        return cls(
+            name=name,
+            description=description,
+            parameters=parameters,
+            topic_sections=of_topics,
+            **sections,
+        )
+
+    def value_of(self, name: str) -> object:
+        """The value of a parameter, by its dotted name."""
+        return reduce(getitem, name.split("."), self.parameters)["value"]
+
+    def selected_jurisdictions(self) -> list[DeclaredJurisdiction]:
+        """The jurisdiction whose switch is on. There is none under Basel's own rules."""
+        declared = (topic.jurisdiction for topic in topics())
+        return [j for j in declared if j and self.value_of(j.selected_by)]
+
+    def applies(self, topic: Topic) -> bool:
+        """Whether the topic's rules hold, as all do but those of another jurisdiction."""
+        return not topic.jurisdiction or topic.jurisdiction in self.selected_jurisdictions()
 
     def framework(self, basis: Basis) -> Framework:
         return self.current if basis == "current" else self.revised
 
     def rulebook(self, role: str) -> Rulebook:
-        """The current or the revised one for exposures, or the one for cryptoassets."""
-        section, key, folder = _RULEBOOKS[role]
-        loaded = self.own_rulebooks.get(role)
-        return loaded or load_rulebook(self.parameters[section][key]["value"], Path(), folder)
+        """The rulebook in a role that a topic declares, such as `current` or `revised`."""
+        declared, loaded = rulebook_roles()[role], self.own_rulebooks.get(role)
+        name = str(self.value_of(declared.parameter))
+        return loaded or load_rulebook(name, Path(), declared.folder)
 
     def changed(self, changes: Tree, origin: str) -> "Scenario":
         changed = Scenario.of(self.name, self.description, _apply(self.parameters, changes, origin))
@@ -220,14 +177,24 @@ class Scenario(Declared):
         return self.changed(changes, name)
 
 
+class TopicParameters(Declared):
+    """A section of a topic's parameters, with the types that its rules need."""
+
+    section: ClassVar[str]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        return cls(**scenario.topic_sections[cls.section])
+
+
 def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
     """A shipped scenario by name, or a user's by its path from the folder `beside`."""
     path = locate(reference, "scenarios", beside)
     _check_name(path)
     (_, base), *overlays = lineage(path, "scenarios")
     description = base.pop("description")
-    for part in schema_files("scenarios/parts/*.toml"):
-        base |= read_toml(part)
+    for topic in topics():
+        base |= topic.declares("parameters")
     both = base.pop("both")
     base |= own_parameters()
     for basis in BASES:
@@ -237,10 +204,10 @@ def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
         is_shipped = file in shipped("scenarios").values()
         base = _apply(base, changes if is_shipped else with_own_section(changes), file.name)
     rulebooks = {
-        role: load_rulebook(_value(changes[section][key]), file.parent, folder)
+        role: load_rulebook(name, file.parent, declared.folder)
         for file, changes in overlays
-        for role, (section, key, folder) in _RULEBOOKS.items()
-        if key in changes.get(section, {})
+        for role, declared in rulebook_roles().items()
+        if (name := _stated_name(changes, declared.parameter))
     }
     origin = {
         "own_rulebooks": rulebooks,
@@ -263,8 +230,11 @@ def recorded_scenario(manifest: Tree) -> Scenario:
     return scenario.model_copy(update={"own_rulebooks": rulebooks})
 
 
-def _value(stated: Tree | str) -> str:
-    return str(stated["value"] if isinstance(stated, dict) else stated)
+def _stated_name(changes: Tree, parameter: str) -> str | None:
+    """The rulebook that a file's changes name in this parameter, if they set it."""
+    section, key = parameter.split(".")
+    stated = changes.get(section, {}).get(key)
+    return str(stated["value"]) if isinstance(stated, dict) else stated
 
 
 def _apply(parameters: Tree, changes: Tree, origin: str) -> Tree:
@@ -290,8 +260,9 @@ def require_consistent(scenario: Scenario, origin: str) -> None:
         raise QisError(f"{origin}: operational.bucket1_limit is above bucket2_limit.")
     if (sample.medium_tier1 > sample.large_tier1).holds.any():
         raise QisError(f"{origin}: sample.medium_tier1 is above large_tier1.")
-    if (scenario.pricing.discount_rate <= 0).holds.any():
-        raise QisError(f"{origin}: pricing.discount_rate must be above 0.")
-    buffer = scenario.swiss.countercyclical
-    if (buffer.rate + buffer.mortgage_rate > buffer.maximum).holds.any():
-        raise QisError(f"{origin}: the rates in swiss.countercyclical are above their maximum.")
+    for topic in topics():
+        if topic.check and (contradiction := resolve_name(topic.check)(scenario)):
+            raise QisError(f"{origin}: {contradiction}")
+    if len(selected := scenario.selected_jurisdictions()) > 1:
+        switches = " and ".join(jurisdiction.selected_by for jurisdiction in selected)
+        raise QisError(f"{origin}: {switches} are both on, but one jurisdiction can apply.")

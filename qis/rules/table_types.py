@@ -7,6 +7,7 @@ from itertools import product
 from typing import Literal
 
 from qis.rules.schemas import Declared, read_toml, schema_folder
+from qis.rules.topics import declarations
 
 ColumnType = Literal[
     "text",
@@ -143,8 +144,8 @@ class Table(Declared):
 
 @cache
 def dimensions() -> dict[str, Dimension]:
-    declared = read_toml(schema_folder() / "dimensions.toml")
-    return {name: Dimension(**dimension) for name, dimension in declared.items()}
+    files = declarations("dimensions")
+    return {name: Dimension(**stated) for file in files for name, stated in file.items()}
 
 
 def instances(pattern: str) -> Iterator[tuple[str, dict[str, str]]]:

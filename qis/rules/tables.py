@@ -8,8 +8,9 @@ from qis.rules.own_checks import OwnCheck, own_checks
 from qis.rules.own_figures import OwnFigures, internal_name, users_names
 from qis.rules.own_tables import OwnTables
 from qis.rules.parameters import Tree
-from qis.rules.schemas import read_toml, schema_files, schema_folder
+from qis.rules.schemas import read_toml, schema_folder
 from qis.rules.table_types import Column, Table, dimensions
+from qis.rules.topics import declarations
 
 PER_BANK = ("banks", "banks_trend")
 CONSTANT_SAMPLES = {"in_sample": "in_constant_sample", "in_nsfr_sample": "in_constant_nsfr_sample"}
@@ -18,8 +19,12 @@ CONSTANT_SAMPLES = {"in_sample": "in_constant_sample", "in_nsfr_sample": "in_con
 @cache
 def declared_identities() -> tuple[list[str], list[str], dict[str, str | list[str]]]:
     """The columns of `banks` that are public, the formulas that tables imply, and the relations."""
-    declared = read_toml(schema_folder() / "identities.toml")
-    return declared["public"], declared["implied"], declared["identities"]
+    files = declarations("identities")
+    return (
+        [name for file in files for name in file.get("public", ())],
+        [formula for file in files for formula in file.get("implied", ())],
+        {name: formulas for file in files for name, formulas in file.get("identities", {}).items()},
+    )
 
 
 def group_tables_for(columns: Container[str]) -> list[Table]:
@@ -94,14 +99,26 @@ def users_columns(table: str) -> dict[str, str]:
 @cache
 def shipped_tables() -> dict[str, Table]:
     declared: dict[str, Tree] = {}
-    for file in map(read_toml, schema_files("tables/*.toml")):
-        for name, table in file.items():
-            if model := table.pop("like", None):  # it has that table's columns too
-                table["columns"] |= declared[model]["columns"]
-            model = table.pop("trend_of", None)
-            declared[name] = _over_time(table, declared[model]) if model else table
+    for name, table in _declared_tables().items():
+        if model := table.pop("like", None):  # it has that table's columns too
+            table["columns"] |= declared[model]["columns"]
+        model = table.pop("trend_of", None)
+        declared[name] = _over_time(table, declared[model]) if model else table
     whole = {name: table for name, table in declared.items() if "title" in table}
     return {name: _with_keys(Table(name=name, **table)) for name, table in whole.items()}
+
+
+def _declared_tables() -> dict[str, Tree]:
+    """The tables as their files state them. A topic may add columns to one of the core's."""
+    entries = [entry for file in declarations("tables") for entry in file.items()]
+    whole = {name for name, table in entries if "title" in table}
+    additions = [
+        (n, table["columns"]) for n, table in entries if n in whole and "title" not in table
+    ]
+    declared = {n: table for n, table in entries if n not in whole or "title" in table}
+    for name, columns in additions:
+        declared[name]["columns"] |= columns
+    return declared
 
 
 def _over_time(stated: Tree, model: Tree) -> Tree:

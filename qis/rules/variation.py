@@ -13,6 +13,7 @@ from qis.errors import QisError, UsageError, did_you_mean
 from qis.rules.own_parameters import OWN
 from qis.rules.parameters import Tree, misfit, walk
 from qis.rules.scenario import BASES, Scenario, require_consistent
+from qis.rules.topics import rulebook_roles
 
 Setting: TypeAlias = float | bool | str
 _LONGEST_RANGE = 1_000_000
@@ -89,8 +90,9 @@ def varied(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
                 parameter["value"] = across
             else:
                 parameter["value"][position] = across
-        if isinstance(value, str):
-            rulebooks.pop(name.removeprefix("books.").removesuffix(".rules"), None)
+        for role, declared in rulebook_roles().items():
+            if declared.parameter == name:
+                rulebooks.pop(role, None)
     changed = Scenario.of(scenario.name, scenario.description, tree)
     try:
         require_consistent(changed, "At some point")

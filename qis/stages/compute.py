@@ -11,6 +11,7 @@ from qis.analysis.banks import attribution_banks, bank_results
 from qis.analysis.groups import group_tables
 from qis.analysis.trend import banks_trend, dropouts
 from qis.analysis.uncertainty import influence, intervals
+from qis.capital.jurisdiction import jurisdiction_of
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
@@ -26,7 +27,6 @@ from qis.store.in_use import require_closed
 from qis.study.files import require_unchanged, stamps
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
-from qis.swiss.result_columns import requirement_rows
 
 _BANKS_PER_JOB = 1_000
 Tables = dict[str, pd.DataFrame]
@@ -82,8 +82,7 @@ def results_of(
         "findings": findings,
         "inputs": period.inputs,
     }
-    if scenario.swiss.applies.holds:
-        tables["swiss_requirements"] = requirement_rows(banks)
+    tables |= jurisdiction_of(scenario).add_tables(banks)
     if period.reconciliations:
         tables["reconciliation"] = pd.concat(period.reconciliations, ignore_index=True)
     corrections = [*(c for earlier in periods[:-1] for c in earlier.applied), *applied]

@@ -19,7 +19,7 @@ from qis.store.parquet import FORMAT_VERSION
 from qis.study.files import printable
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
-from qis.topics.topic import Contribution
+from qis.topics.stage import Contribution
 
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "dask")
 

@@ -1,22 +1,17 @@
 """A scenario's inputs for each date: what banks sent, and what the topics supply."""
 
+from collections.abc import Iterator
+from graphlib import TopologicalSorter
 from pkgutil import resolve_name
 
 from qis.execution.workers import Workers
 from qis.intake.observed import observed
 from qis.intake.periods import Period
 from qis.rules.scenario import Scenario
+from qis.rules.topics import topics
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
-from qis.topics.topic import Contribution, Topic
-
-# In the order in which they act. Each is imported only if the study has one of its folders.
-TOPICS = {
-    "qis.topics.books:Books": ["exposures"],
-    "qis.topics.crypto:Cryptoassets": ["crypto"],
-    "qis.topics.swiss:SwissTables": ["swiss", "crypto"],
-    "qis.topics.market:Betas": ["market"],
-}
+from qis.topics.stage import Contribution, Stage
 
 
 def prepared(
@@ -24,17 +19,25 @@ def prepared(
 ) -> tuple[list[Period], dict[str, Contribution]]:
     """The checked periods, the run's last, and by date what the topics contributed."""
     added = {day: Contribution() for day in series.dates_read}
-    topics: list[Topic] = [
-        resolve_name(topic)(study, scenario, workers, added)
-        for topic, folders in TOPICS.items()
-        if any(map(study.tables_in, folders))
+    stages: list[Stage] = [
+        resolve_name(stage)(study, scenario, workers, added) for stage in _stages_needed(study)
     ]
-    for topic in topics:
+    for stage in stages:
         for day in series.dates_read:
-            topic.before_checks(day, series.banks_on(day))
+            stage.before_checks(day, series.banks_on(day))
     periods = series.periods({day: contribution.supplied for day, contribution in added.items()})
     if series.revised_from:
         periods = [observed(periods[0], periods[1], scenario)]
-    for topic in topics:
-        periods = topic.after_checks(periods)
+    for stage in stages:
+        periods = stage.after_checks(periods)
     return periods, added
+
+
+def _stages_needed(study: Study) -> Iterator[str]:
+    """The stages of the topics whose folders the study has, each after those that it builds on."""
+    by_name = {topic.name: topic for topic in topics()}
+    present = {n for n, topic in by_name.items() if topic.folder and study.tables_in(topic.folder)}
+    for name in TopologicalSorter({t.name: t.builds_on for t in topics()}).static_order():
+        topic = by_name[name]
+        if topic.stage and not present.isdisjoint([name, *topic.builds_on]):
+            yield topic.stage

@@ -15,6 +15,7 @@ from qis.report.feedback import file_names
 from qis.report.live_checks import Context
 from qis.report.template import Last, blank_template
 from qis.rules.scenario import load_scenario
+from qis.rules.topics import DeclaredJurisdiction
 from qis.stages.ingest import ingest
 from qis.stages.run import for_running
 from qis.store.permissions import private_files
@@ -42,7 +43,7 @@ def write_templates(target: Path, location: Location | None, for_each_bank: bool
             if for_each_bank:
                 files = {target / name: data for name, data in _bank_templates(study)}
             else:
-                files = {target: blank_template(_context(study), _is_swiss(study))}
+                files = {target: blank_template(_context(study), _jurisdictions(study))}
     if for_each_bank and target.is_file():
         raise UsageError(f"{target} is a file. With --banks, name a folder.")
     for path in (p for p, data in files.items() if p.exists() and p.read_bytes() != data):
@@ -61,7 +62,7 @@ def _bank_templates(study: Study) -> Iterator[tuple[str, bytes]]:
     register = study.supervision.register
     if not register.banks:
         raise QisError(f"{study.folder} has no register.csv, which lists the banks by bank_id.")
-    context, swiss, sent = _context(study), _is_swiss(study), _last_sent(study)
+    context, national, sent = _context(study), _jurisdictions(study), _last_sent(study)
     known = register.rows[register.rows["item"].isin(_IDENTITY)]
     step = Step("Writing templates", len(register.banks))
     for bank, file in file_names(sorted(register.banks)).items():
@@ -73,7 +74,7 @@ def _bank_templates(study: Study) -> Iterator[tuple[str, bytes]]:
         identity |= dict(zip(registered["item"], registered["text"], strict=True)) | {
             "bank_id": bank
         }
-        yield file, blank_template(context._replace(last=sound), swiss, identity, last)
+        yield file, blank_template(context._replace(last=sound), national, identity, last)
         step.advance()
 
 
@@ -83,8 +84,10 @@ def _context(study: Study) -> Context:
     return Context(study.scenarios()[0], study.settings.currency, rates)
 
 
-def _is_swiss(study: Study) -> bool:
-    return any(scenario.swiss.applies.holds for scenario in study.scenarios())
+def _jurisdictions(study: Study) -> list[DeclaredJurisdiction]:
+    """The jurisdictions of the study's scenarios, each once."""
+    selected = (j for scenario in study.scenarios() for j in scenario.selected_jurisdictions())
+    return list({jurisdiction.law: jurisdiction for jurisdiction in selected}.values())
 
 
 def _last_sent(study: Study) -> dict[str, _LastSubmission]:

@@ -13,6 +13,7 @@ from qis.errors import QisError, did_you_mean
 from qis.execution.access import access_to
 from qis.execution.local import LocalWorkers
 from qis.pricing import buckets, coverage, drivers, grid
+from qis.pricing.parameters import LoanMarket, Pricing
 from qis.pricing.sensitivity import sensitivity
 from qis.pricing.spreads import Slope, spreads, with_group_means
 from qis.pricing.targets import with_targets
@@ -20,7 +21,7 @@ from qis.report.loan_market import loan_sections
 from qis.report.view import View
 from qis.rules.findings import Finding, finding
 from qis.rules.rulebook import Rulebook, load_rulebook, shipped_rulebooks
-from qis.rules.scenario import LoanMarket, Scenario
+from qis.rules.scenario import Scenario
 from qis.rules.settings import Conventions
 from qis.standalone.outputs import with_findings, write_page, write_tables
 from qis.standalone.weigh import unconverted_limits
@@ -76,18 +77,18 @@ class _Market:
 def loan_market(
     path: Path, out: Path, asked: Grid, scenario: Scenario, conventions: Conventions
 ) -> dict[str, pd.DataFrame]:
-    folder, rules = Folder.at(path, conventions), scenario.loan_market
+    folder, rules = Folder.at(path, conventions), LoanMarket.of(scenario)
     market = _market(folder, out, asked, rules)
     weighed, on_buckets = market.weighed()
     rows = market.portfolios(weighed, rules)
-    banks, on_prices = spreads(rows, asked.slope, scenario.pricing, grid.CASE)
+    banks, on_prices = spreads(rows, asked.slope, Pricing.of(scenario), grid.CASE)
 
     def at_share(multiple: float) -> pd.DataFrame:
         return market.portfolios(market.weighed(multiple)[0], rules)
 
     has_share = market.disclosed is not None and market.disclosed.drivers["income_producing"].any()
     frames = {
-        "loan_market": grid.by_group(banks, scenario.pricing),
+        "loan_market": grid.by_group(banks, Pricing.of(scenario)),
         "loan_banks": banks.rename(columns={"group": "bank_group"}),
         "loan_sensitivity": sensitivity(
             rows, asked.slope, scenario, at_share if has_share else None

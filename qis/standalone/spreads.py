@@ -8,6 +8,7 @@ import pandas as pd
 
 from qis.errors import QisError
 from qis.intake.frames import fault_findings, unsound_banks
+from qis.pricing.parameters import Pricing
 from qis.pricing.spreads import Slope, spreads, with_group_means
 from qis.rules.findings import Finding, finding
 from qis.rules.scenario import Scenario
@@ -44,7 +45,7 @@ def spreads_of(
     lacking = rows.loc[rows["leverage_target"].isna() & lowest.notna(), "bank_id"].unique()
     findings += [finding("leverage_target_filled", bank_id=bank) for bank in lacking]
     rows = rows.fillna({"leverage_target": lowest})
-    priced, on_prices = spreads(rows, slope, scenario.pricing)
+    priced, on_prices = spreads(rows, slope, Pricing.of(scenario))
     frames = with_findings(
         {"spreads": as_declared("spreads", priced)}, findings + on_means + on_prices
     )

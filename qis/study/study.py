@@ -26,18 +26,13 @@ from qis.rules.scenario import Scenario, load_scenario
 from qis.rules.settings import Cluster, Conventions, Settings, fits_pattern, validated
 from qis.rules.table_maps import SUBMISSIONS, maps_for
 from qis.rules.tables import tables
+from qis.rules.topics import topic_folders, topics
 from qis.store.cache import Cache
 from qis.store.facts import Store
 from qis.store.results import MANIFEST, Results
 from qis.store.shared import BucketFile, DiskFile
 from qis.study.files import files_under, hashed, printable, table_files
 
-DATED_FOLDERS = ("exposures", "swiss", "crypto")
-_FOLDERS = {
-    SUBMISSIONS: "inbox/",
-    **dict.fromkeys(("exposures", "trades", "collateral", "guarantees"), "exposures/<date>/"),
-    **dict.fromkeys(("register", "fx_rates"), "the study's own folder"),
-}
 _MISNAMED = 0.8  # likeness
 _OWN_TABLES = ("register", "fx_rates", "corrections")
 
@@ -132,7 +127,7 @@ class Study:
         others = (name for name in self.files_in(FOLDER) if name not in self.definition_files)
         for name in (name for name in others if not name.lower().endswith((".md", ".pdf"))):
             yield finding("misnamed_file", file=name, meant=f"{FOLDER}/<name>.toml")
-        for folder in DATED_FOLDERS:
+        for folder in topic_folders(dated=True):
             undated = (name for name in self.tables_in(folder) if day_of(name) is None)
             meant = f"{folder}/<date>/..., with the date as 2021-12-31"
             yield from (finding("misnamed_file", file=name, meant=meant) for name in undated)
@@ -142,7 +137,7 @@ class Study:
         files = self.supervisors_files()
         yield from _unused(self.settings.reading.files, [*inbox, *files, "maps"], "study.toml")
         for table_map in self.maps.of_tables:
-            folder = _FOLDERS.get(table_map.table, "market/, swiss/<date>/ or crypto/<date>/")
+            folder = _folder_of(table_map.table)
             own = inbox if table_map.table == SUBMISSIONS else files
             if any(map(table_map.covers, own)):
                 yield from _unused(table_map.files, own, table_map.name)
@@ -153,7 +148,7 @@ class Study:
 
     def stray_folders(self, days: Collection[str]) -> Iterator[Finding]:
         """A finding for each folder that is named for a date on which no bank reported."""
-        for folder in DATED_FOLDERS:
+        for folder in topic_folders(dated=True):
             dated = {day_of(name) for name in self.tables_in(folder)}
             for day in sorted(day for day in dated if day and day not in days):
                 yield finding("folder_without_banks", folder=folder, day=day)
@@ -219,7 +214,7 @@ class Study:
     def supervisors_files(self) -> dict[str, Path]:
         """All that a run may read beside the inbox."""
         files = {printable(path.name): path for path in self.folder.iterdir() if path.is_file()}
-        for folder in ("maps", "market", FOLDER, *DATED_FOLDERS):
+        for folder in ("maps", FOLDER, *topic_folders()):
             files |= self.files_in(folder)
         return {name: path for name, path in files.items() if not is_litter(name)}
 
@@ -274,6 +269,14 @@ class Study:
     def _latest(self, days: list[str]) -> str:
         """The latest date with results, but for one that has left the inbox, as if mistyped."""
         return max(set(days) & set(self.last_run().manifest["inbox_dates"]), default=days[-1])
+
+
+def _folder_of(table: str) -> str:
+    """Where a study has tables of that kind, in words."""
+    for topic in topics():
+        if table in topic.declares("layouts"):
+            return f"{topic.folder}/<date>/" if topic.dated else f"{topic.folder}/"
+    return "inbox/" if table == SUBMISSIONS else "the study's own folder"
 
 
 def _unused(patterns: Collection[str], files: Collection[str], origin: str) -> Iterator[Finding]:

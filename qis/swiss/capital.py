@@ -5,7 +5,7 @@ from typing import NamedTuple
 from qis.figure import Figure, positive_part, smaller, total, where
 from qis.rules.inputs import Inputs
 from qis.rules.items import items_matching
-from qis.rules.swiss import Capital
+from qis.swiss.parameters import Capital
 from qis.swiss.status import needed
 
 

@@ -2,7 +2,7 @@
 
 from qis.figure import MISSING, Figure, Remark, larger, mean, positive_part, sum_given, total, where
 from qis.rules.inputs import Inputs
-from qis.rules.swiss import Market, Operational
+from qis.swiss.parameters import Market, Operational
 
 _AMA, _TSA, _BIA = range(3)  # the choices of op.approach
 _YEARS = ("y0", "y1", "y2")

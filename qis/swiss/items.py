@@ -5,6 +5,7 @@ from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
 from qis.swiss import charges
 from qis.swiss.capital import eligible_capital
+from qis.swiss.parameters import Swiss
 from qis.swiss.status import franc
 
 _WITH_COMPONENTS = [
@@ -17,7 +18,7 @@ def with_swiss_items(inputs: Inputs, scenario: Scenario) -> tuple[Inputs, dict[s
 
     What can be computed from components is. A stated total is then only a cross-check.
     """
-    rules, by_components = scenario.swiss, inputs.sent("swiss.cet1.*")
+    rules, by_components = Swiss.of(scenario), inputs.sent("swiss.cet1.*")
     capital = eligible_capital(inputs, rules.capital)
     early = by_components & (inputs["swiss.year"] < rules.capital.full_deductions_from)
     cet1, at1, tier2 = capital.tiers
@@ -54,9 +55,9 @@ def with_swiss_items(inputs: Inputs, scenario: Scenario) -> tuple[Inputs, dict[s
 
 def with_swiss_buckets(inputs: Inputs, scenario: Scenario) -> Scenario:
     """The scenario with the business indicator's bucket limits in francs (ERV Art. 92c)."""
-    if not scenario.swiss.is_reformed("revised"):
+    if not Swiss.of(scenario).is_reformed("revised"):
         return scenario
-    reform, in_euros = scenario.swiss.reform, franc(inputs) / inputs.euro
+    reform, in_euros = Swiss.of(scenario).reform, franc(inputs) / inputs.euro
     limits = {
         "bucket1_limit": reform.bucket1_limit * in_euros,
         "bucket2_limit": reform.bucket2_limit * in_euros,

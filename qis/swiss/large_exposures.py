@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from qis.credit.columns import exact
 from qis.credit.frames import weigh_frame
 from qis.rules.rulebook import Rulebook
-from qis.rules.swiss import LargeExposures, Swiss
+from qis.swiss.parameters import LargeExposures, Swiss
 
 _EXEMPT = ("government", "central_counterparty", "exempt_group_company")  # Art. 97(2), 111a(1)
 _OWN_GROUP = "group business"

@@ -1,7 +1,8 @@
-"""The parameters of schemas/scenarios/parts/swiss.toml."""
+"""The parameters of schemas/topics/swiss."""
 
 from qis.figure import Figure
 from qis.rules.parameters import Figures
+from qis.rules.scenario import Scenario, TopicParameters
 from qis.rules.schemas import Declared
 
 
@@ -127,7 +128,9 @@ class Reform(Declared):
     market_scaling: dict[str, Figure]
 
 
-class Swiss(Declared):
+class Swiss(TopicParameters):
+    section = "swiss"
+
     applies: Figure
     sets_mrc: Figure
     fully_phased_in: Figure
@@ -145,3 +148,10 @@ class Swiss(Declared):
     def is_reformed(self, basis: str) -> bool:
         """Whether the ordinance of 2025 holds on that basis."""
         return basis == "revised" and bool(self.reform.applies.holds)
+
+
+def find_contradiction(scenario: Scenario) -> str | None:
+    buffer = Swiss.of(scenario).countercyclical
+    if (buffer.rate + buffer.mortgage_rate > buffer.maximum).holds.any():
+        return "the rates in swiss.countercyclical are above their maximum."
+    return None

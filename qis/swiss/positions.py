@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qis.rules.countries import country_code
-from qis.rules.swiss import Capital, Market
+from qis.swiss.parameters import Capital, Market
 
 _SHORT_LEGS = ("short", "borrowed", "sale", "sold_call", "bought_put", "provision")
 

@@ -6,7 +6,7 @@ from qis.capital.requirements import ByTier
 from qis.figure import MISSING, Figure, Remark, larger, smaller, sum_given, where
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Basis, Scenario
-from qis.rules.swiss import Swiss
+from qis.swiss.parameters import Swiss
 from qis.swiss.status import by_category, by_year, franc, needed, year
 
 _ROUNDING = 5e-5  # a rate is stated to a basis point
@@ -49,7 +49,7 @@ def countercyclical(inputs: Inputs, scenario: Scenario, basis: Basis, rwa: Figur
 
     The general buffer counts towards the add-on; one on mortgages does not.
     """
-    rules, item = scenario.swiss, "buffer.countercyclical"
+    rules = Swiss.of(scenario)
     buffer = rules.countercyclical
     domestic = _on_basis(inputs, "swiss.domestic_rwa", basis).otherwise(
         rwa, Remark("swiss_all_domestic", "swiss.domestic_rwa.current")
@@ -57,14 +57,28 @@ def countercyclical(inputs: Inputs, scenario: Scenario, basis: Basis, rwa: Figur
     general = larger(
         where(buffer.rate > 0, buffer.rate * domestic / rwa, 0), _add_on(inputs, rules)
     )
-    if rules.is_reformed(basis):  # a stated rate may date from before the buffer of ERV Annex 7
-        rate, mortgages = rules.reform.mortgage_rate, _housing_rwa(inputs, scenario)
-        return larger(
-            inputs[item].otherwise(0), general + where(rate > 0, rate * mortgages / rwa, 0)
-        )
+    if rules.is_reformed(basis):
+        mortgages = _housing_rwa(inputs, scenario)
+        return _countercyclical_2025(inputs, general, rules.reform.mortgage_rate, mortgages, rwa)
+    return _countercyclical_2021(inputs, general, buffer.mortgage_rate, basis, rwa)
+
+
+def _countercyclical_2025(
+    inputs: Inputs, general: Figure, rate: Figure, mortgages: Figure, rwa: Figure
+) -> Figure:
+    """The buffers under ERV Annex 7. A rate that the bank stated may date from before that."""
+    computed = general + where(rate > 0, rate * mortgages / rwa, 0)
+    return larger(inputs["buffer.countercyclical"].otherwise(0), computed)
+
+
+def _countercyclical_2021(
+    inputs: Inputs, general: Figure, rate: Figure, basis: Basis, rwa: Figure
+) -> Figure:
+    """The buffers under the ordinance of 2021. A rate that the bank stated wins."""
+    item = "buffer.countercyclical"
     stated = needed(inputs, "swiss.mortgage_rwa.current", "the buffer on mortgages")
     mortgages = inputs[f"swiss.mortgage_rwa.{basis}"].otherwise(stated)
-    computed = general + where(buffer.mortgage_rate > 0, buffer.mortgage_rate * mortgages / rwa, 0)
+    computed = general + where(rate > 0, rate * mortgages / rwa, 0)
     remark = Remark("swiss_buffer_differs", item, {"stated": inputs[item], "computed": computed})
     return inputs[item].otherwise(computed).remark_if(computed > inputs[item] + _ROUNDING, remark)
 

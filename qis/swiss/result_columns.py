@@ -8,12 +8,12 @@ from qis.capital.assessment import Assessment
 from qis.capital.requirements import ByTier, Position, Targets
 from qis.capital.result_columns import Named
 from qis.capital.samples import may_be_aggregated
-from qis.figure import MISSING, Figure, Remark, larger, positive_part, total, where
+from qis.figure import MISSING, Figure, larger, positive_part, total, where
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import BASES, Basis, Scenario
-from qis.rules.swiss import Swiss
 from qis.rules.table_types import dimensions
 from qis.swiss import requirements, status
+from qis.swiss.parameters import Swiss
 from qis.swiss.requirements import Need
 from qis.swiss.systemic import ByMeasure, set_aside, surcharge_steps, unusable_at1
 
@@ -28,7 +28,7 @@ _SYSTEMIC = ("systemic_", "going_", "gone_")
 
 def swiss_targets(inputs: Inputs, scenario: Scenario, basis: Basis, position: Position) -> Targets:
     """The ordinance's ratios as those of MRC. A systemic bank's going concern needs Tier 1."""
-    rules, systemic = scenario.swiss, status.is_systemic(inputs)
+    rules, systemic = Swiss.of(scenario), status.is_systemic(inputs)
     buffer = requirements.countercyclical(
         inputs, scenario, basis, position.pre_floor + position.floor
     )
@@ -52,8 +52,8 @@ def _for_going_concern(inputs: Inputs, systemic: Figure, capital: ByTier) -> ByT
     return ByTier(*(where(systemic, held - part, held) for held, part in pairs))
 
 
-def swiss_figures(bank: Assessment, in_sample: Figure) -> Named:
-    inputs, rules = bank.inputs, bank.scenario.swiss
+def swiss_figures(bank: Assessment) -> Named:
+    inputs, rules = bank.inputs, Swiss.of(bank.scenario)
     figures = {
         "swiss_category": status.category(inputs),
         "swiss_systemic": status.is_systemic(inputs),
@@ -65,17 +65,7 @@ def swiss_figures(bank: Assessment, in_sample: Figure) -> Named:
     figures |= {
         f"swiss_{n}": inputs[f"swiss.large.{n}"] for n in ("concentrations", "breaches", "excess")
     }
-    in_sample = without_exempt(in_sample, figures["swiss_exempt"])
-    return figures | {"in_swiss_sample": may_be_aggregated(inputs), "in_sample": in_sample}
-
-
-def without_exempt(in_sample: Figure, exempt: Figure) -> Figure:
-    """The sample without exempt small banks.
-
-    No risk-weighted requirement applies in the small-bank regime, so no reform of one does.
-    """
-    out = Figure(0).remark_if(exempt, Remark("small_bank_exempt"))
-    return where(exempt.surely(), out, in_sample)
+    return figures | {"in_swiss_sample": may_be_aggregated(inputs)}
 
 
 def tier1_for_limits(bank: Assessment) -> Figure:
@@ -103,7 +93,7 @@ def requirement_rows(banks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _on_basis(bank: Assessment, basis: Basis, systemic: Figure, exempt: Figure) -> Named:
-    inputs, rules, position = bank.inputs, bank.scenario.swiss, bank.positions[basis]
+    inputs, rules, position = bank.inputs, Swiss.of(bank.scenario), bank.positions[basis]
     rwa = bank.required[basis].rwa
     capital = ByTier(*(held - bank.new_deficit(basis) for held in bank.capital))
     buffer = requirements.countercyclical(inputs, bank.scenario, basis, rwa)

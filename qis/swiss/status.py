@@ -5,7 +5,7 @@ import math
 from qis.figure import MISSING, Figure, Operand, Remark, larger, pick, where, whole
 from qis.rules.inputs import Inputs
 from qis.rules.parameters import Figures
-from qis.rules.swiss import SmallBanks, Swiss
+from qis.swiss.parameters import SmallBanks, Swiss
 
 _LAST_YEAR = 9999
 

@@ -6,7 +6,7 @@ from qis.capital.requirements import ByTier
 from qis.figure import Figure, Remark, larger, positive_part, smaller, total, where, whole
 from qis.rules.inputs import Inputs
 from qis.rules.parameters import Figures
-from qis.rules.swiss import Measure, Swiss, Systemic
+from qis.swiss.parameters import Measure, Swiss, Systemic
 from qis.swiss.requirements import Need
 from qis.swiss.status import by_year, franc, needed, year
 

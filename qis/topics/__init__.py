@@ -1,1 +1,1 @@
-"""Internal. What a study's other folders supply: books, cryptoassets, Swiss tables, betas."""
+"""Internal. The stages of the topics in schemas/topics, which read a study's other folders."""

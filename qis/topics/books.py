@@ -17,16 +17,17 @@ from qis.capital.floor import levels
 from qis.errors import QisError
 from qis.execution.access import access_to
 from qis.execution.workers import Workers
+from qis.figure import Figure
 from qis.intake.frames import in_one_currency
 from qis.intake.reading.contents import Loss
 from qis.intake.supplied import Supplied
 from qis.rules.findings import Finding, finding
 from qis.rules.items import items
-from qis.rules.scenario import BASES, Scenario
+from qis.rules.scenario import BASES, Scenario, TopicParameters
 from qis.rules.table_types import dimensions
 from qis.rules.tables import tables
 from qis.study.study import Study
-from qis.topics.topic import Contribution, Topic
+from qis.topics.stage import Contribution, Stage
 
 # The template's asset classes, where their names differ from the books'.
 _ASSET_CLASSES = {
@@ -41,7 +42,16 @@ _REPLACED = ("rwa.credit_*", "irb.provision_deficit.*", "credit_sa.*", "credit_i
 _REPORTED_CREDIT_RWA = ("rwa.credit_*", "filed.overview.credit*")
 
 
-class Books(Topic):
+class BookParameters(TopicParameters):
+    section = "books"
+
+    current: str
+    revised: str
+    win: Figure
+    rejected_share: Figure
+
+
+class Books(Stage):
     def before_checks(self, day: str, banks: list[str]) -> None:
         if self.study.tables_in("exposures", day):
             _add_books(self.added[day], self.study, day, banks, self.scenario, self.workers)
@@ -149,11 +159,11 @@ def _add_books(
 
 
 def _stand_ins(scenario: Scenario) -> Iterator[Finding]:
-    """A finding where a rulebook stands in for another, as its parameter's source says."""
+    """A finding where the scenario says that a rulebook stands in for another law."""
     for basis in BASES:
         stated = scenario.parameters["books"][basis]
-        if found := re.search(r"stands in for (\w+); see (\w+)", stated["source"]):
-            yield finding("stand_in_rulebook", used=stated["value"], law=found[1], better=found[2])
+        if "stands_in" in stated:
+            yield finding("stand_in_rulebook", used=stated["value"], **stated["stands_in"])
 
 
 def _by_category(whole: Supplied) -> Iterator[Supplied]:
@@ -208,7 +218,7 @@ def _supplied(
     n_accepted = book.totals[0].groupby("bank_id")["n_exposures"].sum()
     rows_share = rejected["n_without_amount"] / n_accepted.reindex(rejected.index)
     incomplete = rejected[
-        ~(share.fillna(0) + rows_share <= float(scenario.books.rejected_share.values))
+        ~(share.fillna(0) + rows_share <= float(BookParameters.of(scenario).rejected_share.values))
     ]
     all_rejected = incomplete.index.difference(rows["bank_id"].unique())
     rows = pd.concat(
@@ -229,7 +239,7 @@ def _supplied(
         when_used=when_used,
         replaces=_REPLACED,
         reconciled=("rwa.*", "irb.*"),
-        yields_to=() if scenario.books.win.holds else _REPORTED_CREDIT_RWA,
+        yields_to=() if BookParameters.of(scenario).win.holds else _REPORTED_CREDIT_RWA,
     )
 
 

@@ -21,7 +21,7 @@ from qis.rules.scenario import Scenario
 from qis.store.parquet import as_declared
 from qis.study.study import Study
 from qis.study.table_folder import Folder
-from qis.topics.topic import Contribution, Topic
+from qis.topics.stage import Contribution, Stage
 
 
 class Assessment(NamedTuple):
@@ -46,7 +46,7 @@ class Weighed(NamedTuple):
     findings: list[Finding]
 
 
-class Cryptoassets(Topic):
+class Cryptoassets(Stage):
     def after_checks(self, periods: list[Period]) -> list[Period]:
         without = [p.day for p in periods if not self.study.tables_in("crypto", p.day)]
         if len(without) == len(periods):

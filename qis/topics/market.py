@@ -10,6 +10,7 @@ from qis.execution.workers import Workers
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied
 from qis.pricing.betas import MarketData, betas
+from qis.pricing.parameters import Capm
 from qis.pricing.returns import yearly_rates
 from qis.pricing.spreads import with_group_means
 from qis.rules.findings import Finding, finding
@@ -19,12 +20,12 @@ from qis.rules.scenario import Scenario
 from qis.rules.settings import Market
 from qis.study.study import Study
 from qis.study.table_folder import Folder
-from qis.topics.topic import Contribution, Topic
+from qis.topics.stage import Contribution, Stage
 
 _RECENT_YEARS = 2  # an older beta is that of a bank that is no longer listed
 
 
-class Betas(Topic):
+class Betas(Stage):
     def after_checks(self, periods: list[Period]) -> list[Period]:
         *earlier, last = periods
         return [
@@ -95,7 +96,7 @@ def estimated(
 ) -> tuple[dict[str, pd.DataFrame], list[Finding]]:
     from qis.pricing.regression import regressions  # statsmodels takes a second to import
 
-    panel, on_betas = betas(data, options, scenario.capm)
+    panel, on_betas = betas(data, options, Capm.of(scenario))
     estimates, on_estimates = regressions(panel, scenario)
     return {"betas": panel, "regressions": estimates}, on_betas + on_estimates
 

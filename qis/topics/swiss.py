@@ -18,14 +18,15 @@ from qis.store.parquet import as_declared
 from qis.study.study import Study
 from qis.study.table_folder import Folder
 from qis.swiss import large_exposures, positions
+from qis.swiss.parameters import Swiss
 from qis.swiss.result_columns import tier1_for_limits
 from qis.swiss.status import category, is_systemic
-from qis.topics.topic import Contribution, Topic
+from qis.topics.stage import Contribution, Stage
 
 _NEGLIGIBLE = 0.001  # of Tier 1 capital, for a bank's largest claim
 
 
-class SwissTables(Topic):
+class SwissTables(Stage):
     def before_checks(self, day: str, banks: list[str]) -> None:
         if self._applies_on(day):
             _add_positions(self.added[day], self.study, day, banks, self.scenario)
@@ -34,19 +35,19 @@ class SwissTables(Topic):
 
     def after_checks(self, periods: list[Period]) -> list[Period]:
         *earlier, last = periods
-        if self.scenario.swiss.applies.holds:
+        if Swiss.of(self.scenario).applies.holds:
             last = _with_large_exposures(last, self.added[last.day], self.study, self.scenario)
         return [*earlier, last]
 
     def _applies_on(self, day: str) -> bool:
-        return bool(self.scenario.swiss.applies.holds and self.study.tables_in("swiss", day))
+        return bool(Swiss.of(self.scenario).applies.holds and self.study.tables_in("swiss", day))
 
 
 def _add_positions(
     added: Contribution, study: Study, day: str, banks: list[str], scenario: Scenario
 ) -> None:
     """Supply the items of a bank's tables of positions, in place of those that it sent."""
-    folder, rules = Folder.of(study, "swiss", day, banks), scenario.swiss
+    folder, rules = Folder.of(study, "swiss", day, banks), Swiss.of(scenario)
     for kind, pattern, items_of in (
         ("holdings", "swiss.holdings.*", partial(positions.holdings_items, rules=rules.capital)),
         ("trading", "swiss.market.*", partial(positions.trading_items, rules=rules.market)),
@@ -80,7 +81,7 @@ def _add_positions(
 def _with_large_exposures(
     period: Period, added: Contribution, study: Study, scenario: Scenario
 ) -> Period:
-    folder, rules = Folder.of(study, "swiss", period.day, period.banks), scenario.swiss
+    folder, rules = Folder.of(study, "swiss", period.day, period.banks), Swiss.of(scenario)
     claims = folder.checked(
         "claims", large_exposures.claim_faults, "They are in no total exposure."
     )

@@ -7,6 +7,7 @@ from support import ROOT, command, records_csv, shared, write_files
 
 from qis import QisError
 from qis.pricing import drivers
+from qis.pricing.parameters import LoanMarket
 from qis.pricing.quality import band_of, implied_pd
 from qis.pricing.spreads import Slope, with_prices
 from qis.pricing.targets import with_targets
@@ -80,7 +81,7 @@ def test_table_31_from_table_30():
         {"annual_cost": costs, "ead_current": 1, "low_slope_cost": 0, "high_slope_cost": 0}
     )
     assert len(values) == 216 and values[0] == 2409
-    assert with_prices(frame, SCENARIO.pricing)["present_value"].tolist() == pytest.approx(
+    assert with_prices(frame, Pricing.of(SCENARIO))["present_value"].tolist() == pytest.approx(
         values, abs=17
     )
 
@@ -124,7 +125,7 @@ def test_the_inversion_takes_the_rising_branch():
         and 0.25 < found[3] < 0.35
     )
     assert band_of(
-        np.array([0.0004, 0.0008, 0.0017, 0.01, 0.13, 1]), SCENARIO.loan_market
+        np.array([0.0004, 0.0008, 0.0017, 0.01, 0.13, 1]), LoanMarket.of(SCENARIO)
     ).tolist() == ["AA", "A", "BBB", "BB", "B", "below"]
 
 
@@ -139,7 +140,7 @@ def test_a_category_needs_three_of_four_criteria():
     lenders = (1e9 * pd.DataFrame(billions, columns=criteria)).assign(
         bank_id="A", systemic=False, category=None, cet1_target=np.nan, total_target=np.nan
     )
-    found, findings = with_targets(lenders, SCENARIO.loan_market, 1)
+    found, findings = with_targets(lenders, LoanMarket.of(SCENARIO), 1)
     assert found["cet1_target"].tolist() == [0.078, 0.074, 0.0895, 0.07] and len(findings) == 2
 
 

@@ -1,4 +1,4 @@
-"""The protocol of a topic: it turns one of a study's folders into items, tables and findings."""
+"""A topic's stage, which turns one of a study's folders into items, tables and findings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -27,8 +27,8 @@ class Contribution:
 
 
 @dataclass(frozen=True)
-class Topic:
-    """One of a study's folders as a source of items. A subclass overrides either step, or both."""
+class Stage:
+    """What reads a topic's folder. A subclass overrides either step, or both."""
 
     study: Study
     scenario: Scenario

@@ -1,0 +1,31 @@
+"""What topics add to a bank's revised figures, beyond those that it reports."""
+
+from pkgutil import resolve_name
+from typing import NamedTuple
+
+from qis.figure import Figure
+from qis.rules.inputs import Inputs
+from qis.rules.scenario import Scenario
+from qis.rules.topics import Topic, topics
+
+
+class Addition(NamedTuple):
+    rwa: Figure  # a category of its own, which counts in the floor's base too
+    exposure: Figure  # in the leverage ratio
+    available_funding: Figure
+    required_funding: Figure
+    steps: dict[str, Figure]  # columns of `banks` that show how these arose
+
+
+def topics_with_items(inputs: Inputs) -> list[Topic]:
+    """The topics of which some bank has an item."""
+    return [topic for topic in topics() if topic.items and inputs.sent(topic.items).holds.any()]
+
+
+def additions_of(inputs: Inputs, scenario: Scenario) -> dict[str, Addition]:
+    """Each topic's addition, by the name of its category of RWA."""
+    return {
+        topic.name: resolve_name(topic.adds)(inputs, scenario)
+        for topic in topics_with_items(inputs)
+        if topic.adds
+    }
