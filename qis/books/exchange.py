@@ -72,8 +72,9 @@ def sharing_banks(partitions: Sequence[Partition]) -> list[list[Partition]]:
             leader[second] = first
     groups: dict[int, list[Partition]] = {}
     for part in partitions:
-        has_exposures = partitions[lead(part.number)].table.layout.name == "exposures"
-        groups.setdefault(lead(part.number) * has_exposures, []).append(part)
+        group = lead(part.number)
+        has_exposures = partitions[group].table.layout.name == "exposures"
+        groups.setdefault(group if has_exposures else 0, []).append(part)
     return list(groups.values())
 
 

@@ -29,17 +29,14 @@ _MISMATCH = "currency_mismatch"  # which is a matter of the item and the exposur
 _ROUNDING = 1e-9
 _UNRECOGNISED = "The items are not recognised, for any exposure."
 _REPEATED = "an earlier row has the same item and exposure"
-_CONSEQUENCES = {
-    (_NO_EXPOSURE := "exposure_id is not in the book"): "These rows cover nothing.",
-    _REPEATED: "They count once.",
-}
+_NO_EXPOSURE = "exposure_id is not in the book"
+_CONSEQUENCES = {_NO_EXPOSURE: "These rows cover nothing.", _REPEATED: "They count once."}
 
 
 class Sorted(NamedTuple):
     rows: pa.Table
-    faults: (
-        pd.DataFrame
-    )  # by `source` partition, `bank` and `reason`: `n_rows`, and the first `row`
+    # By `source` partition, `bank` and `reason`: `n_rows`, and the first `row`
+    faults: pd.DataFrame
 
 
 def consequence_of(reason: str) -> str:

@@ -50,9 +50,12 @@ def open_files(
 
 
 def all_opened(opened: Mapping[str, Source | QisError]) -> list[Source]:
-    for error in (source for source in opened.values() if isinstance(source, QisError)):
-        raise error
-    return [source for source in opened.values() if not isinstance(source, QisError)]
+    sources = []
+    for source in opened.values():
+        if isinstance(source, QisError):
+            raise source
+        sources.append(source)
+    return sources
 
 
 def open_book_file(

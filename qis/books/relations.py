@@ -39,8 +39,9 @@ class Relations:
             for name, total in of_rulebook(totals, number).items():
                 found[name] = column = np.full(len(loans), np.nan)
                 column[at] = total
-        for name in DERIVATIVES if self.netting_sets else ():
-            found[name] = np.append(self.netting_sets[number][name], np.nan)[sets]
+        if self.netting_sets:
+            for name in DERIVATIVES:
+                found[name] = np.append(self.netting_sets[number][name], np.nan)[sets]
         return found
 
     def listed(self, loans: Loans, number: int, terms: Terms) -> Listed:

@@ -141,12 +141,15 @@ def read_keys(
     shared: list[pa.Table], partition: Partition, terms: Terms, by_obligor: bool, has_items: bool
 ) -> Keys:
     """`shared` holds the partition's shares of facilities, if there are any."""
-    sections = ["book", *["obligor"] * by_obligor]
+    sections = ["book", "obligor"] if by_obligor else ["book"]
     names = {*BASIC, *(OF_FACILITIES if shared else ()), "obligor_id"}
     for rulebook in terms.rulebooks:
         rules = [name for section in sections for name in rulebook.section(section)]
-        names |= rulebook.names_behind(rules + ["terms.amount"] * has_items)
-    names |= set(RATINGS) if names & {"rating", "grade", "rating_kind"} else set()
+        if has_items:
+            rules.append("terms.amount")
+        names |= rulebook.names_behind(rules)
+    if names & {"rating", "grade", "rating_kind"}:
+        names.update(RATINGS)
     names.update(*(sources for name, sources in stand_ins.SOURCES.items() if name in names))
     books, hashes, owed, sizes = [], [], [], []
     for loans in loans_in(
@@ -189,7 +192,8 @@ def _duplicates(
     for exchange in exchanges:
         parts = [part for part in exchange.of("exposures") if part.number in suspected]
         read = [t for p in parts for t in _read(duplicates.read_suspects, [p], suspected[p.number])]
-        confirming += _map(duplicates.confirm_duplicates, exchange.by_key(read)) if read else []
+        if read:
+            confirming += _map(duplicates.confirm_duplicates, exchange.by_key(read))
     if not confirming:
         return {}
     (confirmed,), _ = exchanges[0].workers.compute(Wanted([confirming]), exchanges[0].scratch)

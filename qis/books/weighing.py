@@ -113,16 +113,20 @@ def _on_units(partitions: Sequence[Partition]) -> Iterator[Finding]:
     """Tables of the same banks that state no unit, beside one in thousands or millions."""
     units = {(p.table.file, p.table.sheet.place): p.table.units for p in partitions}
     scaled = [(place, unit) for place in units for unit in units[place] if unit not in (None, 1)]
-    for (file, sheet), unit in scaled[:1]:
-        fields = {"other": place_of({"file": file, "sheet": sheet}), "unit": unit}
-        for place in (place for place in units if units[place] == {None}):
+    if not scaled:
+        return
+    (file, sheet), unit = scaled[0]
+    fields = {"other": place_of({"file": file, "sheet": sheet}), "unit": unit}
+    for place, stated in units.items():
+        if stated == {None}:
             yield finding("unit_unstated", file=place[0], sheet=place[1], **fields)
 
 
 def _job(part: Surveyed, terms: Terms, parts: Parts | None, access: Access) -> Job[Weighed]:
     partition, relations, tables = part
     in_python = access.workers.count > _MOST_THREADS or partition.n_rows < _LARGE
-    rest, costs = (terms, parts, partition.number), (partition.n_rows, _PYTHON_SECONDS * in_python)
+    rest = (terms, parts, partition.number)
+    costs = (partition.n_rows, _PYTHON_SECONDS if in_python else 0.0)
     if access.is_shared:
         arguments = (partition, partition.banks, relations, *rest)
         return Job(weigh_partition, arguments, *costs, [partition.file], tables)

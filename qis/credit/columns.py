@@ -46,19 +46,8 @@ def choose(condition: Column, then: Column, otherwise: Column) -> Column:
         return then if condition else otherwise
     count = np.count_nonzero(condition)
     if 0 < count < len(condition):
-        return _blended(np.asarray(condition, np.bool_), then, otherwise)
+        return np.where(condition, then, otherwise)
     return then if count else otherwise
-
-
-def _blended(condition: NDArray[np.bool_], then: Column, otherwise: Column) -> Column:
-    """np.where by way of the values' bits: it branches on each row, and takes thrice as long."""
-    kind = np.result_type(then, otherwise)
-    wanted, other = (np.asarray(side, kind).view(f"i{kind.itemsize}") for side in (then, otherwise))
-    if not other.ndim and not other:  # as for most amounts that are not given
-        return np.asarray((wanted * condition).view(kind))
-    bits = (wanted ^ other) * condition
-    bits ^= other
-    return np.asarray(bits.view(kind))
 
 
 def taken(column: Column, index: Index) -> Column:

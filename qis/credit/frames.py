@@ -34,6 +34,7 @@ def weigh_frame(
     figures = pd.DataFrame(weights.figures, frame.index)
     figures["rule"] = np.array([*weights.rules, ""])[weights.rule]
     remarks = [(case, frame.index[rows]) for case, rows in weights.remarks]
-    for _, rows in (remark for remark in remarks if remark[0].refuse):
-        figures.loc[rows] = np.nan
+    for case, rows in remarks:
+        if case.refuse:
+            figures.loc[rows] = np.nan
     return figures, remarks

@@ -111,7 +111,9 @@ def _loss_given_default(
 
 def _securities(rows: Rows, items: Items, concerned: Column) -> Items:
     """Covers with the `lgd` of the part that each secures, and the `floor` on an own one."""
-    if not len(items := items.where(taken(concerned, items.at)) if len(items) else items):
+    if len(items):
+        items = items.where(taken(concerned, items.at))
+    if not len(items):
         return Items()
     if rows["irb.liens_before_haircut"]:
         items = _net_of_liens(items, rows.code("collateral_type", "real_estate"))

@@ -311,9 +311,9 @@ def _number_of(case: Case) -> int:
 
 
 def blank(field: Field) -> Column:
-    return (
-        False if field.type == "flag" else cast(int, np.int8(NO_CASE)) if field.labels else math.nan
-    )
+    if field.type == "flag":
+        return False
+    return cast(int, np.int8(NO_CASE)) if field.labels else math.nan
 
 
 def _band(values: Column, edges: list[float], inclusive: bool) -> Column:

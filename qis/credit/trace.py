@@ -58,7 +58,8 @@ def _case_line(case: Case, rows: Rows, shown: set[str]) -> Line:
             line.children += _given(name, column, rows)
         elif name in rows.decisions and (number := int(_one(rows.decisions[name].case))) != NO_CASE:
             inner = rows.rulebook.cases[number]
-            line.children += [] if inner.name in shown else [_case_line(inner, rows, shown)]
+            if inner.name not in shown:
+                line.children.append(_case_line(inner, rows, shown))
     return line
 
 
@@ -69,7 +70,9 @@ def _given(name: str, column: Column, rows: Rows) -> list[Line]:
 
 
 def _properties(items: Items, names: Names) -> Iterator[Line]:
-    for at in np.flatnonzero(items["item"] != PROPERTY) if len(items) else ():
+    if not len(items):
+        return
+    for at in np.flatnonzero(items["item"] != PROPERTY):
         item = items.where(np.arange(len(items)) == at)
         details = [f"this exposure's {_one(item['part']):.2%} of the property"]
         yield Line(_name("collateral", item, names), _shown(item["collateral_value"]), details)
