@@ -1,4 +1,4 @@
-"""One batch of exposures, from its cells to its weights, totals and rejected rows."""
+"""Weighs one batch of exposures, from its cells to its weights, totals and rejected rows."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from qis.books.loans import Loans
 from qis.books.relations import Relations
 from qis.books.terms import Terms
 from qis.books.totals import class_changes, class_totals
-from qis.books.validation import validate
+from qis.books.validation import validate_rows
 from qis.credit.columns import Column
 from qis.credit.protection import Listed
 from qis.credit.weighing import FIGURES, Weights, weigh
@@ -23,6 +23,8 @@ from qis.rules.rulebook import Rulebook
 
 
 class WeighedBatch(NamedTuple):
+    """The results of one batch. `totals` has a frame for each rulebook."""
+
     rows: pa.Table | None
     rejected: pa.Table
     totals: list[pd.DataFrame]
@@ -32,55 +34,63 @@ class WeighedBatch(NamedTuple):
     netting_sets: list[tuple[int, str]]  # those that it has rows for
 
 
-class Prepared(NamedTuple):
+class PreparedBatch(NamedTuple):
+    """A batch's columns and mitigants for each rulebook, and the netting sets that it uses."""
+
     by_rulebook: list[tuple[dict[str, Column], Listed]]
     netting_sets: list[tuple[int, str]]
 
 
 def weigh_batch(loans: Loans, relations: Relations, terms: Terms) -> WeighedBatch:
-    """A row that any of the rulebooks refuses is rejected under all, so that totals compare."""
-    (read, ids, _), (by_rulebook, netting_sets) = loans, prepared(loans, relations, terms)
+    """Weigh a batch under every rulebook, and sum the results.
+
+    A row that any of the rulebooks refuses is rejected under all, so that totals compare.
+    """
+    (read, ids, _), (by_rulebook, netting_sets) = loans, prepare_batch(loans, relations, terms)
     usable, weighed = read.usable, []
     for rulebook, (columns, listed) in zip(terms.rulebooks, by_rulebook, strict=True):
         weighed.append(weigh(columns, usable, rulebook, listed))
         refuse_unweighed(read, weighed[-1], usable, rulebook)
-    usable, rejected = read.usable, _rejected(read, ids)
+    usable, rejected = read.usable, _rejected_rows(read, ids)
     return WeighedBatch(
-        _rows(read, weighed, usable) if terms.with_rows else None,
+        _weights_table(read, weighed, usable) if terms.with_rows else None,
         rejected,
         [
             class_totals(loans, weights, usable, terms.floors, rulebook)
             for weights, rulebook in zip(weighed, terms.rulebooks, strict=True)
         ],
         class_changes(loans, weighed[:2], usable) if len(weighed) > 1 else None,
-        _reasons(rejected),
-        _remarks(read, ids, weighed[:2], usable),
+        _count_reasons(rejected),
+        _count_remarks(read, ids, weighed[:2], usable),
         netting_sets,
     )
 
 
-def prepared(loans: Loans, relations: Relations, terms: Terms) -> Prepared:
-    """All that the rules need. Bad rows are refused on the way."""
+def prepare_batch(loans: Loans, relations: Relations, terms: Terms) -> PreparedBatch:
+    """Gather the columns and mitigants that the rules need, and refuse bad rows in `loans`."""
     read, ids, start = loans
     if len(relations.duplicates):
         repeated = np.isin(np.arange(len(loans)) + start, relations.duplicates)
         read.refuse("exposure_id", "exposure_id is repeated", repeated)
-    validate(read)
-    sets, netting_sets = _netting_sets(read, ids, relations)
+    validate_rows(read)
+    sets, netting_sets = _match_netting_sets(read, ids, relations)
     by_rulebook = [
         (
             {**read.columns, **terms.rates, **relations.columns(loans, number, sets)},
-            relations.listed(loans, number, terms),
+            relations.listed_items(loans, number, terms),
         )
         for number in range(len(terms.rulebooks))
     ]
-    return Prepared(by_rulebook, netting_sets)
+    return PreparedBatch(by_rulebook, netting_sets)
 
 
-def _netting_sets(
+def _match_netting_sets(
     read: Typed, ids: Identifiers, relations: Relations
 ) -> tuple[NDArray[np.intp], list[tuple[int, str]]]:
-    """Each row's position among the netting sets, and those that have a row."""
+    """Return each row's position among the netting sets (or -1), and the sets that were matched.
+
+    A row whose netting set has a bad trade is refused.
+    """
     if not relations.netting_sets:
         return np.zeros(0, np.intp), []
     sets = relations.netting_sets[0]
@@ -91,6 +101,7 @@ def _netting_sets(
 
 
 def refuse_unweighed(read: Typed, weights: Weights, usable: Mask, rulebook: Rulebook) -> None:
+    """Refuse the rows that a case of the rulebook refuses, and those that no rule fits."""
     for case, index in weights.remarks:
         if case.refuse:
             rows = np.zeros(len(usable), np.bool_)
@@ -100,8 +111,8 @@ def refuse_unweighed(read: Typed, weights: Weights, usable: Mask, rulebook: Rule
     read.refuse("exposure_class", f"no rule of {rulebook.name} fits", usable & unweighed)
 
 
-def _rows(read: Typed, weighed: Sequence[Weights], usable: Mask) -> pa.Table:
-    """A rejected row keeps its place, without figures."""
+def _weights_table(read: Typed, weighed: Sequence[Weights], usable: Mask) -> pa.Table:
+    """The output table, with a row for each exposure. A rejected row has no figures."""
     gaps = None if usable.all() else ~usable
     columns = {
         "bank_id": read.texts["bank_id"].dictionary_encode(),
@@ -120,8 +131,8 @@ def _rows(read: Typed, weighed: Sequence[Weights], usable: Mask) -> pa.Table:
     return pa.table(columns)
 
 
-def _rejected(read: Typed, ids: Identifiers) -> pa.Table:
-    """Each with its first fault."""
+def _rejected_rows(read: Typed, ids: Identifiers) -> pa.Table:
+    """The rejected rows, each with the first reason for rejecting it."""
     listed, parts = np.zeros(len(ids.bank), np.bool_), []
     for column, reason, rows in [*read.faults, ("drawn", "", listed)]:
         index = np.flatnonzero(rows & ~listed)
@@ -143,7 +154,8 @@ def _rejected(read: Typed, ids: Identifiers) -> pa.Table:
     return pa.concat_tables(parts).sort_by("row")
 
 
-def _reasons(rejected: pa.Table) -> pd.DataFrame:
+def _count_reasons(rejected: pa.Table) -> pd.DataFrame:
+    """Count the rejected rows and their drawn amounts by bank, reason, file and sheet."""
     rows = rejected.drop_columns(["exposure_id", "value"]).to_pandas()
     drawn = rows.pop("drawn")
     rows = rows.assign(n_rows=1, amount=drawn.abs(), n_without_amount=drawn.isna().astype(int))
@@ -153,7 +165,10 @@ def _reasons(rejected: pa.Table) -> pd.DataFrame:
     return grouped.agg({"n_rows": "sum", "row": "min", "amount": "sum", "n_without_amount": "sum"})
 
 
-def _remarks(read: Typed, ids: Identifiers, weighed: list[Weights], usable: Mask) -> pd.DataFrame:
+def _count_remarks(
+    read: Typed, ids: Identifiers, weighed: list[Weights], usable: Mask
+) -> pd.DataFrame:
+    """Count, by rulebook and bank, the rows on which each case with a note or warning bore."""
     records = []
     for number, weights in enumerate(weighed):
         for case, concerned in weights.remarks:

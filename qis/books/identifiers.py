@@ -1,4 +1,4 @@
-"""Whose rows a batch holds, and how to find rows by their identifiers."""
+"""The banks and identifiers of a batch's rows, and their hashes."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -18,6 +18,8 @@ NO_BANK = -1
 
 
 class Identifiers:
+    """The identifiers of one batch. `numbers` gives each bank its number in the whole book."""
+
     def __init__(self, read: Typed, numbers: Mapping[str, int]) -> None:
         stated, self._texts = read.texts["bank_id"], read.texts
         self._keys: dict[str, Keys] = {}
@@ -34,28 +36,33 @@ class Identifiers:
         """Each row's bank, by its number in the whole book."""
         return np.asarray(self._numbers.take(self.bank))
 
-    def of_rows(self, by_bank: NDArray[np.float64]) -> Column:
-        """Each row's, from a figure for each of `banks`. Most batches hold only the first."""
+    def spread_over_rows(self, by_bank: NDArray[np.float64]) -> Column:
+        """Give each row its bank's figure, from one for each of `banks`.
+
+        Most batches hold a single bank, and then the result is a single value.
+        """
         return by_bank.take(self.bank) if self.bank.any() else float(by_bank[0])
 
     def names(self, column: str, rows: NDArray[np.intp] | None = None) -> pa.Array:
+        """The identifiers in a column, of some rows or all; null if the column is absent."""
         texts = self._texts[column] if column in self._texts else pa.nulls(len(self.bank))
         return (texts if rows is None else texts.take(rows)).cast(pa.string())
 
     def are_named(self, column: str) -> Mask:
+        """Which rows have both a bank and an identifier in this column."""
         if column not in self._texts:
             return np.zeros(len(self.bank), np.bool_)
         return np.asarray(~are_null(self._texts[column]) & (self.bank_numbers != NO_BANK))
 
     def keys(self, column: str) -> Keys:
-        """A hash of bank and identifier. Equal keys only suggest that these are equal."""
+        """Each row's hash of bank and identifier. Different identifiers may share a hash."""
         if column not in self._keys:
             seeds = self.bank_numbers.astype(np.uint64) << np.uint64(32)
             self._keys[column] = text_keys(self.names(column), seeds)
         return self._keys[column]
 
     def positions_in(self, index: pd.MultiIndex, column: str) -> NDArray[np.intp]:
-        """Where each row stands in an index of banks' numbers and identifiers; or else -1."""
+        """Each row's position in an index of (bank's number, identifier); -1 if it is absent."""
         found = np.full(len(self.bank), -1, np.intp)
         if len(index) and column in self._texts:
             listed = pa.array(index.get_level_values(1), pa.string())

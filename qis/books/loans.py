@@ -1,4 +1,4 @@
-"""A partition's exposures as every pass sees them: typed, converted and with their facilities."""
+"""Reads exposures as every pass sees them: typed, converted and with their facilities' shares."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from qis.books.currencies import Currencies, convert
+from qis.books.currencies import Currencies, convert_amounts
 from qis.books.identifiers import Identifiers
 from qis.books.stand_ins import apply_stand_ins
 from qis.credit.columns import Column, Index, first
@@ -20,7 +20,7 @@ OF_FACILITIES = ("undrawn", "facility_undrawn")
 
 
 class Loans(NamedTuple):
-    """One batch."""
+    """One batch of rows from a table of exposures."""
 
     read: Typed
     ids: Identifiers
@@ -30,13 +30,23 @@ class Loans(NamedTuple):
         return len(self.read.batch.rows)
 
     def rows_about(self, rows: pa.Table) -> tuple[Index, pa.Table]:
-        """The rows that are about these loans, and the loan that each is about."""
+        """Select from a table the rows whose `position` lies in this batch.
+
+        Returns the index in the batch of the loan that each selected row refers to, and those rows.
+        """
         at = rows["position"].to_numpy().astype(np.intp) - self.start
         is_here = (at >= 0) & (at < len(self))
         return (at, rows) if is_here.all() else (at[is_here], rows.filter(is_here))
 
-    def sent(self, column: str, partition: int, figures: Mapping[str, Column]) -> pa.Table:
-        """The loans that have an identifier in that column, for an exchange."""
+    def to_shuffle_rows(
+        self, column: str, partition: int, figures: Mapping[str, Column]
+    ) -> pa.Table:
+        """Make a table to shuffle, of the loans that have an identifier in `column`.
+
+        `name` is that identifier, `bank` the bank's number and `key` the hash of both. `partition`
+        and `position` lead back to the loan. The `figures` follow, with 0 for a blank or negative
+        one.
+        """
         keys = {
             "key": self.ids.keys(column),
             "bank": self.ids.bank_numbers,
@@ -49,16 +59,17 @@ class Loans(NamedTuple):
         return rows if named.all() else rows.filter(named)
 
 
-def loans_in(
+def read_loans(
     batches: Iterable[Batch],
     banks: Mapping[str, int],
     currencies: Currencies,
     facilities: pa.Table | None = None,
     day: date | None = None,
 ) -> Iterator[Loans]:
+    """Type each batch, convert its amounts, and add its shares of facilities and its stand-ins."""
     start, layout = 0, layouts()["exposures"]
     for batch in batches:
-        convert(read := typed(batch, layout), layout, currencies)
+        convert_amounts(read := typed(batch, layout), layout, currencies)
         loans = Loans(read, Identifiers(read, banks), start)
         if facilities is not None:
             _add_facilities(loans, facilities)
@@ -68,7 +79,10 @@ def loans_in(
 
 
 def _add_facilities(loans: Loans, facilities: pa.Table) -> None:
-    """A row that names no facility is one by itself."""
+    """Give each loan its share of its facility's undrawn amount and property.
+
+    A row that names no facility is a facility by itself.
+    """
     read, (at, shared) = loans.read, loans.rows_about(facilities)
     _add_shared_properties(read, at, shared)
     share = np.nan_to_num(np.broadcast_to(read.columns.get("facility_undrawn", 0.0), len(loans)))

@@ -1,4 +1,4 @@
-"""The trades of a book, as the netting sets that its exposures stand for."""
+"""Nets a book's trades into netting sets, each of which belongs to one row of exposures."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,27 +19,29 @@ from qis.rules.rulebook import Rulebook
 _FIGURES = dict(zip(("value", "add_on", "unit_add_on"), DERIVATIVES, strict=True))
 
 
-class Netted(NamedTuple):
+class NettingSets(NamedTuple):
+    """The values and add-ons of some banks' netting sets, and findings on their bad trades."""
+
     sets: list[pd.DataFrame]  # per rulebook, by NETTING_SET; NaN for a set with a bad trade
     findings: list[Finding]
 
 
 def read_trades(partition: Partition) -> pa.Table:
-    """Their `key` is their bank's."""
+    """Read a table of trades, keyed by bank so that a shuffle keeps each bank's together."""
     frame = read_frame([partition.table], layouts()["trades"])
     trades = pa.Table.from_pandas(frame, preserve_index=False)
     banks = trades["bank_id"].combine_chunks().cast(pa.string()).fill_null("")
     return trades.append_column("key", pa.array(text_keys(banks)))
 
 
-def net_trades(rows: pa.Table, rulebooks: Sequence[Rulebook]) -> Netted:
-    """`rows` are all the trades of some banks."""
+def net_trades(rows: pa.Table, rulebooks: Sequence[Rulebook]) -> NettingSets:
+    """Net the trades under each rulebook. `rows` must hold all the trades of their banks."""
     trades = rows.to_pandas()
     trades["fault"] = trades["fault"].fillna(trade_faults(trades))
     sound = trades["fault"].isna().groupby([trades[key] for key in NETTING_SET]).all()
     with np.errstate(all="ignore"):
         sets = [netting_sets(trades[trades["fault"].isna()], rulebook) for rulebook in rulebooks]
-    return Netted(
+    return NettingSets(
         [
             netted.reindex(sound.index).where(sound, axis=0).rename(columns=_FIGURES)
             for netted in sets

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
-from qis.books.currencies import codes_in
+from qis.books.currencies import encode_currencies
 from qis.errors import QisError
 from qis.execution.access import Access
 from qis.execution.jobs import Job
@@ -25,6 +25,8 @@ _PYTHON_SECONDS = 0.02  # to open a file
 
 @dataclass(frozen=True)
 class Partition:
+    """The part of a table that one job reads."""
+
     table: Tabular
     file: SharedFile
     number: int = 0  # its place in the book, where exposures come first
@@ -33,6 +35,7 @@ class Partition:
     currencies: frozenset[str] = frozenset()  # in its rows
 
     def batches(self, names: Sequence[str] | None = None) -> Iterator[Batch]:
+        """Read the partition batch by batch: the columns in `names`, or all."""
         with naming(self.table.file):
             yield from self.table.batches(names)
 
@@ -40,7 +43,7 @@ class Partition:
 def open_files(
     access: Access, conventions: Callable[[str], Conventions], maps: Sequence[TableMap]
 ) -> dict[str, Source | QisError]:
-    """Each file's tables, or why it cannot be read."""
+    """Open a book's files. The result has each file's tables, or the error that it gave."""
     jobs = [
         Job(open_book_file, (file, conventions(name), maps), 1, _PYTHON_SECONDS, [file])
         for name, file in access.files.items()
@@ -49,7 +52,8 @@ def open_files(
     return dict(zip(access.files, opened, strict=True))
 
 
-def all_opened(opened: Mapping[str, Source | QisError]) -> list[Source]:
+def require_opened(opened: Mapping[str, Source | QisError]) -> list[Source]:
+    """Return the opened files, or raise the error of the first that could not be opened."""
     sources = []
     for source in opened.values():
         if isinstance(source, QisError):
@@ -67,13 +71,16 @@ def open_book_file(
         return error
 
 
-def partitions_of(tables: Sequence[Tabular], access: Access) -> list[Partition]:
-    """Those with any row, in order. They depend on the files alone, and so do all sums."""
+def cut_into_partitions(tables: Sequence[Tabular], access: Access) -> list[Partition]:
+    """Cut the tables into numbered partitions, without empty ones, and number their banks.
+
+    The cuts depend on the files alone, so that sums are the same with any number of workers.
+    """
     by_kind = sorted(tables, key=lambda table: KINDS.index(table.layout.name))
     parts = [Partition(piece, access.files[t.file]) for t in by_kind for piece in t.partitions()]
     for part in parts[::-1][: access.readers.count // 2]:  # cores fall idle beside the last ones
         part.table.sheet.has_spare_cores = True
-    jobs = [Job(list_banks, (part,), reads=[part.file]) for part in parts]
+    jobs = [Job(scan_partition, (part,), reads=[part.file]) for part in parts]
     listed = [p for p in access.readers.run(jobs, Step("Finding the banks", len(jobs))) if p.n_rows]
     numbers = {bank: n for n, bank in enumerate(sorted({b for p in listed for b in p.banks}))}
     return [
@@ -82,8 +89,8 @@ def partitions_of(tables: Sequence[Tabular], access: Access) -> list[Partition]:
     ]
 
 
-def list_banks(partition: Partition) -> Partition:
-    """With the number of its rows, and their banks and currencies."""
+def scan_partition(partition: Partition) -> Partition:
+    """Return the partition with its number of rows, its banks and its currencies filled in."""
     n_rows, banks, currencies = 0, set[str](), set[str]()
     layout = layouts()[partition.table.layout.name]
     # A row with too many cells is marked in another column, if one is asked for.
@@ -92,7 +99,7 @@ def list_banks(partition: Partition) -> Partition:
         read = typed(batch.with_cells({n: c for n, c in batch.cells.items() if n != other}), layout)
         n_rows += len(batch.rows)
         banks.update(read.texts["bank_id"].unique().drop_null().to_pylist())
-        codes, at = codes_in(read.texts.get("currency", pa.nulls(1)).unique())
+        codes, at = encode_currencies(read.texts.get("currency", pa.nulls(1)).unique())
         currencies.update(codes[position] for position in at)
     return replace(
         partition, n_rows=n_rows, banks=dict.fromkeys(banks, 0), currencies=frozenset(currencies)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qis.books import mitigants
 from qis.books.loans import Loans
-from qis.books.obligors import of_rulebook
+from qis.books.obligors import figures_of_rulebook
 from qis.books.terms import Terms
 from qis.credit.columns import Column, Index
 from qis.credit.items import Items
@@ -20,7 +20,7 @@ from qis.credit.weighing import DERIVATIVES
 
 @dataclass(frozen=True)
 class Relations:
-    """Those of one partition."""
+    """What the survey of the whole book has found out about the rows of one partition."""
 
     duplicates: NDArray[np.int64]  # positions in it
     books: pd.DataFrame  # the totals of each bank's book, by its identifier
@@ -30,13 +30,18 @@ class Relations:
     tables: Mapping[str, pa.Table]
 
     def columns(self, loans: Loans, number: int, sets: Index) -> dict[str, Column]:
-        """Under the rulebook with that number. `sets` are the rows' places among netting sets."""
+        """A batch's book totals, obligor totals and netted derivatives, under rulebook `number`.
+
+        `sets` is each row's position among the netting sets.
+        """
         books = self.books.reindex(loans.ids.banks, fill_value=0)
-        found = of_rulebook({n: loans.ids.of_rows(books[n].to_numpy()) for n in books}, number)
+        found = figures_of_rulebook(
+            {n: loans.ids.spread_over_rows(books[n].to_numpy()) for n in books}, number
+        )
         if "obligors" in self.tables:
             at, obligors = loans.rows_about(self.tables["obligors"])
             totals = {name: obligors[name].to_numpy() for name in obligors.column_names}
-            for name, total in of_rulebook(totals, number).items():
+            for name, total in figures_of_rulebook(totals, number).items():
                 found[name] = column = np.full(len(loans), np.nan)
                 column[at] = total
         if self.netting_sets:
@@ -44,9 +49,10 @@ class Relations:
                 found[name] = np.append(self.netting_sets[number][name], np.nan)[sets]
         return found
 
-    def listed(self, loans: Loans, number: int, terms: Terms) -> Listed:
+    def listed_items(self, loans: Loans, number: int, terms: Terms) -> Listed:
+        """A batch's items from the tables of collateral and guarantees, under rulebook `number`."""
         return Listed._make(
-            mitigants.items_at(loans, self.tables[kind], kind, number, terms.currency)
+            mitigants.items_of_batch(loans, self.tables[kind], kind, number, terms.currency)
             if kind in self.tables
             else Items()
             for kind in Listed._fields

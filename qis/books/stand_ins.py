@@ -27,9 +27,9 @@ _LTV_ROUNDING = 0.01  # tapes round up to whole per cent
 def apply_stand_ins(read: Typed, day: date | None) -> None:
     """Fill property_value and residual_maturity. `day` is the reference date, if it is known."""
     if "ltv" in read.columns:
-        _value_from_ltv(read)
+        _fill_value_from_ltv(read)
     if "maturity_date" in read.columns:
-        _term_from_date(read, day)
+        _fill_term_from_date(read, day)
 
 
 def years_between(start: date, ends: Column) -> Values:
@@ -42,13 +42,13 @@ def years_between(start: date, ends: Column) -> Values:
     return np.asarray((whole + (day_of_month - same_day) / length) / 12)
 
 
-def _value_from_ltv(read: Typed) -> None:
+def _fill_value_from_ltv(read: Typed) -> None:
     columns, stated = read.columns, read.columns["ltv"]
     is_placeholder = np.isin(stated.round(2), _UNKNOWN_LTV)
     columns["ltv"] = ltv = np.where(is_placeholder | (stated == 0), np.nan, stated)
     value = columns.get("property_value", np.full(len(ltv), np.nan))
     has_value = value > 0
-    _forgive(read, "ltv", has_value | is_placeholder)
+    _forgive_unused_cells(read, "ltv", has_value | is_placeholder)
     claims = columns["drawn"] + sum(
         first(columns.get(n, 0.0), 0) for n in ("undrawn", "prior_liens")
     )
@@ -59,22 +59,23 @@ def _value_from_ltv(read: Typed) -> None:
     columns["has_placeholder_ltv"] = ~has_value & is_placeholder
 
 
-def _term_from_date(read: Typed, day: date | None) -> None:
+def _fill_term_from_date(read: Typed, day: date | None) -> None:
     columns, ends = read.columns, read.columns.pop("maturity_date")
     term = columns.get("residual_maturity", np.full(len(ends), np.nan))
     is_needed = np.isnan(term)
     if day is None:
         columns["lacks_reference_date"] = is_needed & (~np.isnat(ends) | _unreadable_dates(read))
-        _forgive(read, "maturity_date", np.ones(len(ends), np.bool_))
+        _forgive_unused_cells(read, "maturity_date", np.ones(len(ends), np.bool_))
         return
     columns["has_no_end"] = is_needed & _never_ending(read)
-    _forgive(read, "maturity_date", ~is_needed | columns["has_no_end"])
+    _forgive_unused_cells(read, "maturity_date", ~is_needed | columns["has_no_end"])
     years = years_between(day, ends)
     columns["is_past_maturity"] = is_needed & (years < 0)
     columns["residual_maturity"] = np.where(is_needed, np.maximum(0, years), term)
 
 
 def _unreadable_dates(read: Typed) -> Mask:
+    """Which rows have a maturity_date that could not be read."""
     unreadable = np.zeros(len(read.batch.rows), np.bool_)
     for column, _, rows in read.faults:
         if column == "maturity_date":
@@ -83,6 +84,7 @@ def _unreadable_dates(read: Typed) -> Mask:
 
 
 def _never_ending(read: Typed) -> Mask:
+    """Which rows have a maturity_date in the year 9999, which stands for no end."""
     rows = _unreadable_dates(read)
     if len(at := np.flatnonzero(rows)):
         is_marked = pc.match_substring(read.as_sent("maturity_date", at), _NO_END)
@@ -90,8 +92,11 @@ def _never_ending(read: Typed) -> Mask:
     return rows
 
 
-def _forgive(read: Typed, name: str, unused: Mask) -> None:
-    """A bad cell that is not used rejects no row. A fault of the whole row still does."""
+def _forgive_unused_cells(read: Typed, name: str, unused: Mask) -> None:
+    """Withdraw the faults of a column's cells in the rows that do not use that column.
+
+    A fault of the whole row still rejects it.
+    """
     faults, read.faults = read.faults, []
     for column, reason, rows in faults:
         is_of_cell = column == name and reason.startswith(name)

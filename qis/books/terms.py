@@ -9,6 +9,8 @@ from qis.rules.rulebook import Rulebook
 
 
 class Terms(NamedTuple):
+    """The rulebooks, exchange rates and options with which a book is weighed."""
+
     rulebooks: Sequence[Rulebook]  # any after the second give totals alone
     rates: Mapping[str, float]  # the book's currency per unit of others
     floors: Sequence[float] = ()
@@ -22,4 +24,5 @@ class Terms(NamedTuple):
 
     @property
     def limit_currencies(self) -> list[str]:
+        """The currencies in which the rulebooks state amounts, such as the limit for retail."""
         return list(dict.fromkeys(c for rulebook in self.rulebooks for c in rulebook.currencies))

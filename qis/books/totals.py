@@ -29,13 +29,14 @@ _Key = tuple[Column, Sequence[object]]  # each row's code, and what the codes st
 def class_totals(
     loans: Loans, weights: Weights, usable: Mask, floors: Sequence[float], rulebook: Rulebook
 ) -> pd.DataFrame:
+    """Sum a batch's usable rows under one rulebook by KEYS, with their RWA under each floor."""
     columns, figures = loans.read.columns, weights.figures
     approaches = layouts()["exposures"].columns["approach"].labels
     keys = [
         *_bank_and_class(loans),
         (np.maximum(0, columns.get("approach", 0)), approaches),
         (weights.under_irb, (False, True)),
-        (_category(columns), CATEGORIES),
+        (_risk_category(columns), CATEGORIES),
     ]
     sums = {"drawn": columns["drawn"], "provisions": np.fmax(0, columns.get("provisions", 0.0))}
     sums |= {name: figures[name] for name in FIGURES if name != "risk_weight"}
@@ -46,11 +47,13 @@ def class_totals(
     sums |= {
         floor_column(f): np.maximum(figures["rwa"], f * figures["rwa_standardised"]) for f in floors
     }
-    return _grouped(dict(zip(KEYS, keys, strict=True)), sums, usable).astype({"under_irb": bool})
+    return _sum_by_keys(dict(zip(KEYS, keys, strict=True)), sums, usable).astype(
+        {"under_irb": bool}
+    )
 
 
 def class_changes(loans: Loans, weighed: Sequence[Weights], usable: Mask) -> pd.DataFrame:
-    """By the pair of rules that applied."""
+    """Sum EAD and RWA under two rulebooks by bank, class and the pair of rules that applied."""
     keys = [*_bank_and_class(loans), *((weights.rule, list(weights.rules)) for weights in weighed)]
     sums = {
         name + suffix: weights.figures[name]
@@ -58,7 +61,7 @@ def class_changes(loans: Loans, weighed: Sequence[Weights], usable: Mask) -> pd.
         for suffix, weights in zip(("", "_revised"), weighed, strict=True)
     }
     sums["rwa_change"] = sums["rwa_revised"] - sums["rwa"]
-    return _grouped(dict(zip(CHANGE_KEYS, keys, strict=True)), sums, usable)
+    return _sum_by_keys(dict(zip(CHANGE_KEYS, keys, strict=True)), sums, usable)
 
 
 def _bank_and_class(loans: Loans) -> list[_Key]:
@@ -66,7 +69,8 @@ def _bank_and_class(loans: Loans) -> list[_Key]:
     return [(loans.ids.bank, loans.ids.banks), (loans.read.columns["exposure_class"], classes)]
 
 
-def _category(columns: Mapping[str, Column]) -> Column:
+def _risk_category(columns: Mapping[str, Column]) -> Column:
+    """Each row's position in CATEGORIES."""
     fields = layouts()["exposures"].columns
     category = columns["exposure_class"] == fields["exposure_class"].labels.index("securitisation")
     if "subclass" not in columns:
@@ -77,7 +81,10 @@ def _category(columns: Mapping[str, Column]) -> Column:
     return np.where(is_cleared, CATEGORIES.index("ccp"), category)
 
 
-def _grouped(keys: Mapping[str, _Key], sums: Mapping[str, Column], usable: Mask) -> pd.DataFrame:
+def _sum_by_keys(
+    keys: Mapping[str, _Key], sums: Mapping[str, Column], usable: Mask
+) -> pd.DataFrame:
+    """Count and sum the usable rows, for each combination of keys that occurs."""
     shape, group = [len(labels) for _, labels in keys.values()], np.zeros(len(usable), np.intp)
     for (code, _), length in zip(keys.values(), shape, strict=True):
         group *= length
@@ -100,8 +107,11 @@ def _grouped(keys: Mapping[str, _Key], sums: Mapping[str, Column], usable: Mask)
 
 
 def bank_totals(totals: pd.DataFrame, rejected: pd.DataFrame) -> pd.DataFrame:
-    """The deficit is expected loss above provisions, over all of a bank's IRB exposures (CRE35).
-    In the EU, a surplus on defaults covers nothing else (CRR Art. 159)."""
+    """Sum the class totals by bank, and add the provision deficit and the rejected rows.
+
+    The deficit is expected loss above provisions, over all of a bank's IRB exposures (CRE35). In
+    the EU, a surplus on defaults covers nothing else (CRR Art. 159).
+    """
     counts = totals["under_irb"] & (totals["exposure_class"] != "securitisation")  # CRE35.2
     gap = (totals["expected_loss"] - totals["provisions"]).where(counts, 0)
     figures = [
@@ -129,12 +139,13 @@ def bank_totals(totals: pd.DataFrame, rejected: pd.DataFrame) -> pd.DataFrame:
     return both.fillna(dict.fromkeys(["n_exposures", *names.values()], 0))
 
 
-def summed(parts: list[pd.DataFrame], keys: list[str]) -> pd.DataFrame:
+def sum_frames(parts: list[pd.DataFrame], keys: list[str]) -> pd.DataFrame:
     return pd.concat(parts).groupby(keys, as_index=False, dropna=False).sum()
 
 
 def remark_findings(remarks: pd.DataFrame, rulebooks: Sequence[Rulebook]) -> Iterator[Finding]:
-    grouped = _with_first_place(remarks, ["rulebook", "case", "bank_id"], ["n_rows"])
+    """Turn the rulebooks' notes and warnings into findings, one for each case and bank."""
+    grouped = _sum_with_first_place(remarks, ["rulebook", "case", "bank_id"], ["n_rows"])
     for (number, position, bank), count, file, sheet, row in grouped.itertuples():
         case = rulebooks[number].cases[position]
         fields = {
@@ -153,7 +164,8 @@ def remark_findings(remarks: pd.DataFrame, rulebooks: Sequence[Rulebook]) -> Ite
 
 
 def rejection_findings(reasons: pd.DataFrame) -> Iterator[Finding]:
-    grouped = _with_first_place(reasons, ["bank_id", "reason"], ["n_rows", "amount"])
+    """Turn the counts of rejected rows into findings, one for each bank and reason."""
+    grouped = _sum_with_first_place(reasons, ["bank_id", "reason"], ["n_rows", "amount"])
     for (bank, reason), count, amount, file, sheet, row in grouped.itertuples():
         fields = {
             "count": count,
@@ -170,7 +182,8 @@ def rejection_findings(reasons: pd.DataFrame) -> Iterator[Finding]:
         )
 
 
-def _with_first_place(rows: pd.DataFrame, keys: list[str], sums: list[str]) -> pd.DataFrame:
+def _sum_with_first_place(rows: pd.DataFrame, keys: list[str], sums: list[str]) -> pd.DataFrame:
+    """Sum some columns by `keys`, and keep the file, sheet and row of each group's first."""
     grouped = rows.groupby(keys, dropna=False)
     places = grouped[["file", "sheet", "row"]].first(skipna=False).astype(object)
     return pd.concat([grouped[sums].sum(), places.where(places.notna(), None)], axis="columns")

@@ -1,4 +1,4 @@
-"""What is wrong with a row, though no single cell shows it."""
+"""Checks of exposures that involve several cells of a row."""
 
 import numpy as np
 
@@ -10,7 +10,8 @@ _HIGHEST_LTV = 100  # times; a value in thousands gives several hundred
 _SLOTTED = ("specialised_lending", "commercial_mortgage", "land_development")
 
 
-def validate(read: Typed) -> None:
+def validate_rows(read: Typed) -> None:
+    """Refuse the rows whose cells contradict each other, and blank a property_value of 0."""
     columns, classes = read.columns, layouts()["exposures"].columns["exposure_class"].labels
     refuse_other_subclass(read, "exposure_class", "subclass")
     refuse_other_subclass(read, "guarantor_class", "guarantor_subclass")
@@ -32,6 +33,7 @@ def validate(read: Typed) -> None:
 
 
 def refuse_other_subclass(read: Typed, of_class: str, of_subclass: str) -> None:
+    """Refuse the rows whose subclass belongs to another class. The arguments name the columns."""
     if not {of_class, of_subclass} <= read.columns.keys():
         return
     fields = layouts()["exposures"].columns

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from qis.books.partitions import KINDS, all_opened, open_files
+from qis.books.partitions import KINDS, open_files, require_opened
 from qis.books.terms import Terms
 from qis.books.totals import bank_totals
-from qis.books.weighing import PART, Book, Parts, Weighed, weigh_book
+from qis.books.weighing import PART, Book, PartsFolder, WeighedPartition, weigh_book
 from qis.credit.floors import floored
 from qis.errors import UsageError
 from qis.execution.access import Access, access_to, destination
@@ -88,7 +88,7 @@ def book_sources(
     access: Access, rates: Mapping[str, float], conventions: Conventions, map_files: Sequence[Path]
 ) -> list[Source]:
     maps = given_table_maps(KINDS, map_files, access.files, conventions)
-    sources = all_opened(open_files(access, lambda _: conventions, maps))
+    sources = require_opened(open_files(access, lambda _: conventions, maps))
     return in_one_currency(sources, next((c for c, r in rates.items() if r == 1), None), rates)
 
 
@@ -135,7 +135,7 @@ def _into_one_file(
         streamed("book_rejected", beside(out, "rejected"), labels) as write_rejected,
     ):
 
-        def keep(weighed: Weighed) -> None:
+        def keep(weighed: WeighedPartition) -> None:
             for batch in weighed.batches:
                 write_rows(batch.rows)
                 write_rejected(batch.rejected)
@@ -154,12 +154,12 @@ def _into_parts(
         streamed("book_rejected", beside(out, "rejected"), labels) as write_rejected,
     ):
 
-        def keep(weighed: Weighed) -> None:
+        def keep(weighed: WeighedPartition) -> None:
             write_files(draft, weighed.files)
             for batch in weighed.batches:
                 write_rejected(batch.rejected)
 
-        return weigh_book(sources, access, terms, _scratch(out), keep, Parts(shared, labels))
+        return weigh_book(sources, access, terms, _scratch(out), keep, PartsFolder(shared, labels))
 
 
 def _scratch(out: Path) -> Path:

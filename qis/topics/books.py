@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from qis.books.partitions import all_opened, open_files
+from qis.books.partitions import open_files, require_opened
 from qis.books.terms import Terms
 from qis.books.totals import CATEGORIES, bank_totals
 from qis.books.weighing import Book, weigh_book
@@ -92,7 +92,9 @@ def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _W
             for n, e in opened.items()
             if isinstance(e, QisError)
         }
-        sound = all_opened({name: source for name, source in opened.items() if name not in causes})
+        sound = require_opened(
+            {name: source for name, source in opened.items() if name not in causes}
+        )
         if not (sources := in_one_currency(sound, study.settings.currency, rates)):
             return _Weighed(causes, [], None, [])
         for lacking in (c for c in terms.limit_currencies if c not in rates):

@@ -69,7 +69,7 @@ def test_parts_replace_earlier_parts_and_nothing_else(tmp_path):
 @pytest.mark.parametrize("keys", [[7] * 6, [1, 2, 1, 1, 2, 1], [2**63, 0, 2**63, 5, 0, 5]])
 def test_identifiers_decide_whatever_their_keys(keys):
     rows = {"bank": [0, 0, 0, 1, 0, 1], "name": list("abaaba"), "key": pa.array(keys, pa.uint64())}
-    assert exchange.numbered(pa.table(rows)).tolist() == [0, 1, 0, 2, 1, 2]
+    assert exchange.number_identifiers(pa.table(rows)).tolist() == [0, 1, 0, 2, 1, 2]
 
 
 @pytest.mark.parametrize(
