@@ -8,13 +8,15 @@ from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
 from qis.rules.topics import Topic, topics
 
+_NONE = Figure(0)
+
 
 class Addition(NamedTuple):
     rwa: Figure  # a category of its own, which counts in the floor's base too
-    exposure: Figure  # in the leverage ratio
-    available_funding: Figure
-    required_funding: Figure
-    steps: dict[str, Figure]  # columns of `banks` that show how these arose
+    steps: dict[str, Figure]  # columns of `banks` that show how the amounts arose
+    exposure: Figure = _NONE  # in the leverage ratio
+    available_funding: Figure = _NONE
+    required_funding: Figure = _NONE
 
 
 def topics_with_items(inputs: Inputs) -> list[Topic]:

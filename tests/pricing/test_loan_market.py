@@ -7,7 +7,7 @@ from support import ROOT, command, records_csv, shared, write_files
 
 from qis import QisError
 from qis.pricing import drivers
-from qis.pricing.parameters import LoanMarket
+from qis.pricing.parameters import LoanMarket, Pricing
 from qis.pricing.quality import band_of, implied_pd
 from qis.pricing.spreads import Slope, with_prices
 from qis.pricing.targets import with_targets
