@@ -1,5 +1,5 @@
 """Internal. Thin Prefect flows over the pipeline's stages; the only package that knows Prefect."""
 
-from .settings import keep_private
+from .settings import turn_off_telemetry
 
-keep_private()  # before anything imports Prefect, which reports home on import
+turn_off_telemetry()  # before anything imports Prefect, which reports home on import

@@ -1,4 +1,4 @@
-"""Where the cause of a failure goes. It may quote a bank's file, so Prefect never gets it."""
+"""Keeps the cause of a failure away from Prefect, since it may quote a bank's file."""
 
 import logging
 import sys
@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 class StageFailed(Exception):
-    """Names the kind of fault, and the file that has its cause."""
+    """The exception that Prefect sees: it names only the fault's type and the log with its text."""
 
     def __init__(self, fault: Exception, log: Path | None) -> None:
         where = f"in {log}, on the machine that ran it" if log else "on its standard error"
@@ -29,31 +29,31 @@ class StageFailed(Exception):
 
     @property
     def is_transient(self) -> bool:
-        """Bad data stays bad, however often it is read."""
+        """Whether trying again may help, as with a network fault but never with bad data."""
         return isinstance(self.fault, TransientError | OSError | MemoryError)
 
 
-def discreetly(study: str, stage: Callable[[], T]) -> T:
-    """Run a stage, and raise any fault as a StageFailed that does not quote it."""
+def run_discreetly(study: str, stage: Callable[[], T]) -> T:
+    """Run a stage. Write any fault to a private log, and raise a StageFailed in its place."""
     try:
         return stage()
     except Exception as error:
         fault = error
     # Outside the handler, so that no traceback chains to the fault
-    raise StageFailed(fault, _logged(study, fault))
+    raise StageFailed(fault, _log_fault(study, fault))
 
 
-def tell(heading: str, fault: Exception) -> None:
+def print_fault(heading: str, fault: Exception) -> None:
     """Print a fault in the output of qis serve or of the worker, which Prefect does not keep."""
-    print(f"{heading}: {_plain(str(fault))}", file=sys.stderr, flush=True)
+    print(f"{heading}: {_printable(str(fault))}", file=sys.stderr, flush=True)
 
 
 def keep_tracebacks_off_the_terminal() -> None:
     for handler in terminal_handlers():
-        handler.addFilter(_adds_something)
+        handler.addFilter(_is_worth_showing)
 
 
-def _adds_something(record: logging.LogRecord) -> bool:
+def _is_worth_showing(record: logging.LogRecord) -> bool:
     """Whether to show a log record.
 
     The traceback of a failed stage shows only Prefect's code, and would bury the cause.
@@ -61,10 +61,14 @@ def _adds_something(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], StageFailed))
 
 
-def _logged(study: str, fault: Exception) -> Path | None:
+def _log_fault(study: str, fault: Exception) -> Path | None:
+    """Append a fault to failures.log, in the study's store or else in the user's own folder.
+
+    Returns the log's path, or None if neither can be written.
+    """
     is_expected = isinstance(fault, QisError | OSError)
     cause = str(fault) if is_expected else "".join(traceback.format_exception(fault))
-    entry = "\n    ".join(map(_plain, f"{study}: {cause}".splitlines()))
+    entry = "\n    ".join(map(_printable, f"{study}: {cause}".splitlines()))
     has_store = not is_remote(study) and (store := Path(study, "store").expanduser()).is_dir()
     for folder in [store, users_folder()] if has_store else [users_folder()]:
         with suppress(OSError), private_files():
@@ -75,5 +79,6 @@ def _logged(study: str, fault: Exception) -> Path | None:
     return None
 
 
-def _plain(text: str) -> str:
+def _printable(text: str) -> str:
+    """The text with a space in place of each control character."""
     return "".join(c if c.isprintable() else " " for c in text)

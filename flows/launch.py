@@ -11,15 +11,19 @@ from qis.study.location import is_remote
 
 from .failures import StageFailed
 from .server import Server, private_server
-from .settings import configured_server, point_at, terminal_handlers
+from .settings import configured_server, terminal_handlers, use_server
 
 
 def run_flow(study: str, request: Request, private: bool) -> list[str]:
+    """Run the study's flow to its end, and return the folders of results.
+
+    With `private`, a server is started for this run even if the user has configured one.
+    """
     with ExitStack() as stack:
         if not is_remote(study):  # held from now on, so that nothing comes between the stages
             validate(stack.enter_context(for_running(study)), request)
         starts_server = private or not configured_server()
-        stack.enter_context(connected(private_server() if starts_server else None))
+        stack.enter_context(connect_to_prefect(private_server() if starts_server else None))
         from .study import study_flow
 
         date, scenarios, scheduler, report, later = request
@@ -32,20 +36,20 @@ def run_flow(study: str, request: Request, private: bool) -> list[str]:
 
 
 @contextmanager
-def connected(server: AbstractContextManager[Server] | None) -> Iterator[None]:
+def connect_to_prefect(server: AbstractContextManager[Server] | None) -> Iterator[None]:
     """Connect to a server that is started here, or else to the configured one."""
     step = Step("Starting Prefect", 1)
     with ExitStack() as stack:
         if server:
-            point_at(*stack.enter_context(server))
-        _require_answer()
+            use_server(*stack.enter_context(server))
+        _require_server_to_answer()
         _keep_terminal_quiet()
         step.advance()
-        stack.callback(_send_what_is_queued)
+        stack.callback(_flush_logs_and_events)
         yield
 
 
-def _require_answer() -> None:
+def _require_server_to_answer() -> None:
     from prefect import get_client
 
     try:
@@ -67,7 +71,7 @@ def _keep_terminal_quiet() -> None:
         handler.setLevel(logging.CRITICAL)
 
 
-def _send_what_is_queued() -> None:
+def _flush_logs_and_events() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 

@@ -17,7 +17,7 @@ from qis.stages.run import Request
 from qis.study.location import for_reading, is_remote
 from qis.study.watch import settled_states
 
-from .launch import connected
+from .launch import connect_to_prefect
 from .server import lasting_server, password_file
 from .settings import configured_server
 
@@ -29,6 +29,8 @@ Say = Callable[[str], None]
 
 
 class Triggers(NamedTuple):
+    """What starts a run: a cron schedule, or files that changed and then rested for `settle` s."""
+
     cron: str | None
     timezone: str
     watch: bool
@@ -37,20 +39,20 @@ class Triggers(NamedTuple):
 
 def serve(study: str, request: Request, triggers: Triggers, port: int, say: Say) -> None:
     """Serve the study's deployment until it is interrupted or terminated."""
-    _require_sound(triggers)
+    _validate_triggers(triggers)
     location = study if is_remote(study) else str(Path(study).expanduser().resolve())
     scenarios = [str(Path(s).resolve()) if Path(s).is_file() else s for s in request.scenarios]
     opened = for_reading(location)
     if not is_remote(location):
         opened.scenarios(scenarios)
     starts_server = configured_server() is None
-    with connected(lasting_server(port) if starts_server else None):
+    with connect_to_prefect(lasting_server(port) if starts_server else None):
         from prefect.runner import Runner
 
         runner = Runner("qis", query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
         parameters = request._asdict() | {"study": location, "scenarios": scenarios}
-        deployment = _deployed(runner, parameters | {"settle": triggers.settle}, triggers)
-        password = f", with the password in {password_file()}" * starts_server
+        deployment = _deploy(runner, parameters | {"settle": triggers.settle}, triggers)
+        password = f", with the password in {password_file()}" if starts_server else ""
         address = str(configured_server()).removesuffix("/api")
         say(f"Serving {study}. Prefect is at {address}{password}.")
         if triggers.watch:
@@ -62,14 +64,15 @@ def serve(study: str, request: Request, triggers: Triggers, port: int, say: Say)
             say("Stopped.")
 
 
-def _require_sound(triggers: Triggers) -> None:
+def _validate_triggers(triggers: Triggers) -> None:
     if not triggers.cron and not triggers.watch:
         raise UsageError("With --no-watch, give a schedule by --cron, or nothing would ever run.")
     if triggers.timezone not in {"UTC", *available_timezones()}:
         raise UsageError(f"'{triggers.timezone}' is not a time zone, such as Europe/Zurich.")
 
 
-def _deployed(runner: "Runner", parameters: dict[str, object], triggers: Triggers) -> UUID:
+def _deploy(runner: "Runner", parameters: dict[str, object], triggers: Triggers) -> UUID:
+    """Register the study's flow and its schedule with Prefect. Return the deployment's id."""
     from prefect.schedules import Cron
     from prefect.types.entrypoint import EntrypointType
 
@@ -95,7 +98,7 @@ def _deployed(runner: "Runner", parameters: dict[str, object], triggers: Trigger
 
 
 def _watch(location: str, deployment: UUID, settle: float, say: Say) -> None:
-    """Ask for a run whenever the files have settled.
+    """Ask for a run whenever the study's files have changed and then stopped changing.
 
     The first run is for whatever arrived while nobody watched.
     """

@@ -27,17 +27,17 @@ class Server(NamedTuple):
 
 
 def private_server() -> AbstractContextManager[Server]:
-    """A server for one run, on any free port."""
+    """Start a server for one run, on any free port, and stop it afterwards."""
     # The database may hold the deployments of qis serve, which are not this server's to start.
     quiet = {
         "PREFECT_SERVER_UI_ENABLED": "false",
         "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false",
     }
-    return _server(0, _new_password(), quiet)
+    return _run_server(0, _new_password(), quiet)
 
 
 def lasting_server(port: int) -> AbstractContextManager[Server]:
-    """A server with its user interface, and with the same password every time."""
+    """Start the server of `qis serve`: with a user interface, and the same password every time."""
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError as error:
@@ -53,7 +53,7 @@ def lasting_server(port: int) -> AbstractContextManager[Server]:
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(_server_home() / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     }
-    return _server(port, path.read_text().strip(), interface)
+    return _run_server(port, path.read_text().strip(), interface)
 
 
 def _server_home() -> Path:
@@ -73,7 +73,8 @@ def _new_password() -> str:
 
 
 @contextmanager
-def _server(port: int, auth: str, settings: dict[str, str]) -> Iterator[Server]:
+def _run_server(port: int, auth: str, settings: dict[str, str]) -> Iterator[Server]:
+    """Run a server in a child process for as long as the context lasts. Port 0 is any free one."""
     home = private_folder(_server_home())
     # The user's settings may name a database too. They come from the environment, from Prefect's
     # home and from the working directory.
@@ -99,12 +100,13 @@ def _server(port: int, auth: str, settings: dict[str, str]) -> Iterator[Server]:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
-            yield Server(f"http://127.0.0.1:{_port(process, log)}/api", auth)
+            yield Server(f"http://127.0.0.1:{_wait_for_port(process, log)}/api", auth)
         finally:
             _stop(process)
 
 
-def _port(process: subprocess.Popen[str], log: IO[str]) -> int:
+def _wait_for_port(process: subprocess.Popen[str], log: IO[str]) -> int:
+    """Wait until the server prints its port. If it ends first, raise its last line of error."""
     for line in process.stdout or ():
         if line.strip().isdigit():
             return int(line)
@@ -122,7 +124,7 @@ def _stop(process: subprocess.Popen[str]) -> None:
 
 
 def _serve() -> None:
-    """Print the port once it answers, and stop when standard input closes."""
+    """Be the server's process: print the port once it answers, and stop when stdin closes."""
     # On Windows, a read that waits on standard input itself holds up every library that loads.
     parent = os.dup(sys.stdin.fileno())
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())

@@ -1,4 +1,4 @@
-"""Prefect's own settings. Importing it takes seconds, so a run that cannot need it does not."""
+"""Prefect's settings. Prefect takes seconds to import, so it is imported only where needed."""
 
 import logging
 import os
@@ -20,7 +20,7 @@ _PRIVATE = {
 }
 
 
-def keep_private() -> None:
+def turn_off_telemetry() -> None:
     for name, value in _PRIVATE.items():
         os.environ.setdefault(name, value)
 
@@ -36,7 +36,7 @@ def configured_server() -> str | None:
     return (_settings().api.url or None) if _has_settings_file() else None
 
 
-def point_at(url: str, auth: str) -> None:
+def use_server(url: str, auth: str) -> None:
     """Make this process, and those that it starts, use that server."""
     from prefect.context import refresh_global_settings_context
 
@@ -55,6 +55,7 @@ def _settings() -> "Settings":
 
 
 def _has_settings_file() -> bool:
+    """Whether there is any file from which Prefect would read settings."""
     home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
     profiles = Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml"))
     if any(path.exists() for path in (Path(".env"), Path("prefect.toml"), profiles)):

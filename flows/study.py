@@ -19,7 +19,7 @@ from qis.stages.run import Request, compute_stage, ingest_stage, scenario_names
 from qis.store.results import Results
 from qis.study.watch import wait_until_settled
 
-from .failures import StageFailed, discreetly, keep_tracebacks_off_the_terminal, tell
+from .failures import StageFailed, keep_tracebacks_off_the_terminal, print_fault, run_discreetly
 
 T = TypeVar("T")
 _RETRY_SECONDS = [5.0, 60.0, 600.0]
@@ -29,7 +29,7 @@ _RETRY_SECONDS = [5.0, 60.0, 600.0]
 def ingest_flow(study: str, scheduler: str | None = None, retry: bool = True) -> int:
     """Read what is new in the inbox into the store."""
     request = Request(scheduler=scheduler)
-    ingested = _as_task("read the inbox", study, retry, lambda: ingest_stage(study, request))
+    ingested = _run_as_task("read the inbox", study, retry, lambda: ingest_stage(study, request))
     get_run_logger().info("The inbox holds %d files, %d of them new.", *ingested)
     return ingested.parsed
 
@@ -47,12 +47,12 @@ def compute_flow(
     """Compute and publish results from the store."""
     request = Request(date, scenarios or (), scheduler, report, revised_from)
     folders = []
-    for name in _as_task(
+    for name in _run_as_task(
         "load the scenarios", study, retry, partial(scenario_names, study, request)
     ):
         stage = partial(compute_stage, study, request, name)
-        folders += _as_task(f"compute {name}", study, retry, stage)
-    create_table_artifact([_counts(folder) for folder in folders], "qis-summary")
+        folders += _run_as_task(f"compute {name}", study, retry, stage)
+    create_table_artifact([_summary_row(folder) for folder in folders], "qis-summary")
     return [str(folder) for folder in folders]
 
 
@@ -73,45 +73,47 @@ def study_flow(
     is tried again after a transient fault.
     """
     if settle:
-        _as_task("wait for the files", study, retry, lambda: wait_until_settled(study, settle))
+        _run_as_task("wait for the files", study, retry, lambda: wait_until_settled(study, settle))
     ingest_flow(study, scheduler, retry)
     return compute_flow(study, date, scenarios, scheduler, report, retry, revised_from)
 
 
-def _as_task(name: str, study: str, retry: bool, stage: Callable[[], T]) -> T:
+def _run_as_task(name: str, study: str, retry: bool, stage: Callable[[], T]) -> T:
     """Run a stage as a Prefect task.
 
-    Without `retry` somebody is waiting for the run, and gets the fault itself.
+    With `retry`, transient faults are tried again and the last is printed. Without it, a user is
+    waiting at the command line, and the caller reports the fault.
     """
 
     @task(
         name=name,
         cache_policy=NO_CACHE,
         persist_result=False,
-        retries=len(_RETRY_SECONDS) * retry,
+        retries=len(_RETRY_SECONDS) if retry else 0,
         retry_delay_seconds=_RETRY_SECONDS,
         retry_condition_fn=_is_worth_another_try,
     )
     def attempt() -> T:
-        return discreetly(study, stage)
+        return run_discreetly(study, stage)
 
     keep_tracebacks_off_the_terminal()
     try:
         return attempt()
     except StageFailed as failure:
         if retry:
-            tell("Error", failure.fault)
+            print_fault("Error", failure.fault)
         raise
 
 
 def _is_worth_another_try(_task: object, _run: object, state: State[object]) -> bool:
     if isinstance(failure := state.data, StageFailed) and failure.is_transient:
-        tell("Will try again", failure.fault)
+        print_fault("Will try again", failure.fault)
         return True
     return False
 
 
-def _counts(folder: Path) -> dict[str, object]:
+def _summary_row(folder: Path) -> dict[str, object]:
+    """A run's row in the summary that Prefect shows: names and counts, and no bank's figure."""
     manifest = Results(folder).manifest
     return {
         "date": manifest["reference_date"],

@@ -114,9 +114,9 @@ def test_a_configured_server_that_does_not_answer_is_named(tmp_path, file, text)
 
 ON_A_WORK_POOL = """
 import subprocess, sys
-from qis.flows.launch import connected
+from qis.flows.launch import connect_to_prefect
 from qis.flows.server import private_server
-with connected(private_server()):
+with connect_to_prefect(private_server()):
     for words in sys.argv[1:]:
         subprocess.run([sys.executable, "-m", *words.split()], check=True)
 """
@@ -142,10 +142,10 @@ def test_the_documented_deployment_on_a_work_pool(tmp_path, prefect_home):
 
 RETRIES = """
 import sys
-from qis.flows.launch import connected
+from qis.flows.launch import connect_to_prefect
 from qis.flows.server import private_server
 from qis.errors import TransientError, QisError
-with connected(private_server()):
+with connect_to_prefect(private_server()):
     from qis.flows import settings, study
     for handler in settings.terminal_handlers():  # as in a process that qis serve starts
         handler.setLevel("INFO")
