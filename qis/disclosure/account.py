@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qis.disclosure.cells import Cell
-from qis.disclosure.joint import Joint, parts_of
+from qis.disclosure.joint import Joint, split_mark
 from qis.disclosure.sums import Change, Secret, is_revealing
 from qis.rules.findings import named
 from qis.rules.settings import Disclosure
@@ -25,11 +25,14 @@ _REMEDIES = {
 
 
 class Reason(NamedTuple):
+    """Why a cell is hidden: the rule (a key of `_REMEDIES`), and the secret that is at stake."""
+
     rule: str
     secret: Secret | None = None
 
 
 def primary_reason(cell: Cell, banks: Joint, rules: Disclosure) -> Reason | None:
+    """Why a cell is too revealing by itself (few banks, or dominance); None if it is not."""
     for one in cell.sums:
         if is_revealing(parts := one.contributions(banks), rules):
             return Reason(
@@ -38,28 +41,39 @@ def primary_reason(cell: Cell, banks: Joint, rules: Disclosure) -> Reason | None
     return None
 
 
-def account(
+def hidden_figures_table(
     hidden: Mapping[int, Reason], cells: list[Cell], banks: Joint, rules: Disclosure
 ) -> pd.DataFrame:
-    records = [_record(cells[number], reason, banks, rules) for number, reason in hidden.items()]
+    """The `hidden_figures` table, with a row for each hidden cell.
+
+    The keys of `hidden` are positions in `cells`.
+    """
+    records = [
+        _hidden_figure_row(cells[number], reason, banks, rules) for number, reason in hidden.items()
+    ]
     frame = pd.DataFrame(records, columns=list(tables()["hidden_figures"].columns), dtype="str")
     return frame.sort_values("table", kind="stable", ignore_index=True)
 
 
-def _record(cell: Cell, reason: Reason, banks: Joint, rules: Disclosure) -> tuple[str | None, ...]:
+def _hidden_figure_row(
+    cell: Cell, reason: Reason, banks: Joint, rules: Disclosure
+) -> tuple[str | None, ...]:
+    """One row of `hidden_figures`, in the order of that table's columns."""
     group, *codes = cell.keys.values()
     place = users_name(cell.table), group, ".".join(codes) or None, cell.column
     rule, secret = reason
     if secret is None:
         return *place, rule, tables()[cell.table].hidden_with, None, _REMEDIES[rule]
-    terms = [parts_of(one.formula) for one in (secret if isinstance(secret, Change) else [secret])]
+    terms = [
+        split_mark(one.formula) for one in (secret if isinstance(secret, Change) else [secret])
+    ]
     rule = "earlier_release" if any(number for number, _ in terms) else rule
-    what = " less ".join(f"{name}{f' in final release {n}' * bool(n)}" for n, name in terms)
+    what = " less ".join(f"{name} in final release {n}" if n else name for n, name in terms)
     return *place, rule, what, _largest_contributors(secret, banks, rules), _REMEDIES[rule]
 
 
 def _largest_contributors(secret: Secret, banks: Joint, rules: Disclosure) -> str:
-    """The banks with the largest shares in a secret, as text."""
+    """The banks with the largest shares in a secret, as text: each bank's name and its share."""
     sizes, members = np.abs(secret.contributions(banks)), np.flatnonzero(secret.mask)
     order = [n for n in np.argsort(-sizes, kind="stable") if sizes[n] or not sizes.any()]
     names = []

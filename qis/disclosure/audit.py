@@ -25,13 +25,21 @@ _SECONDS = 20  # for one solution, which takes a fraction of one
 
 
 class _Constraints(NamedTuple):
+    """The limits on a move of the unknowns: `fixed @ move == 0` and `bounded @ move <= most`."""
+
     fixed: sparse.csr_array  # rows that cannot move
     bounded: sparse.csr_array
-    most: Values  # by which those can rise
+    most: Values  # how far each bounded row can rise
 
 
 class Audit:
-    """The audit of one block. It works on moves from the true unknowns, in units of their scale."""
+    """The audit of one block.
+
+    The variables of its linear programmes are moves: how far each unknown lies from its true value,
+    in units of its scale. A secret is breached if the range over which it can move is narrower than
+    `protection` times its size. With a protection of 0.1, a secret of 200 is safe if a reader can
+    only place it between 190 and 215, and breached if between 195 and 205.
+    """
 
     def __init__(
         self,
@@ -43,7 +51,7 @@ class Audit:
     ) -> None:
         self.secrets, self._position = block.secrets, {one: n for n, one in enumerate(block.sums)}
         self.sums = set(block.sums)
-        self._rows, unit = _scaled(block.rows, block)
+        self._rows, unit = _scale_rows(block.rows, block)
         self._rooms = np.array([rooms.get(one, (0, 0)) for one in block.sums]) / unit[:, None]
         widths = self._rooms.sum(axis=1) * unit
         self._usual_room = np.median(widths[widths > 0]) if widths.any() else 0
@@ -53,32 +61,49 @@ class Audit:
         # For most, the bounds on their unknowns see to that.
         self._to_zero = np.array([one.contributions(banks).sum() for one in block.sums]) / unit
         least = self._rows.maximum(0) @ lowest + self._rows.minimum(0).sum(axis=1)
-        positive = np.array([_never_negative(one, banks) for one in block.sums])
+        positive = np.array([_is_never_negative(one, banks) for one in block.sums])
         self._floored = np.flatnonzero(positive & (least < -self._to_zero - 1e-12))
-        self._secrets, unit = _scaled(block.secret_rows, block)
-        self._margins = np.array([protection * _size(secret, banks) for secret in block.secrets])
+        self._secrets, unit = _scale_rows(block.secret_rows, block)
+        self._margins = np.array(
+            [protection * _secret_size(secret, banks) for secret in block.secrets]
+        )
         self._needed = np.where(self._margins > 0, np.maximum(self._margins / unit, _RESOLUTION), 0)
-        self._earlier, self._passed = self.in_block(earlier), set[tuple[Sum, ...]]()
-        # What earlier releases have told by themselves is past helping.
-        self._needed[list(self._breached(())) if self._earlier else []] = 0
+        self._earlier, self._passed = self.sums_in_block(earlier), set[tuple[Sum, ...]]()
+        # A secret that earlier releases have already breached cannot be protected any more.
+        if self._earlier:
+            self._needed[list(self._search_for_breaches(()))] = 0
 
-    def in_block(self, sums: Iterable[Sum]) -> tuple[Sum, ...]:
+    def sums_in_block(self, sums: Iterable[Sum]) -> tuple[Sum, ...]:
+        """The given sums that belong to this block, in the given order."""
         return tuple(one for one in sums if one in self.sums)
 
-    def small_beside_rounding(self) -> list[Secret]:
+    def secrets_below_rounding(self) -> list[Secret]:
+        """The secrets so small that the rounding of the tables probably protects them.
+
+        The range that such a secret needs is under half of a typical sum's room.
+        """
         small = (self._needed > 0) & (self._margins < self._usual_room / 2)
         return [self.secrets[n] for n in np.flatnonzero(small)]
 
-    def breached(self, released: tuple[Sum, ...]) -> Iterator[Secret]:
-        """The secrets whose range is too narrow."""
+    def breached_secrets(self, released: tuple[Sum, ...]) -> Iterator[Secret]:
+        """The secrets that a reader of the released sums can confine to too narrow a range.
+
+        A list of sums that has passed once is not audited again.
+        """
         if released and released not in self._passed:
             self._passed.add(released)
-            for secret in self._breached(released):
+            for secret in self._search_for_breaches(released):
                 self._passed.discard(released)
                 yield self.secrets[secret]
 
-    def culprits(self, secrets: Iterable[Secret], released: tuple[Sum, ...]) -> dict[Sum, Secret]:
-        """For each secret, the first sum after which it is too narrow. Many have the same."""
+    def find_culprits(
+        self, secrets: Iterable[Secret], released: tuple[Sum, ...]
+    ) -> dict[Sum, Secret]:
+        """Find the sums that breach these secrets, each with one secret that it breaches.
+
+        Sums are released in order, and a secret's culprit is the first after which its range is too
+        narrow. Many secrets have the same culprit, so the known ones are tried before a bisection.
+        """
         found: dict[int, Secret] = {}
         for secret in secrets:
             is_breached = partial(self._is_breached, self.secrets.index(secret), released)
@@ -87,19 +112,25 @@ class Audit:
         return {released[n]: secret for n, secret in found.items()}
 
     def _is_breached(self, secret: int, released: tuple[Sum, ...], last: int) -> bool:
+        """Whether the released sums up to position `last` breach the secret with this number."""
         constraints = self._constraints(released[: last + 1])
-        return self._too_narrow(secret, self._extremes(secret, constraints))
+        return self._is_too_narrow(secret, self._extremes(secret, constraints))
 
-    def _breached(self, released: tuple[Sum, ...]) -> Iterator[int]:
+    def _search_for_breaches(self, released: tuple[Sum, ...]) -> Iterator[int]:
+        """Yield the number of each secret that the released sums breach.
+
+        One move in a random direction widens the proven range of many secrets at once. Only when
+        such a move clears none is a single secret pushed to its extremes.
+        """
         constraints, needed = self._constraints(released), self._needed.copy()
         random = np.random.default_rng(0)
         low, high = np.zeros(len(needed)), np.zeros(len(needed))
         while (open_ := high - low < needed).any():
-            moves = [self._furthest(open_ * random.normal(size=len(needed)), constraints)]
+            moves = [self._push_secrets(open_ * random.normal(size=len(needed)), constraints)]
             if not (open_ & (np.abs(moves[0]) >= needed)).any():
                 secret = int(random.choice(np.flatnonzero(open_)))
                 moves += self._extremes(secret, constraints)
-                if self._too_narrow(secret, moves[1:]):
+                if self._is_too_narrow(secret, moves[1:]):
                     needed[secret] = 0
                     yield secret
             low, high = np.min([low, *moves], axis=0), np.max([high, *moves], axis=0)
@@ -107,7 +138,8 @@ class Audit:
     def _constraints(self, released: tuple[Sum, ...]) -> _Constraints:
         """What a reader knows, as the constraints of a linear programme.
 
-        Each released sum stays within its room, and none that cannot falls below zero.
+        Each released sum stays within its room, and a sum that no bank has negative stays at or
+        above zero.
         """
         shown = [self._position[one] for one in (*self._earlier, *released)]
         floored = np.setdiff1d(self._floored, [n for n in shown if not self._rooms[n].any()])
@@ -118,21 +150,26 @@ class Audit:
             np.concatenate([self._rooms[loose, 1], self._rooms[loose, 0], self._to_zero[floored]]),
         )
 
-    def _too_narrow(self, secret: int, extremes: list[Values]) -> bool:
+    def _is_too_narrow(self, secret: int, extremes: list[Values]) -> bool:
+        """Whether a secret's highest and lowest moves are closer together than it needs."""
         return bool(extremes[0][secret] - extremes[1][secret] < self._needed[secret])
 
     def _extremes(self, secret: int, constraints: _Constraints) -> list[Values]:
-        """The moves that take a secret highest and lowest.
+        """The moves of all secrets when one secret is pushed highest, and when lowest.
 
-        The truth lies in the range, so its upper end alone may show that it is wide.
+        The true value lies in the range. So if the highest move alone is wide enough, the lowest is
+        not computed and is given as zero.
         """
         alone = np.eye(1, len(self._needed), secret)[0]
-        high = self._furthest(alone, constraints)
+        high = self._push_secrets(alone, constraints)
         is_wide = high[secret] >= self._needed[secret]
-        return [high, 0 * high if is_wide else self._furthest(-alone, constraints)]
+        return [high, 0 * high if is_wide else self._push_secrets(-alone, constraints)]
 
-    def _furthest(self, weights: Values, constraints: _Constraints) -> Values:
-        """How far each secret has moved. Where the solver fails, nothing is proved."""
+    def _push_secrets(self, weights: Values, constraints: _Constraints) -> Values:
+        """Maximise the weighted sum of the secrets, and return how far each secret has moved.
+
+        If the solver fails, no secret has moved, and so none counts as proved safe.
+        """
         cost, (fixed, bounded, most) = -(self._secrets.T @ weights), constraints
         problem = cost, bounded, most, fixed, np.zeros(fixed.shape[0]), self._bounds
         limits = {"maxiter": len(cost) + len(most) + fixed.shape[0] + 1000, "time_limit": _SECONDS}
@@ -143,22 +180,27 @@ class Audit:
         return np.zeros(len(weights))
 
 
-def _size(secret: Secret, banks: Joint) -> float:
-    """The sum of a secret's absolute contributions.
+def _secret_size(secret: Secret, banks: Joint) -> float:
+    """The sum of a secret's absolute contributions, to which its protection is in proportion.
 
-    0 for a zero or a count: that all banks of a large group share a trait may be published.
+    The size of a zero or of a count is 0: a release may say that all banks of a large group share a
+    trait.
     """
     values = banks.values(secret.formula)
     is_count = not ((np.abs(values) > 0) & (values != 1)).any()
     return 0.0 if is_count else float(np.abs(secret.contributions(banks)).sum())
 
 
-def _never_negative(one: Sum, banks: Joint) -> bool:
+def _is_never_negative(one: Sum, banks: Joint) -> bool:
+    """Whether no bank, inside the sum or outside it, has a negative value of its formula."""
     return bool((np.nan_to_num(banks.values(one.formula)) >= 0).all())
 
 
-def _scaled(rows: sparse.csr_array, block: Block) -> tuple[sparse.csr_array, Values]:
-    """Rows whose largest entry is 1, with what that 1 stands for."""
+def _scale_rows(rows: sparse.csr_array, block: Block) -> tuple[sparse.csr_array, Values]:
+    """Express rows in scaled unknowns, and divide each by its largest absolute entry.
+
+    Returns the rows, and the divisor of each.
+    """
     scaled = sparse.csr_array(rows.multiply(block.scale))
     unit = abs(scaled).max(axis=1).toarray() if rows.shape[0] else np.zeros(0)
     return sparse.csr_array(scaled.multiply(1 / unit[:, None])), unit

@@ -16,6 +16,8 @@ _TOTALS = {"total", "mrc"}
 
 
 class Cell(NamedTuple):
+    """One figure of a group table: where it stands, and the sums that publishing it tells."""
+
     table: str
     row: int
     column: str
@@ -26,19 +28,22 @@ class Cell(NamedTuple):
 def chosen_tables(banks: Banks, rules: Disclosure) -> list[Table]:
     """The tables to release: those that the study names and this run has, or else all."""
     known = {users_name(n): t for n, t in tables().items() if t.groups and t.released != "none"}
-    for name in (name for name in rules.tables or () if name not in (*known, "data_quality")):
-        hint = did_you_mean(name, known)
-        raise QisError(f"study.toml, disclosure.tables: '{name}' cannot be released. {hint}")
+    for name in rules.tables or ():
+        if name not in (*known, "data_quality"):
+            hint = did_you_mean(name, known)
+            raise QisError(f"study.toml, disclosure.tables: '{name}' cannot be released. {hint}")
     names = dict.fromkeys(known if rules.tables is None else rules.tables)
     of_run = {table.name for table in group_tables_for(banks.frame)}
     chosen = (known[name] for name in names if name in known and known[name].name in of_run)
     return [table.changed(groups=table.released or table.groups) for table in chosen]
 
 
-def cells_of(rows: Mapping[str, list[Row]], padding: int = 0) -> list[Cell]:
-    """Every figure of the tables, the most important first.
+def cells_by_importance(rows: Mapping[str, list[Row]], padding: int = 0) -> list[Cell]:
+    """Every cell of the tables, the most important first.
 
-    In order: all banks, the main groups, the others; then by table, wider group, and total.
+    All banks come first, then the main groups, then other groups and breakdowns. Within each rank
+    the order is by table, then by group, then totals before their parts. `padding` is the number of
+    banks' rows that only earlier releases have; no sum of this release includes them.
     """
     groups, names = [*_MAIN, *group_formulas(), *own_figures().groups], list(rows)
 
@@ -54,9 +59,12 @@ def cells_of(rows: Mapping[str, list[Row]], padding: int = 0) -> list[Cell]:
 
 
 def _cells(rows: Mapping[str, list[Row]], padding: bytes) -> Iterator[Cell]:
+    """The cells of every row that has banks, in the tables' own order."""
     for table, table_rows in rows.items():
         for number, row in enumerate(table_rows):
+            if not row.members.any():
+                continue
             members = row.members.tobytes() + padding
-            for column, measure in row.measures.items() if row.members.any() else ():
+            for column, measure in row.measures.items():
                 sums = tuple(Sum(formula, members) for formula in measure.formulas)
                 yield Cell(table, number, column, row.keys, sums)

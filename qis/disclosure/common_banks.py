@@ -1,5 +1,9 @@
-"""Two samples that differ by a bank or two would give those banks away. Rather than hide the less
-important table, a release computes it on banks that both have."""
+"""Computes tables on common banks, where their samples differ by only a bank or two.
+
+If one table sums RWA over 40 banks and another over 39 of them, the difference is one bank's RWA.
+Rather than hide the less important table, a release leaves a few banks out of it, so that the banks
+by which the two samples differ reveal nothing.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,23 +22,30 @@ from qis.rules.table_types import ALL_BANKS, Table
 _MOST_LEFT_OUT = 0.1  # of a sample. Beyond that, the table would say something else.
 
 
-def on_common_banks(
+def rows_on_common_banks(
     chosen: Sequence[Table], banks: Banks, expansion: Expansion, rules: Disclosure
 ) -> dict[str, list[Row]]:
+    """The rows of each table, by its name, without the banks that would be given away.
+
+    `chosen` is in order of importance: a table gives way to those before it.
+    """
     samples = _Samples(banks, expansion, rules)
-    return {table.name: samples.rows_of(table) for table in chosen}
+    return {table.name: samples.adapt_rows(table) for table in chosen}
 
 
 @dataclass
 class _Samples:
+    """The samples of the tables seen so far, to which each further table is adapted."""
+
     banks: Banks
     expansion: Expansion
     rules: Disclosure
-    # Of the more important tables: what is summed over each sample, and who each has lost.
+    # By sample of the more important tables: the unknowns summed over it, and the banks left out.
     summed: dict[bytes, set[Unknown]] = field(default_factory=lambda: defaultdict(set))
     lost: dict[bytes, Mask] = field(default_factory=dict)
 
-    def rows_of(self, table: Table) -> list[Row]:
+    def adapt_rows(self, table: Table) -> list[Row]:
+        """Return a table's rows without the banks to leave out, and remember its samples."""
         every, latest = list(rows(table, self.banks)), self.banks.latest()
         widest = [row for row in every if row.keys["bank_group"] == ALL_BANKS and row.measures]
         widest = [row for row in widest if (row.members & latest).any()]
@@ -47,30 +58,47 @@ class _Samples:
             if sample not in self.lost:
                 few = self._lone_group(as_mask(sample), table)
                 rest = as_mask(sample) & ~few
-                self.lost[sample] = few | self._to_leave_out(rest, formulas[sample], table)
+                self.lost[sample] = few | self._banks_to_leave_out(rest, formulas[sample], table)
             kept = (as_mask(sample) & ~self.lost[sample]).tobytes()
             self.summed[kept] |= {u for f in formulas[sample] for u in self.expansion.of(f)}
-        gone = {_codes(row): self._on_all_dates(self.lost[row.members.tobytes()]) for row in widest}
+        gone = {
+            _breakdown_codes(row): self._on_all_dates(self.lost[row.members.tobytes()])
+            for row in widest
+        }
         return [
-            replace(row, members=row.members & ~gone.get(_codes(row), np.False_)) for row in every
+            replace(row, members=row.members & ~gone.get(_breakdown_codes(row), np.False_))
+            for row in every
         ]
 
     def _on_all_dates(self, some: Mask) -> Mask:
-        """These banks' rows of every date. A time series keeps its constant sample."""
+        """Widen a mask to the same banks on every date, so that a time series keeps its sample."""
         names = self.banks.frame["bank_id"]
         return np.asarray(names.isin(names[some]))
 
     def _lone_group(self, sample: Mask, table: Table) -> Mask:
-        """One or two small banks, by which alone a constant sample differs from its main group."""
+        """The one or two small banks that are a time series' only members of some group.
+
+        Such banks would follow from all banks less the main group. The mask is empty if there are
+        none, or if the table is no time series.
+        """
+        if "reference_date" not in table.by:
+            return np.zeros_like(sample)
         tier1 = np.nan_to_num(self.banks.values("capital_tier1"))
-        for part in self._parts(table) if "reference_date" in table.by else ():
+        for part in self._parts(table):
             few, rest = sample & part, sample & ~part
             is_small = tier1[few].sum() < _MOST_LEFT_OUT * tier1[sample].sum()
             if is_small and 0 < few.sum() < self.rules.min_banks <= rest.sum():
                 return few
         return np.zeros_like(sample)
 
-    def _to_leave_out(self, sample: Mask, formulas: set[str], table: Table) -> Mask:
+    def _banks_to_leave_out(self, sample: Mask, formulas: set[str], table: Table) -> Mask:
+        """The banks to drop from a sample, so that comparing it with earlier samples is harmless.
+
+        Only earlier samples over which the same unknowns are summed matter. First go the few banks
+        that none of them has. Then, if one is slightly wider than this sample, further banks go to
+        cover the difference. If that would drop too many, none is dropped, and suppression has to
+        hide the figures.
+        """
         shared = {
             other: summed
             for other, unknowns in self.summed.items()
@@ -98,10 +126,11 @@ class _Samples:
         return sample & ~kept if is_usable else np.zeros_like(sample)
 
     def _further_banks(self, lacking: Mask, others: Mask, formulas: list[str], spare: int) -> Mask:
-        """Further banks to leave out, beside the `lacking` ones.
+        """Further banks to drop, so that the `lacking` ones do not stand out.
 
-        Where the other sample is the wider one, it stays as it is. Banks of the same groups and
-        of a like size are left out, until those left out reveal nothing together.
+        `lacking` are in a wider sample, which stays as it is, but not in this one. Up to `spare`
+        banks of a like size are chosen from `others`, until the banks by which the two samples
+        differ reveal as few of the formulas as can be.
         """
         best, tried = np.zeros_like(lacking), lacking.copy()
         fewest = self._count_revealing(lacking, formulas) if lacking.any() else 0
@@ -118,10 +147,11 @@ class _Samples:
         return best
 
     def _count_revealing(self, some: Mask, formulas: list[str]) -> int:
+        """The number of formulas whose sum over these banks would be revealing."""
         return sum(is_revealing(self.banks.values(f)[some], self.rules) for f in formulas)
 
     def _parts(self, table: Table) -> Iterator[Mask]:
-        """The banks that the table's groups do not tell apart."""
+        """Split the banks into sets whose members belong to exactly the same groups of a table."""
         within = np.array(
             [self.banks.meeting(condition) for condition in table.conditions.values()]
         )
@@ -129,7 +159,8 @@ class _Samples:
         return (part == number for number in range(part.max() + 1))
 
 
-def _codes(row: Row) -> tuple[str, ...]:
+def _breakdown_codes(row: Row) -> tuple[str, ...]:
+    """A row's keys other than its group and date, such as its component or year."""
     return tuple(
         code for key, code in row.keys.items() if key not in ("bank_group", "reference_date")
     )

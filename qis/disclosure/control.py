@@ -11,12 +11,12 @@ import pandas as pd
 from qis.analysis.boxes import blurred_box
 from qis.analysis.groups import Row, rows, table_of, with_growth
 from qis.analysis.scope import Banks
-from qis.disclosure.account import Reason, account, primary_reason
-from qis.disclosure.cells import Cell, cells_of, chosen_tables
-from qis.disclosure.common_banks import on_common_banks
-from qis.disclosure.joint import Joint, Published, of_release
-from qis.disclosure.rounding import Room, rooms, rounded
-from qis.disclosure.rounds import withheld
+from qis.disclosure.account import Reason, hidden_figures_table, primary_reason
+from qis.disclosure.cells import Cell, cells_by_importance, chosen_tables
+from qis.disclosure.common_banks import rows_on_common_banks
+from qis.disclosure.joint import Joint, Published, mark_formula
+from qis.disclosure.rounding import Room, rooms_of_sums, round_table
+from qis.disclosure.rounds import suppress_until_safe
 from qis.disclosure.sums import Sum
 from qis.disclosure.system import System
 from qis.rules.settings import Disclosure
@@ -28,32 +28,37 @@ _FEWEST_NEIGHBOURS = 3
 
 @dataclass(frozen=True)
 class Controlled:
+    """The outcome of disclosure control: the tables to publish, and the record of it."""
+
     tables: dict[str, pd.DataFrame]
     summary: dict[str, int]
     account: pd.DataFrame  # confidential, like the sums
     sums: pd.DataFrame  # that it tells, as in Published
 
 
-def controlled(
+def control_disclosure(
     frame: pd.DataFrame, rules: Disclosure, earlier: Sequence[Published] = ()
 ) -> Controlled:
-    """The releasable tables, with the account of what they hide. `frame` is `banks_trend`."""
+    """Compute the tables that may be published, with the account of what they hide.
+
+    `frame` is the `banks_trend` table. `earlier` are the final releases that a reader already has.
+    """
     joint = Joint(banks := Banks(frame), earlier)
     chosen = chosen_tables(banks, rules)
-    table_rows = on_common_banks(chosen, banks, joint.expansion, rules)
-    cells = cells_of(table_rows, len(joint) - len(banks))
+    table_rows = rows_on_common_banks(chosen, banks, joint.expansion, rules)
+    cells = cells_by_importance(table_rows, len(joint) - len(banks))
     primary = {
         n: reason for n, cell in enumerate(cells) if (reason := primary_reason(cell, joint, rules))
     }
     candidates = {n: cell for n, cell in enumerate(cells) if n not in primary}
-    earlier_sums = list(_sums_of(earlier, joint))
+    earlier_sums = list(_earlier_sums(earlier, joint))
     groups = {one: cell.keys["bank_group"] for cell in cells for one in cell.sums}
     all_groups = groups | {one: group for one, group, _ in earlier_sums}
     blocks = list(System(all_groups, joint, rules).blocks())
     earlier_rooms = {one: room for one, _, room in earlier_sums}
-    room = rooms(candidates.values(), joint, rules.rounding) | earlier_rooms
+    room = rooms_of_sums(candidates.values(), joint, rules.rounding) | earlier_rooms
     figures = list(dict.fromkeys(cell.sums for cell in candidates.values()))
-    reasons = withheld(
+    reasons = suppress_until_safe(
         figures, [one for one, *_ in earlier_sums], blocks, joint, room, rules.protection
     )
     hidden = primary | {n: reasons[c.sums] for n, c in candidates.items() if c.sums in reasons}
@@ -65,11 +70,11 @@ def controlled(
     gaps = [cells[number] for number in hidden]
     return Controlled(
         {
-            table.name: _masked(table, table_rows[table.name], banks, gaps, rules)
+            table.name: _table_to_publish(table, table_rows[table.name], banks, gaps, rules)
             for table in chosen
         },
         summary,
-        account(hidden, cells, joint, rules),
+        hidden_figures_table(hidden, cells, joint, rules),
         pd.DataFrame(
             [
                 (s.formula, g, np.flatnonzero(s.mask), *room[s])
@@ -81,18 +86,19 @@ def controlled(
     )
 
 
-def _sums_of(earlier: Sequence[Published], joint: Joint) -> Iterator[tuple[Sum, str, Room]]:
+def _earlier_sums(earlier: Sequence[Published], joint: Joint) -> Iterator[tuple[Sum, str, Room]]:
+    """Every sum that the earlier releases told, with its group of banks and its room."""
     for number, release in enumerate(earlier, start=1):
         for formula, group, members, down, up in release.sums.itertuples(index=False):
             yield (
-                Sum.over(of_release(number, formula), joint.mask(number, members)),
+                Sum.over(mark_formula(number, formula), joint.mask(number, members)),
                 group,
                 (down, up),
             )
 
 
 def _hidden_with_others(cells: list[Cell], hidden: Mapping[int, Reason]) -> dict[int, Reason]:
-    """The figures that are hidden because the same row of another table is.
+    """The cells to hide because the same row of their table's `hidden_with` table has a gap.
 
     A Shapley value is no sum of other figures, but often lies close to one.
     """
@@ -104,9 +110,13 @@ def _hidden_with_others(cells: list[Cell], hidden: Mapping[int, Reason]) -> dict
     }
 
 
-def _masked(
+def _table_to_publish(
     table: Table, table_rows: list[Row], banks: Banks, hidden: list[Cell], rules: Disclosure
 ) -> pd.DataFrame:
+    """A table as it is published: hidden cells empty, box plots blurred and figures rounded.
+
+    The columns `suppressed` and `n_left_out` tell the reader what was done to each row.
+    """
     neighbours = max(rules.min_banks, _FEWEST_NEIGHBOURS)
     frame = table_of(table, table_rows, banks, partial(blurred_box, neighbours=neighbours))
     statistics = [name for name, column in table.columns.items() if column.statistic]
@@ -118,8 +128,8 @@ def _masked(
         frame[column] = frame[column].mask(frame.index.isin(numbers))
         suppressed |= frame.index.isin(numbers)
     # Growth is worked out from the figures as they are shown, so that it adds nothing to them.
-    frame = with_growth(table, rounded(table, frame, rules.rounding))
-    return rounded(table, frame, rules.rounding).assign(
+    frame = with_growth(table, round_table(table, frame, rules.rounding))
+    return round_table(table, frame, rules.rounding).assign(
         n_left_out=[int(row.members.sum()) for row in rows(table, banks)] - frame["n_banks"],
         suppressed=suppressed | (before & frame.isna()).any(axis="columns"),
     )

@@ -1,8 +1,8 @@
 """A release together with the final ones before it, as a reader has them.
 
-There is a row for each bank and date of any of them. A formula of an earlier release has that
-release's number in front. The reader is credited with knowing which of a bank's figures are the
-same in two releases, so these are one unknown.
+There is a row for each bank and date of any release. A formula of an earlier release has that
+release's number in front, as in `2@mrc_revised`. The reader is assumed to know which of a bank's
+figures are the same in two releases, so such figures are one unknown.
 """
 
 from collections.abc import Sequence
@@ -34,18 +34,20 @@ class _Release(NamedTuple):
     definitions: Definitions
 
 
-def of_release(number: int, formula: str) -> str:
-    """A formula marked with its release. The one in the making is number 0."""
+def mark_formula(number: int, formula: str) -> str:
+    """Put a release's number in front of a formula. The release being made is 0, and has none."""
     return f"{number}{_MARK}{formula}" if number else formula
 
 
-def parts_of(formula: str) -> tuple[int, str]:
-    """A marked formula's release, and the formula itself."""
+def split_mark(formula: str) -> tuple[int, str]:
+    """Split a marked formula into its release's number and the formula itself."""
     number, _, rest = formula.partition(_MARK)
     return (int(number), rest) if rest and number.isdigit() else (0, formula)
 
 
 class Joint:
+    """The banks of this release and of all earlier ones, on one common set of rows."""
+
     def __init__(self, banks: Banks, earlier: Sequence[Published] = ()) -> None:
         every = [
             (banks, in_force()),
@@ -61,7 +63,7 @@ class Joint:
                 self._releases.append(_Release(scope, Expansion(scope), rows, definitions))
         self.expansion = self._releases[0].expansion
         self.implied = [
-            of_release(number, formula)
+            mark_formula(number, formula)
             for number, release in enumerate(self._releases)
             for formula in release.expansion.implied
         ]
@@ -73,21 +75,25 @@ class Joint:
         return len(self.frame)
 
     def mask(self, number: int, rows: np.ndarray) -> Mask:
+        """Turn positions among one release's banks into a mask over the common rows."""
         return np.isin(np.arange(len(self)), self._releases[number].rows[rows])
 
     def values(self, formula: str) -> Values:
+        """A marked formula's value in each common row; NaN where its release lacks the bank."""
         if formula not in self._values:
-            number, name = parts_of(formula)
+            number, name = split_mark(formula)
             with (release := self._releases[number]).definitions.in_force():
-                self._values[formula] = self._spread(release, release.banks.values(name), np.nan)
+                self._values[formula] = self._on_common_rows(
+                    release, release.banks.values(name), np.nan
+                )
         return self._values[formula]
 
     def factors(self, formula: str) -> list[str]:
-        """A formula's unknowns, each as a formula of the same release."""
+        """The terms into which a formula expands, each marked with the formula's release."""
         return list(self._terms(formula))
 
     def linear(self, formula: str) -> dict[str, Values]:
-        """The coefficient of each unknown."""
+        """A formula as a linear function: for each unknown, its coefficient in every row."""
         summed: dict[str, Values] = {}
         for term, coefficient in self._terms(formula).items():
             for unknown, where in self.unknowns_of(term).items():
@@ -95,13 +101,17 @@ class Joint:
         return summed
 
     def unknowns_of(self, term: str) -> dict[str, Mask]:
-        """For each bank, the unknown of another release with the same value, or else its own."""
+        """The unknowns that stand for a term, each with the rows in which it does.
+
+        Where a bank's value is the same as in another release, that release's unknown stands for
+        it. In the other rows the term is an unknown of its own, and is added to `self.unknowns`.
+        """
         if term not in self._unknowns_of:
-            values, (number, name) = self.values(term), parts_of(term)
+            values, (number, name) = self.values(term), split_mark(term)
             found, open_ = {}, np.ones(len(self), bool)
-            for other in self._alike(number, name, values) if number else ():
+            for other in self._candidate_unknowns(number, name, values) if number else ():
                 same = open_ & np.isclose(self.unknowns[other], values, rtol=1e-10, atol=0)
-                if parts_of(other)[1] != name:  # a zero or a flag is the same only by chance
+                if split_mark(other)[1] != name:  # a zero or a flag is the same only by chance
                     same &= ~np.isin(values, (0, 1))
                 if same.any():
                     found[other], open_ = same, open_ & ~same
@@ -110,27 +120,32 @@ class Joint:
             self._unknowns_of[term] = found
         return self._unknowns_of[term]
 
-    def _alike(self, number: int, name: str, values: Values) -> list[str]:
+    def _candidate_unknowns(self, number: int, name: str, values: Values) -> list[str]:
         """Other releases' unknowns that may equal these values, those of the same name first."""
         telling = np.flatnonzero(~np.isin(np.nan_to_num(values), (0, 1)))
-        others = [other for other in self.unknowns if parts_of(other)[0] != number]
-        same = [other for other in others if parts_of(other)[1] == name]
+        others = [other for other in self.unknowns if split_mark(other)[0] != number]
+        same = [other for other in others if split_mark(other)[1] == name]
         rest = (
             other for other in others if (self.unknowns[other][telling] == values[telling]).any()
         )
         return list(dict.fromkeys([*same, *rest]))
 
     def _terms(self, formula: str) -> dict[str, Values]:
-        number, name = parts_of(formula)
+        """The coefficient of each term of a formula, before any is matched with other releases."""
+        number, name = split_mark(formula)
         with (release := self._releases[number]).definitions.in_force():
             linear: Linear = release.expansion.of(name)
-        return {_named(number, u): self._spread(release, c, 0) for u, c in linear.items()}
+        return {
+            _marked_name(number, u): self._on_common_rows(release, c, 0) for u, c in linear.items()
+        }
 
-    def _spread(self, release: _Release, values: Values, elsewhere: float) -> Values:
+    def _on_common_rows(self, release: _Release, values: Values, elsewhere: float) -> Values:
+        """Place one release's values on the common rows, with `elsewhere` in the other rows."""
         spread = np.full(len(self), elsewhere, np.float64)
         spread[release.rows] = values
         return spread
 
 
-def _named(number: int, unknown: Unknown) -> str:
-    return of_release(number, " * ".join(unknown))
+def _marked_name(number: int, unknown: Unknown) -> str:
+    """The name of an unknown in the release with this number."""
+    return mark_formula(number, " * ".join(unknown))

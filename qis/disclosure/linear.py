@@ -1,4 +1,8 @@
-"""A table's formula as a linear function of unknowns, with coefficients that anyone knows."""
+"""A table's formula as a linear function of unknowns, with coefficients that anyone knows.
+
+For example, if `total = credit + market` is an identity and `rate` is public, then `rate * total`
+has the unknowns `credit` and `market`, each with the coefficient `rate`.
+"""
 
 import ast
 import re
@@ -20,7 +24,11 @@ Linear: TypeAlias = dict[Unknown, Values]
 
 
 class Expansion:
-    """Spells formulas out by schemas/identities.toml, and by what this run's banks all share."""
+    """Expands formulas into their unknowns.
+
+    The expansion follows schemas/identities.toml, and also what happens to hold for all banks of
+    this run: a figure that is always zero drops out, and two that are always equal are one.
+    """
 
     def __init__(self, banks: Banks) -> None:
         self._banks = banks
@@ -39,18 +47,20 @@ class Expansion:
         } | {n: f for n, (f, _) in of_study.formulas.items() if of_study.columns[n].type != "flag"}
 
     def of(self, formula: str) -> Linear:
-        """A formula's coefficient for each unknown.
+        """A formula's coefficient for each unknown, without the constant term.
 
-        Without its constant term. A formula that is zero throughout is an unknown of its own, so
-        that a small group's zero is no easier to derive than any other figure.
+        A formula that is zero for all banks is an unknown of its own, so that a small group's zero
+        is no easier to derive than any other figure.
         """
         linear = self._expand(parsed(formula))
         return {u: c for u, c in linear.items() if u} if linear else {(f"({formula})",): self._one}
 
     def values(self, unknown: Unknown) -> Values:
+        """The true value of an unknown for each bank."""
         return self._banks.values(" * ".join(unknown))
 
     def _expand(self, node: ast.expr) -> Linear:
+        """A formula's linear function, without the terms that do not matter. Results are kept."""
         text = ast.unparse(node)
         if text not in self._expanded:
             terms = self._terms(node, text).items()
@@ -63,6 +73,7 @@ class Expansion:
         return bool(np.abs(np.nan_to_num(coefficient)).max() > 1e-12) and not vanishes
 
     def _terms(self, node: ast.expr, text: str) -> Linear:
+        """Expand a formula's outermost identity or operation. What is not linear is an unknown."""
         if text in self.identities:
             return self._expand(parsed(self.identities[text]))
         match node:
@@ -80,26 +91,30 @@ class Expansion:
                 return {u: -c for u, c in self._expand(operand).items()}
             case ast.BinOp(left, operator, right):
                 combined = _combine(operator, self._expand(left), self._expand(right))
-                return self._symbol(text) if combined is None else combined
-        return self._symbol(text)
+                return self._as_unknown(text) if combined is None else combined
+        return self._as_unknown(text)
 
-    def _symbol(self, text: str) -> Linear:
-        """A formula as a single unknown.
+    def _as_unknown(self, text: str) -> Linear:
+        """Treat a formula as a single unknown.
 
-        What is zero for all banks, or the same as another figure for all, a reader may know.
+        A reader may know that a figure is zero for all banks, or equal to another for all. The
+        first gives no unknown, and the second gives the other figure's.
         """
         values = self._banks.values(text)
         if not np.nan_to_num(values).any():
             return {}
-        twin = next((s for s in self._symbols if _same(self._banks.values(s), values)), None)
+        twin = next(
+            (s for s in self._symbols if _are_same_figure(self._banks.values(s), values)), None
+        )
         if twin is None:
             self._symbols.append(twin := f"({text})")
         return {(twin,): self._one}
 
     def _instances(self, pattern: str, stated: str | list[str]) -> Iterator[tuple[str, list[str]]]:
-        """Each identity's name and possible formulas.
+        """The identities that a declared pattern stands for, each with its possible formulas.
 
-        A dimension in the name makes an identity per code; one in the formula, alternatives.
+        A {dimension} in the name makes one identity for each code. A {dimension} that is only in
+        the formula makes alternatives, of which the caller takes the one that fits best.
         """
         for keys in self._codes(pattern):
             formulas = [stated] if isinstance(stated, str) else stated
@@ -107,11 +122,13 @@ class Expansion:
             yield pattern.format(**keys), list(dict.fromkeys(choices))
 
     def _codes(self, pattern: str) -> Iterator[dict[str, str]]:
+        """Every combination of codes for the {dimensions} in a pattern."""
         names = sorted(set(re.findall(r"\{(\w+)\}", pattern)))
         for codes in product(*map(self._banks.codes, names)):
             yield dict(zip(names, codes, strict=True))
 
     def _misfit(self, name: str, formula: str) -> float:
+        """How far a formula is from the figure that it should equal, summed over the banks."""
         return float(np.nansum(np.abs(self._banks.values(name) - self._banks.values(formula))))
 
 
@@ -136,6 +153,7 @@ def _combine(operator: ast.operator, left: Linear, right: Linear) -> Linear | No
     return dict(summed)
 
 
-def _same(one: Values, other: Values) -> bool:
+def _are_same_figure(one: Values, other: Values) -> bool:
+    """Whether two columns agree wherever both are known, and are not just zero there."""
     both = ~np.isnan(one + other)
     return bool(one[both].any()) and bool(np.allclose(one[both], other[both], rtol=1e-9, atol=0))

@@ -17,7 +17,8 @@ from qis.rules.tables import tables
 Room: TypeAlias = tuple[float, float]  # downwards and upwards
 
 
-def rounded(table: Table, frame: pd.DataFrame, rounding: Rounding) -> pd.DataFrame:
+def round_table(table: Table, frame: pd.DataFrame, rounding: Rounding) -> pd.DataFrame:
+    """Round each column to the step of its type. Columns that show a parameter stay exact."""
     columns = {}
     for name, column in table.columns.items():
         if (step := _step(column.type, rounding)) and not column.parameter:
@@ -26,23 +27,25 @@ def rounded(table: Table, frame: pd.DataFrame, rounding: Rounding) -> pd.DataFra
     return frame.assign(**columns)
 
 
-def rooms(cells: Iterable[Cell], banks: Joint, rounding: Rounding) -> dict[Sum, Room]:
-    """How far each sum can move without changing a rounded figure.
+def rooms_of_sums(cells: Iterable[Cell], banks: Joint, rounding: Rounding) -> dict[Sum, Room]:
+    """How far each sum can fall and rise without changing any rounded figure.
 
-    All sums may move that far at once. A ratio's room is shared by its two sums.
+    A sum of 1,230 that is shown to the nearest 100 has a room of 80 down and 20 up. All sums may
+    move that far at once, so a ratio's room is shared between its two sums.
     """
     found: dict[Sum, Room] = {}
     for cell in cells:
         kind = tables()[cell.table].columns[cell.column].type
         totals = [float(one.contributions(banks).sum()) for one in cell.sums]
-        of_cell = _rooms(totals, _step(kind, rounding) / SCALES.get(kind, 1))
+        of_cell = _rooms_of_cell(totals, _step(kind, rounding) / SCALES.get(kind, 1))
         for one, (down, up) in zip(cell.sums, of_cell, strict=True):
             before = found.get(one, (down, up))
             found[one] = min(down, before[0]), min(up, before[1])
     return found
 
 
-def _rooms(totals: list[float], step: float) -> list[Room]:
+def _rooms_of_cell(totals: list[float], step: float) -> list[Room]:
+    """The room of a cell's sum, or of its numerator and denominator. `totals` are their values."""
     divisor = totals[1] if len(totals) > 1 else 1.0
     if not step or not divisor:
         return [(0.0, 0.0)] * len(totals)

@@ -6,12 +6,20 @@ from itertools import combinations
 
 import numpy as np
 
-from qis.disclosure.joint import Joint, parts_of
-from qis.disclosure.sums import Change, Secret, Sum, as_mask, differences, is_revealing, remainders
+from qis.disclosure.joint import Joint, split_mark
+from qis.disclosure.sums import (
+    Change,
+    Secret,
+    Sum,
+    as_mask,
+    is_revealing,
+    isolated_groups,
+    remainders,
+)
 from qis.rules.settings import Disclosure
 
 
-def secrets_of(
+def find_secrets(
     sums: Sequence[Sum],
     formulas: Iterable[str],
     atoms: Sequence[bytes],
@@ -19,12 +27,17 @@ def secrets_of(
     banks: Joint,
     rules: Disclosure,
 ) -> list[Secret]:
-    """Revealing sums, shown or implied, and every figure of any handful of banks."""
+    """List all that a reader must not be able to work out.
+
+    - Revealing sums, whether they are among `sums` or are one of those less others.
+    - Every formula over a handful of banks (fewer than `min_banks`) that a reader can isolate.
+    - Revealing differences between two sums, within a release or across two.
+    """
     hidden = list(remainders(sums))
     secrets: list[Secret] = [
         one for one in (*sums, *hidden) if is_revealing(one.contributions(banks), rules)
     ]
-    sets = dict.fromkeys([*atoms, *differences(dict.fromkeys(one.members for one in sums))])
+    sets = dict.fromkeys([*atoms, *isolated_groups(dict.fromkeys(one.members for one in sums))])
     handfuls = [members for members in sets if members.count(1) < rules.min_banks]
     masks = np.array([as_mask(members) for members in handfuls]).reshape(-1, len(banks))
     known = {f: ~masks[:, np.isnan(banks.values(f))].any(axis=1) for f in formulas}
@@ -32,34 +45,41 @@ def secrets_of(
         Sum(f, handfuls[n]) for f, is_known in known.items() for n in np.flatnonzero(is_known)
     ]
     alike = _by_group_and_date(groups, banks)
-    changes = [change for same in alike for change in _between_releases(same)]
-    changes += [change for same in alike for change in _nearly_the_same(same, banks, rules)]
+    changes = [change for same in alike for change in _changes_between_releases(same)]
+    changes += [change for same in alike for change in _nearly_equal_pairs(same, banks, rules)]
     by_formula = defaultdict(list)
     for formula, members in (*sums, *hidden):
         by_formula[formula].append(members)
-    for one, other in _in_two_releases(known):
+    for one, other in _formulas_in_two_releases(known):
         moved = ~np.isclose(banks.values(one), banks.values(other), rtol=1e-10, atol=0)
         few = np.flatnonzero(known[one] & known[other] & masks[:, moved].any(axis=1))
         wide = [*by_formula[one], *by_formula[other]] if moved.any() else []
         sets = dict.fromkeys([*(handfuls[n] for n in few), *wide])
         changes += [Change(Sum(one, members), Sum(other, members)) for members in sets]
-    return list(dict.fromkeys([*secrets, *(c for c in changes if _gives_away(c, banks, rules))]))
+    return list(
+        dict.fromkeys([*secrets, *(c for c in changes if _is_revealing_change(c, banks, rules))])
+    )
 
 
-def _gives_away(change: Change, banks: Joint, rules: Disclosure) -> bool:
+def _is_revealing_change(change: Change, banks: Joint, rules: Disclosure) -> bool:
+    """Whether a difference is known for all its banks, is not zero, and is revealing."""
     parts = change.contributions(banks)
     return bool(parts.any() and not np.isnan(parts).any() and is_revealing(parts, rules))
 
 
 def _by_group_and_date(groups: Mapping[Sum, str], banks: Joint) -> list[list[Sum]]:
+    """Sort sums into lists that have the same group of banks and the same date."""
     alike, dates = defaultdict(list), banks.frame["reference_date"].tolist()
     for one, group in groups.items():
         alike[group, dates[one.members.index(1)]].append(one)
     return list(alike.values())
 
 
-def _nearly_the_same(same: list[Sum], banks: Joint, rules: Disclosure) -> Iterator[Change]:
-    """Two amounts of a group, in any samples and releases, that differ at only a bank or two."""
+def _nearly_equal_pairs(same: list[Sum], banks: Joint, rules: Disclosure) -> Iterator[Change]:
+    """The pairs among a group's sums whose contributions differ for only a bank or two.
+
+    The two may be of different formulas, samples or releases. Counts are left out.
+    """
     parts = np.array([np.where(one.mask, banks.values(one.formula), 0) for one in same])
     parts = parts[:, parts.any(axis=0)]
     amounts = np.flatnonzero((~np.isin(parts, (0, 1))).sum(axis=1) >= rules.min_banks)
@@ -70,17 +90,18 @@ def _nearly_the_same(same: list[Sum], banks: Joint, rules: Disclosure) -> Iterat
         yield from (Change(same[n], same[other]) for other in near)
 
 
-def _in_two_releases(formulas: Iterable[str]) -> Iterator[tuple[str, str]]:
+def _formulas_in_two_releases(formulas: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """The pairs of marked formulas that are the same formula in two releases."""
     by_name = defaultdict(list)
     for formula in formulas:
-        by_name[parts_of(formula)[1]].append(formula)
+        by_name[split_mark(formula)[1]].append(formula)
     return (pair for same in by_name.values() for pair in combinations(same, 2))
 
 
-def _between_releases(same: list[Sum]) -> Iterator[Change]:
-    """A group's sums less the same sums of another release, in which its members may differ."""
+def _changes_between_releases(same: list[Sum]) -> Iterator[Change]:
+    """Each of a group's sums less the same sum in another release, whose members may differ."""
     by_name = defaultdict(list)
     for one in same:
-        by_name[parts_of(one.formula)[1]].append(one)
+        by_name[split_mark(one.formula)[1]].append(one)
     pairs = (pair for named in by_name.values() for pair in combinations(named, 2))
     return (Change(one, other) for one, other in pairs if one.formula != other.formula)

@@ -13,6 +13,8 @@ from qis.rules.settings import Disclosure
 
 
 class Sum(NamedTuple):
+    """A formula added up over a set of banks."""
+
     formula: str
     members: bytes  # a mask over the banks, in a form that can be a key
 
@@ -25,6 +27,7 @@ class Sum(NamedTuple):
         return as_mask(self.members)
 
     def contributions(self, banks: Joint) -> Values:
+        """The amount that each member adds to the sum."""
         return banks.values(self.formula)[self.mask]
 
 
@@ -43,6 +46,7 @@ class Change(NamedTuple):
         return self.one.mask | self.other.mask
 
     def contributions(self, banks: Joint) -> Values:
+        """The amount that each bank of either sum adds to the difference; noise counts as 0."""
         one, other = (
             np.where(term.mask, banks.values(term.formula), 0)[self.mask] for term in self
         )
@@ -64,16 +68,21 @@ def is_revealing(contributions: Values, rules: Disclosure) -> bool:
 
 
 def remainders(sums: Iterable[Sum]) -> Iterator[Sum]:
-    """What one sum less another of the same formula gives: a figure that no table shows."""
+    """The sums that no table shows, but that follow by subtracting sums of the same formula."""
     sets: dict[str, list[bytes]] = defaultdict(list)
     for one in sums:
         sets[one.formula].append(one.members)
     for formula, members in sets.items():
-        yield from (Sum(formula, rest) for rest in differences(members))
+        yield from (Sum(formula, rest) for rest in isolated_groups(members))
 
 
-def differences(sets: Iterable[bytes]) -> list[bytes]:
-    """Each set less each that lies within it, and less each two or three that do not overlap."""
+def isolated_groups(sets: Iterable[bytes]) -> list[bytes]:
+    """The groups of banks that a reader can isolate by subtracting published groups.
+
+    From each group, up to three groups are subtracted that lie within it and do not overlap. For
+    example, {A, B, C, D, E}, {A, B} and {C, D} isolate {C, D, E}, {A, B, E} and {E}. From a group
+    with 30 or more groups inside it, only one is subtracted at a time.
+    """
     numbers = {int.from_bytes(members): len(members) for members in sets}
     within = defaultdict(list)
     for whole, part in permutations(numbers, 2):

@@ -11,13 +11,17 @@ from qis.disclosure.sums import Secret, Sum
 from qis.disclosure.system import Block
 from qis.figure import Mask, Values
 
-Figure: TypeAlias = tuple[Sum, ...]
+CellSums: TypeAlias = tuple[Sum, ...]  # a published figure: one sum, or the two of a ratio
 _NOTHING = 1e-10  # of a unit vector's squared length; far above rounding, far below any real rest
 _SHORT = 0.01
 
 
 class _Knowledge:
-    """An orthonormal basis of all that follows from the sums released so far in one block."""
+    """What a reader can work out exactly from the sums released so far in one block.
+
+    The knowledge is held as an orthonormal basis of those sums' rows. A secret follows from the
+    sums when its own row lies in their span.
+    """
 
     def __init__(
         self,
@@ -39,38 +43,44 @@ class _Knowledge:
         self.unknown: Values = np.ones(self._secrets.shape[0])  # how much of each secret is left
 
     def learn(self, row: int) -> bool:
-        """Adds a sum to what is known, and returns whether every secret still is one."""
+        """Add the sum in this row to what is known. Return whether all secrets are still safe."""
         start, end = self._rows.indptr[row : row + 2]
         columns, values = self._rows.indices[start:end], self._rows.data[start:end]
         basis = self._basis[: self.rank]
         known = basis[:, columns] @ values
         if values @ values - known @ known < _NOTHING:
             return True
-        rest = -_combined(known, basis)
+        rest = -_combine_rows(known, basis)
         rest[columns] += values
         if rest @ rest < _SHORT:
-            rest -= _combined(basis @ rest, basis)  # once more, against the drift of rounding
+            rest -= _combine_rows(basis @ rest, basis)  # once more, against the drift of rounding
         self._basis[self.rank] = rest / np.linalg.norm(rest)
         self.unknown = self.unknown - (self._secrets @ self._basis[self.rank]) ** 2
         self.rank += 1
         return bool((self.unknown > _NOTHING).all())
 
     def exposed(self) -> list[Secret]:
+        """The secrets that follow exactly from what is known."""
         return [self._names[n] for n in np.flatnonzero(self.unknown <= _NOTHING)]
 
     def give_up_exposed(self) -> None:
+        """Stop protecting the secrets that already follow from what is known."""
         self.unknown = np.where(self.unknown <= _NOTHING, np.inf, self.unknown)
 
 
-def giving_away(
-    figures: Iterable[Figure],
+def find_revealing_figures(
+    figures: Iterable[CellSums],
     earlier: Iterable[Sum],
     blocks: Sequence[Block],
     extra_secrets: Collection[Sum],
     left_to_audit: set[Secret],
-) -> dict[Figure, Secret]:
-    """The figures that cannot be released, each with a secret that would follow from it and from
-    those before it. What follows from `earlier` releases alone is past helping."""
+) -> dict[CellSums, Secret]:
+    """Find the figures that cannot be released, each with a secret that it would give away.
+
+    Figures are tried in order, each together with the `earlier` releases' sums and the figures
+    accepted before it. Not protected here are the secrets that follow from earlier releases alone,
+    and those in `left_to_audit`. `extra_secrets` are sums that the audit wants hidden.
+    """
     where, every = defaultdict(list), []
     for block in blocks:
         # A zero total of amounts that cannot be negative tells that each is zero. So the release
@@ -83,7 +93,7 @@ def giving_away(
         knowledge.learn(row)
     for knowledge in every:
         knowledge.give_up_exposed()
-    found: dict[Figure, Secret] = {}
+    found: dict[CellSums, Secret] = {}
     for figure in figures:
         steps = [step for one in figure for step in where[one]]  # a count of banks is in no block
         before = [(knowledge, knowledge.rank, knowledge.unknown) for knowledge, _ in steps]
@@ -97,12 +107,13 @@ def giving_away(
     return found
 
 
-def _combined(weights: Values, basis: Values) -> Values:
+def _combine_rows(weights: Values, basis: Values) -> Values:
     """`weights @ basis`, quicker where most weights are zero."""
     used = np.flatnonzero(np.abs(weights) > 1e-15)
     return weights[used] @ basis[used] if 3 * len(used) < len(weights) else weights @ basis
 
 
 def _unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
+    """The matrix with each row scaled to length 1. A row of zeros stays as it is."""
     lengths = np.sqrt(matrix.multiply(matrix).sum(axis=1))
     return sparse.csr_array(matrix.multiply(1 / np.where(lengths, lengths, 1)[:, None]))

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from qis.disclosure.joint import Joint, parts_of
-from qis.disclosure.secrets import secrets_of
+from qis.disclosure.joint import Joint, split_mark
+from qis.disclosure.secrets import find_secrets
 from qis.disclosure.sums import Change, Secret, Sum, as_mask
 from qis.figure import Mask, Values
 from qis.rules.settings import Disclosure
@@ -20,6 +20,8 @@ Index = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Block:
+    """Sums and secrets that share unknowns, as matrices with a column for each unknown."""
+
     sums: list[Sum]
     rows: sparse.csr_array  # one per sum
     secrets: list[Secret]
@@ -50,17 +52,18 @@ class System:
         self._first, self._atom = self._atoms()
         atoms = [(self._atom == atom).tobytes() for atom in range(len(self._first))]
         shown = {one: groups[one] for one in self._sums}
-        self._secrets = secrets_of(
+        self._secrets = find_secrets(
             [*self._sums, *implied], self._linear, atoms, shown, banks, rules
         )
 
     def blocks(self) -> Iterator[Block]:
+        """Split the system into blocks that share no unknown, with only the secrets at risk."""
         if not self._sums:
             return
         rows, secrets = self._matrix(self._sums), self._secret_matrix()
         used = np.flatnonzero(np.diff(rows.indptr))
         rows, sums = rows[used], [self._sums[n] for n in used]
-        kept, merged, at_risk = _merge(rows, secrets)
+        kept, merged, at_risk = _merge_unknowns(rows, secrets)
         truth, signed, scale = self._truth_sign_and_scale()
         truth, signed, scale = (
             np.bincount(merged, truth).astype(np.float64),
@@ -86,18 +89,25 @@ class System:
             )
 
     def _implied_sums(self) -> Iterator[Sum]:
-        """Sums of implied formulas, over each set of banks for which a sum has their unknowns."""
+        """The sums that no table shows, but whose formulas identities.toml lists as implied.
+
+        Such a formula is summed over the members of every sum that shares an unknown with it.
+        """
         for formula in self._banks.implied:
             linear = self._banks.linear(formula)
             if linear and linear.keys() <= set(self._unknowns):
                 self._linear[formula] = linear
-                release = parts_of(formula)[0]
-                sums = (s for s in self._sums if parts_of(s.formula)[0] == release)
+                release = split_mark(formula)[0]
+                sums = (s for s in self._sums if split_mark(s.formula)[0] == release)
                 holding = (s for s in sums if linear.keys() & self._linear[s.formula].keys())
                 yield from dict.fromkeys(Sum(formula, one.members) for one in holding)
 
     def _sums_of_few(self, rules: Disclosure) -> Iterator[Sum]:
-        """An amount that no table shows by itself, and that only a bank or two of a row have."""
+        """The sums of single terms to which only one or two of a row's banks contribute.
+
+        No table shows such a term by itself, but a reader who isolated it would learn of those
+        banks.
+        """
         holding = defaultdict[str, dict[bytes, None]](dict)
         for formula, members in self._sums:
             for term in self._terms[formula]:
@@ -108,6 +118,7 @@ class System:
             yield from (Sum(term, members) for members in few)
 
     def _atoms(self) -> tuple[Index, Index]:
+        """Group the banks into atoms. Return the first bank of each atom, and each bank's atom."""
         traits = {one.members: one.mask.astype(float) for one in self._sums}
         coefficients = (
             np.nan_to_num(c) for linear in self._linear.values() for c in linear.values()
@@ -126,6 +137,7 @@ class System:
         return sparse.csr_array(rows - spread @ self._matrix([other for _, other in changes]))
 
     def _matrix(self, sums: list[Sum]) -> sparse.csr_array:
+        """The coefficients of these sums: a row for each, and a column per unknown and atom."""
         atoms, position = len(self._first), {u: n for n, u in enumerate(self._unknowns)}
         by_formula = defaultdict(list)
         for number, one in enumerate(sums):
@@ -141,6 +153,7 @@ class System:
         return sparse.csr_array((values[entered], (rows[entered], columns[entered])), shape)
 
     def _truth_sign_and_scale(self) -> tuple[Values, Mask, Values]:
+        """For each column of the matrix: its true value, whether it may be negative, its scale."""
         values = [np.nan_to_num(self._banks.unknowns[unknown]) for unknown in self._unknowns]
         truth = np.concatenate([np.bincount(self._atom, of_banks) for of_banks in values])
         signed = np.repeat([_may_be_negative(v) for v in values], len(self._first))
@@ -149,16 +162,22 @@ class System:
 
 
 def _may_be_negative(values: Values) -> bool:
-    """Whether an unknown has no known sign.
+    """Whether a reader must allow for negative values of an unknown.
 
-    A reader is credited with knowing that a figure is never negative, if it never is.
+    The reader is assumed to know that a figure is never negative, if some bank has it positive and
+    none negative.
     """
     return bool((values < 0).any() or not values.any())
 
 
-def _merge(rows: sparse.csr_array, secrets: sparse.csr_array) -> tuple[Index, Index, Index]:
-    """Unknowns with the same column in all sums become one. A secret that tells them apart, or
-    rests on an unknown that is in no sum, cannot follow from the sums and needs no protection.
+def _merge_unknowns(
+    rows: sparse.csr_array, secrets: sparse.csr_array
+) -> tuple[Index, Index, Index]:
+    """Merge the unknowns that have the same coefficient in every sum.
+
+    A secret that tells merged unknowns apart, or rests on an unknown that is in no sum, cannot
+    follow from the sums and needs no protection. Columns are compared by their products with a
+    random vector.
 
     Returns one unknown of each merged set, each unknown's set, and the secrets still at risk.
     """

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from qis.analysis.difference import banks_apart
-from qis.disclosure.control import controlled
+from qis.disclosure.control import control_disclosure
 from qis.disclosure.joint import Published
 from qis.errors import QisError
 from qis.execution.progress import Step
@@ -54,7 +54,9 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         outcome = study.cache.reused(
             f"release/{place}",
             [fingerprint(banks), rules, results.definitions, list(earlier)],
-            lambda: controlled(banks, rules, [Published(*record) for record in earlier.values()]),
+            lambda: control_disclosure(
+                banks, rules, [Published(*record) for record in earlier.values()]
+            ),
         )
         step.advance()
         tables = dict(outcome.tables)

@@ -8,7 +8,7 @@ from support import DAY, bank, computed
 
 from qis.analysis.boxes import blurred_box
 from qis.analysis.trend import banks_trend
-from qis.disclosure.control import controlled
+from qis.disclosure.control import control_disclosure
 from qis.rules.settings import Disclosure
 
 pytestmark = pytest.mark.slow
@@ -21,7 +21,7 @@ def released(items_of):
         for n in range(16)
     }
     frame = computed(banks).banks.reset_index(drop=True)
-    tables = controlled(banks_trend({DAY: frame}), Disclosure()).tables
+    tables = control_disclosure(banks_trend({DAY: frame}), Disclosure()).tables
     return {name: table[table["bank_group"] == "All banks"] for name, table in tables.items()}
 
 

@@ -8,7 +8,7 @@ from support import DAY, bank, command, computed, item_table, write_files
 
 import qis
 from qis.analysis.trend import banks_trend
-from qis.disclosure.control import controlled
+from qis.disclosure.control import control_disclosure
 from qis.disclosure.joint import Published
 from qis.rules.definitions import Definitions
 from qis.rules.settings import Disclosure, Rounding
@@ -60,7 +60,7 @@ def recovered(releases, runs):
 @pytest.fixture(scope="module")
 def first():
     frame = run(sent())
-    return frame, controlled(frame, Disclosure()), controlled(frame, OFF)
+    return frame, control_disclosure(frame, Disclosure()), control_disclosure(frame, OFF)
 
 
 def test_one_release_gives_no_bank_away(first):
@@ -80,8 +80,10 @@ LATER = {
 @pytest.mark.parametrize("change", LATER)
 def test_two_final_releases_give_no_bank_away(first, change):
     (before, earlier, _), after = first, LATER[change]()
-    alone = controlled(after, Disclosure())
-    joint = controlled(after, Disclosure(), [Published(before, earlier.sums, Definitions())])
+    alone = control_disclosure(after, Disclosure())
+    joint = control_disclosure(
+        after, Disclosure(), [Published(before, earlier.sums, Definitions())]
+    )
     assert recovered([earlier.tables, alone.tables], [before, after]) > 0
     assert recovered([earlier.tables, joint.tables], [before, after]) == 0
     assert "earlier_release" in set(joint.account["rule"]) and len(amounts(joint.tables)) > 10
@@ -89,7 +91,7 @@ def test_two_final_releases_give_no_bank_away(first, change):
 
 def test_the_same_figures_can_be_released_again(first):
     frame, earlier, _ = first
-    again = controlled(frame, Disclosure(), [Published(frame, earlier.sums, Definitions())])
+    again = control_disclosure(frame, Disclosure(), [Published(frame, earlier.sums, Definitions())])
     assert amounts(again.tables).equals(amounts(earlier.tables))
 
 
@@ -97,7 +99,7 @@ def test_a_sample_with_one_bank_more_is_released_on_the_common_banks():
     banks = sent()
     lacking = {item: value for item, value in banks["B19"].items() if not item.startswith("rwa.")}
     frame = run(banks | {"B19": lacking})
-    outcome = controlled(frame, Disclosure(tables=["leverage_ratios", "mrc", "leverage"]))
+    outcome = control_disclosure(frame, Disclosure(tables=["leverage_ratios", "mrc", "leverage"]))
     row = outcome.tables["leverage"].iloc[0]
     assert (row["n_banks"], row["n_left_out"], np.isnan(row["ratio_current"])) == (19, 1, False)
     assert recovered([outcome.tables], [frame]) == 0
@@ -110,7 +112,7 @@ def test_rounding_frees_what_would_give_away_only_a_tiny_bank():
 
     def mrc(step):
         rules = Disclosure(tables=["mrc"], rounding=Rounding(amount=step))
-        table = controlled(frame, rules).tables["mrc"]
+        table = control_disclosure(frame, rules).tables["mrc"]
         return table.query("basis == 'current'").set_index("bank_group")["mrc"]
 
     assert np.isnan(mrc(0)["Group 1"]) and np.isnan(mrc(1e3)["Group 1"])

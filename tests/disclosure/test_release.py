@@ -14,7 +14,7 @@ from qis.analysis.scope import Banks
 from qis.analysis.trend import banks_trend
 from qis.disclosure import control, rounds
 from qis.disclosure.cells import chosen_tables
-from qis.disclosure.common_banks import on_common_banks
+from qis.disclosure.common_banks import rows_on_common_banks
 from qis.disclosure.linear import Expansion
 from qis.disclosure.sums import is_revealing
 from qis.rules.settings import Disclosure
@@ -72,7 +72,7 @@ def test_what_is_released_is_unchanged_and_what_is_not_is_marked(study):
 def released_sums(study):
     """By formula: the sets of banks whose sum a reader has, even from inside a ratio."""
     banks, known = Banks(table(study, "banks_trend", RESULTS)), {}
-    every = on_common_banks(
+    every = rows_on_common_banks(
         chosen_tables(banks, Disclosure()), banks, Expansion(banks), Disclosure()
     )
     for name in RELEASED:
@@ -174,10 +174,10 @@ def test_a_banks_name_in_the_title_refuses_the_release(tmp_path):
 
 def test_the_audit_alone_mends_what_the_suppression_misses(monkeypatch):
     """Without its one Group 1 bank, all banks are Group 2."""
-    monkeypatch.setattr(rounds, "giving_away", lambda *_: {})
+    monkeypatch.setattr(rounds, "find_revealing_figures", lambda *_: {})
     sent = {f"B{n}": bank({"unit": 1e6 + 1e4 * n + 2e6 * (n == 0)}) for n in range(8)}
     frame = banks_trend({DAY: computed(sent).banks.reset_index(drop=True)})
-    outcome = control.controlled(frame, Disclosure(tables=["mrc"]))
+    outcome = control.control_disclosure(frame, Disclosure(tables=["mrc"]))
     shown = outcome.tables["mrc"].dropna(subset="mrc")
     assert set(shown["bank_group"]) == {"All banks"} and "bounds" in set(outcome.account["rule"])
 
