@@ -27,7 +27,8 @@ def sample_reasons(banks: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:
             errors.groupby("rule")["bank_id"].nunique().sort_values(ascending=False, kind="stable")
         )
         most = ", ".join(f"{count} {name}" for name, count in counts.head(_ERRORS_NAMED).items())
-        most += " and others" * (len(counts) > _ERRORS_NAMED)
+        if len(counts) > _ERRORS_NAMED:
+            most += " and others"
         rows.append(
             (said["reason"], concerned.nunique(), said["remedy"].format(errors=most or "none"))
         )

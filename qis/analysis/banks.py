@@ -19,23 +19,27 @@ _REASONS = ("subsidiary", "small_bank_exempt", "sample_lacks", "sample_has_error
 def bank_results(
     table: pd.DataFrame, euro: float, scenario: Scenario
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Results and findings for the banks of an `inputs` table. No bank's depend on another's."""
+    """Compute the `banks` table and its findings from an `inputs` table.
+
+    No bank's results depend on another's, so the banks may be computed in any batches.
+    """
     inputs = Inputs(table, euro)
     scope = figures_of(inputs, scenario)
     figures, checks = scope.figures, checks_on_results(scope)
     said = remarks([*figures.values(), *checks], len(inputs.banks))
     made = from_remarks(said, inputs.banks.tolist())
     findings = traced(findings_frame(made), table).drop_duplicates()
-    columns = {name: _column(name, figure, inputs.banks) for name, figure in figures.items()}
+    columns = {name: _as_column(name, figure, inputs.banks) for name, figure in figures.items()}
     texts = {"name": "name", "country": "country"} | own_figures().items
     columns |= {name: inputs.texts(item) for name, item in texts.items() if name not in columns}
-    columns["out_of_sample_because"] = _reasons(table, findings)
+    columns["out_of_sample_because"] = _out_of_sample_reasons(table, findings)
     order = sorted(columns, key=lambda name: tables()["banks"].declared(name)[0])
     banks = pd.DataFrame(columns, index=inputs.banks)[order].rename_axis("bank_id").reset_index()
     return banks, findings
 
 
-def _column(name: str, figure: Figure, banks: pd.Index) -> pd.Series | Values:
+def _as_column(name: str, figure: Figure, banks: pd.Index) -> pd.Series | Values:
+    """A figure as a column of `banks`, in its declared type: label, flag or number."""
     values = np.broadcast_to(figure.values + 0.0, len(banks))
     _, column = tables()["banks"].declared(name)
     if column.labels:
@@ -43,18 +47,20 @@ def _column(name: str, figure: Figure, banks: pd.Index) -> pd.Series | Values:
     return pd.Series(values, banks, "boolean") if column.type == "flag" else values
 
 
-def _reasons(table: pd.DataFrame, findings: pd.DataFrame) -> pd.Series:
-    reasons = _texts(table[(table["item"] == "excluded") & (table["value"] == 1)], "correction")
+def _out_of_sample_reasons(table: pd.DataFrame, findings: pd.DataFrame) -> pd.Series:
+    """Why each bank is out of the sample: its exclusion, or else its first such finding."""
+    reasons = _by_bank(table[(table["item"] == "excluded") & (table["value"] == 1)], "correction")
     for rule in _REASONS:
-        reasons = reasons.combine_first(_texts(findings[findings["rule"] == rule], "message"))
+        reasons = reasons.combine_first(_by_bank(findings[findings["rule"] == rule], "message"))
     return reasons.astype("str")
 
 
-def _texts(rows: pd.DataFrame, column: str) -> pd.Series:
+def _by_bank(rows: pd.DataFrame, column: str) -> pd.Series:
     return rows.set_index("bank_id")[column]
 
 
 def attribution_banks(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table of each bank's impact by component, as Shapley values and conventionally."""
     known = frame[frame["impact_total"].notna()]
     parts = (
         known[["bank_id"]].assign(

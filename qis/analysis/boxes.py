@@ -10,6 +10,7 @@ _RELEASED_WHISKERS = {"whisker_low": 0.1, "whisker_high": 0.9}
 
 
 def box(values: Values) -> dict[str, float]:
+    """The quartiles and whiskers of a box plot. Whiskers end at the last bank inside a fence."""
     if not len(values):
         return {}
     points = {name: float(np.quantile(values, share)) for name, share in _QUARTILES.items()}
@@ -21,17 +22,22 @@ def box(values: Values) -> dict[str, float]:
 def blurred_box(values: Values, neighbours: int) -> dict[str, float]:
     """The points of a box plot that may be published.
 
-    Each point is the mean of that many banks next to its quantile, so none is one bank's value.
+    Each point is the mean of the `neighbours` banks next to its quantile, so none is one bank's
+    value. Points are given only if as many banks again enter none of them: the mean of the whole
+    group would otherwise give the rest away. If there are too few banks, the whiskers are dropped,
+    and then all.
 
-    Points are given only if as many banks again lie outside all of them: the mean of the whole
-    group would otherwise give the rest away. Zeros hide nothing, as a reader may know them: a point
-    with one among its banks is given as 0, and they do not count among those outside.
+    Zeros hide nothing, as a reader may know them. So a point with a zero among its banks is given
+    as 0, and zeros do not count among the banks that enter no point.
     """
     ordered = np.sort(values)
     for shares in (_QUARTILES | _RELEASED_WHISKERS, _QUARTILES):
         if len(ordered) < (len(shares) + 1) * neighbours:
             continue
-        windows = {name: _near(len(ordered), share, neighbours) for name, share in shares.items()}
+        windows = {
+            name: _positions_near_quantile(len(ordered), share, neighbours)
+            for name, share in shares.items()
+        }
         averaged = {name: window for name, window in windows.items() if ordered[window].all()}
         outside = np.delete(ordered, [at for window in averaged.values() for at in window])
         if not 0 < np.count_nonzero(outside) < neighbours:
@@ -40,7 +46,7 @@ def blurred_box(values: Values, neighbours: int) -> dict[str, float]:
     return {}
 
 
-def _near(count: int, share: float, neighbours: int) -> list[int]:
+def _positions_near_quantile(count: int, share: float, neighbours: int) -> list[int]:
     start = round(share * (count - 1) - (neighbours - 1) / 2)
     start = min(max(start, 0), count - neighbours)
     return list(range(start, start + neighbours))

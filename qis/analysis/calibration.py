@@ -20,18 +20,21 @@ _SIDES = {-1.0: "below", 0.0: "at", 1.0: "above"}
 
 
 class Answer(NamedTuple):
+    """One result of a calibration: a solution, a flat stretch, a jump, or that there is none."""
+
     kind: str
     low: float
     high: float
     message: str
 
 
-def calibrated(
+def find_solutions(
     curve: Curve, values: Values, figures: Values, target: float, name: str
 ) -> list[Answer]:
-    """Each place where the curve meets or crosses the target, or the answer that there is none.
+    """Find each place where the curve meets or crosses the target, or say that there is none.
 
-    `figures` is the curve at `values`, which are in order. None of them is missing.
+    `figures` is the curve at `values`, which are in ascending order; no figure is missing. `name`
+    is the parameter's, for the messages.
     """
     noise = 1e-12 * max(abs(target), np.abs(figures).max())
 
@@ -55,18 +58,26 @@ def calibrated(
         high = edge(end)[0] if end < last else values[-1]
         around = side[first - 1] if first else 0, side[end + 1] if end < last else 0
         flat = high - low > 1e-6 * (values[-1] - values[0])
-        answers.append(_flat(name, low, high) if flat else _solution(name, values[first], *around))
+        answers.append(
+            _flat_answer(name, low, high)
+            if flat
+            else _solution_answer(name, values[first], *around)
+        )
     for before in (run[-1] for run, later in pairwise(runs) if side[run[-1]] * side[later[0]] < 0):
         ends = edge(before)
         gap = np.abs(np.diff(curve(ends))).item()
         leaps = gap > 1e-6 * np.ptp(figures)
         answers.append(
-            _jump(name, ends[1]) if leaps else _solution(name, ends[1], *side[before : before + 2])
+            _jump_answer(name, ends[1])
+            if leaps
+            else _solution_answer(name, ends[1], *side[before : before + 2])
         )
-    return sorted(answers, key=lambda answer: answer.low) or [_none(name, values, figures, side[0])]
+    return sorted(answers, key=lambda answer: answer.low) or [
+        _no_solution_answer(name, values, figures, side[0])
+    ]
 
 
-def _solution(name: str, value: float, before: float, after: float) -> Answer:
+def _solution_answer(name: str, value: float, before: float, after: float) -> Answer:
     around = [
         f"{_SIDES[s]} it for {which} values"
         for s, which in ((before, "lower"), (after, "higher"))
@@ -76,21 +87,21 @@ def _solution(name: str, value: float, before: float, after: float) -> Answer:
     return Answer("solution", value, value, message)
 
 
-def _flat(name: str, low: float, high: float) -> Answer:
+def _flat_answer(name: str, low: float, high: float) -> Answer:
     message = (
         f"There is no single solution: every {name} from {low:.7g} to {high:.7g} meets the target."
     )
     return Answer("flat", low, high, message)
 
 
-def _jump(name: str, value: float) -> Answer:
+def _jump_answer(name: str, value: float) -> Answer:
     message = (
         f"The figure leaps over the target at {name} = {value:.7g}, and does not meet it there."
     )
     return Answer("jump", value, value, message)
 
 
-def _none(name: str, values: Values, figures: Values, side: float) -> Answer:
+def _no_solution_answer(name: str, values: Values, figures: Values, side: float) -> Answer:
     message = (
         f"There is no solution. For {name} from {values[0]:.7g} to {values[-1]:.7g} the figure "
         f"stays {_SIDES[side]} the target, between {figures.min():.6g} and {figures.max():.6g}."

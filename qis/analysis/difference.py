@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qis.analysis.engine import assessed
+from qis.analysis.engine import assess_banks
 from qis.analysis.groups import Row, rows
 from qis.analysis.scope import Banks
 from qis.analysis.trend import NOTHING_SENT
@@ -21,6 +21,8 @@ from qis.rules.tables import group_tables_for, tables, users_name
 
 @dataclass(frozen=True)
 class Run:
+    """The parts of a run that a comparison needs."""
+
     banks: pd.DataFrame
     inputs: pd.DataFrame
     euro: float
@@ -28,7 +30,11 @@ class Run:
 
 
 def figures_moved(before: Run, after: Run) -> pd.DataFrame:
-    """Every group figure. `like_for_like` is its change on the banks that are behind it in both."""
+    """The change in every group figure between two runs.
+
+    `like_for_like` is the change over the banks that are behind the figure in both runs. The rest
+    is `due_to_sample`.
+    """
     scopes = Banks(before.banks), Banks(after.banks)
     twin = pd.Index(before.banks["bank_id"]).get_indexer(after.banks["bank_id"])
     records = []
@@ -41,24 +47,30 @@ def figures_moved(before: Run, after: Run) -> pd.DataFrame:
                 "bank_group": keys[0],
                 "row": ".".join(keys[1:]) or None,
             }
-            records += [place | moved for moved in _row_moved(pair, scopes, twin)]
+            records += [place | moved for moved in _changes_in_row(pair, scopes, twin)]
     return pd.DataFrame(records)
 
 
-def _row_moved(
+def _changes_in_row(
     pair: tuple[Row | None, Row | None], scopes: tuple[Banks, Banks], twin: np.ndarray
 ) -> Iterator[dict[str, object]]:
+    """The change in each column of one row of a group table.
+
+    `twin` has each later bank's position in the earlier run, or -1.
+    """
     old, new = (
         row.members if row else np.zeros(len(s), np.bool_)
         for row, s in zip(pair, scopes, strict=True)
     )
     in_both = new & (twin >= 0) & old[twin]
     were_in_both: Mask = np.isin(np.arange(len(old)), twin[in_both])
-    for column, measure in next(row for row in pair if row).measures.items():
+    for column, aggregate in next(row for row in pair if row).aggregates.items():
         was, same_was = (
-            measure.of(scopes[0], m) if pair[0] else math.nan for m in (old, were_in_both)
+            aggregate.of(scopes[0], m) if pair[0] else math.nan for m in (old, were_in_both)
         )
-        now, same_now = (measure.of(scopes[1], m) if pair[1] else math.nan for m in (new, in_both))
+        now, same_now = (
+            aggregate.of(scopes[1], m) if pair[1] else math.nan for m in (new, in_both)
+        )
         like_for_like = same_now - same_was if in_both.any() else 0 * (now - was)
         yield {
             "column": column,
@@ -101,11 +113,14 @@ def banks_moved(before: Run, after: Run) -> pd.DataFrame:
 
 
 def causes(before: Run, after: Run) -> pd.DataFrame:
-    """For the banks that stayed: the effect of each parameter and each line of inputs, changed one
-    after another. The effects add up to each bank's change; their sizes depend on that order."""
+    """The effect of each changed parameter and line of inputs, on each bank in both samples.
+
+    The changes are made one after another. So the effects add up to each bank's change, but their
+    sizes depend on the order.
+    """
     stayed = [set(run.banks.loc[run.banks["in_sample"], "bank_id"]) for run in (before, after)]
     banks = pd.Index(sorted(stayed[0] & stayed[1]), dtype="str")
-    steps = _steps(before, after, banks)
+    steps = _apply_changes_in_turn(before, after, banks)
     _, _, _, last = next(steps)
     parts, pending = [], np.full(len(banks), "", dtype=object)
     for kind, cause, changed, figures in steps:
@@ -121,7 +136,14 @@ def causes(before: Run, after: Run) -> pd.DataFrame:
     return _largest_first(pd.concat(parts) if parts else pd.DataFrame(columns=columns))
 
 
-def _steps(before: Run, after: Run, banks: pd.Index) -> Iterator[tuple[str, str, Mask, Values]]:
+def _apply_changes_in_turn(
+    before: Run, after: Run, banks: pd.Index
+) -> Iterator[tuple[str, str, Mask, Values]]:
+    """Go from the earlier run to the later, one parameter or line of inputs at a time.
+
+    Each step yields its kind, its cause, the banks that it changes, and all banks' impact and MRC
+    after it. The first step is the earlier run itself.
+    """
     old, new = (Inputs(run.inputs, run.euro, banks) for run in (before, after))
     inputs, scenario, everyone = old, before.scenario, np.ones(len(banks), np.bool_)
     yield "", "", everyone, _impact_and_mrc(inputs, scenario)
@@ -153,7 +175,7 @@ def _changed_parameters(before: Scenario, after: Scenario) -> dict[str, object]:
 
 
 def _impact_and_mrc(inputs: Inputs, scenario: Scenario) -> Values:
-    required = assessed(inputs, scenario)[0].required
+    required = assess_banks(inputs, scenario)[0].required
     current, revised = (required[basis].mrc.values for basis in BASES)
     return np.array([revised - current, current])
 
@@ -163,8 +185,11 @@ def _largest_first(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.sort_values(keys, key=abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def banks_apart(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
-    """Of two `banks` tables, those in any aggregate that differ in any figure of their own."""
+def banks_that_differ(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
+    """The banks whose own figures differ between two `banks` tables.
+
+    Only banks that are in some sample of either table count.
+    """
     one, other = (frame.set_index("bank_id").drop(columns="name") for frame in (before, after))
     counted = (
         frame.index[frame.filter(regex="^in_").any(axis="columns")] for frame in (one, other)

@@ -15,7 +15,7 @@ from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
 
 
-def assessed(inputs: Inputs, scenario: Scenario) -> tuple[Assessment, Named]:
+def assess_banks(inputs: Inputs, scenario: Scenario) -> tuple[Assessment, Named]:
     """The assessment, and the figures of any steps by which the jurisdiction prepared it."""
     jurisdiction = jurisdiction_of(scenario)
     prepared = jurisdiction.prepare(inputs)
@@ -25,7 +25,7 @@ def assessed(inputs: Inputs, scenario: Scenario) -> tuple[Assessment, Named]:
 def figures_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
     """All of the banks' figures, by their names in the `banks` table."""
     jurisdiction = jurisdiction_of(scenario)
-    bank, steps = assessed(inputs, scenario)
+    bank, steps = assess_banks(inputs, scenario)
     figures = named_figures(bank) | steps | jurisdiction.add_figures(bank)
     figures["in_sample"] = jurisdiction.narrow_sample(bank, figures["in_sample"])
     for topic in topics_with_items(inputs):
@@ -36,7 +36,7 @@ def figures_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
 
 def headline_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
     """The figures that a sweep needs."""
-    bank, _ = assessed(inputs, scenario)
+    bank, _ = assess_banks(inputs, scenario)
     figures = (level_figures(bank) if in_force().files else {}) | headline_figures(bank)
     figures["in_sample"] = jurisdiction_of(scenario).narrow_sample(bank, figures["in_sample"])
     return with_own_figures(figures, bank.inputs, scenario)
@@ -44,5 +44,5 @@ def headline_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
 
 def tier1_of(inputs: Inputs, scenario: Scenario) -> pd.Series:
     """Tier 1 capital by bank: as stated, as filed, or as the jurisdiction computes it."""
-    tier1 = assessed(inputs, scenario)[0].capital.tier1
+    tier1 = assess_banks(inputs, scenario)[0].capital.tier1
     return pd.Series(np.broadcast_to(tier1.values, len(inputs.banks)), inputs.banks)

@@ -44,14 +44,14 @@ _LONGEST_PART = 90  # characters
 
 @dataclass
 class _Working:
-    """What turns up while one line's formula is spelt out."""
+    """The named figures and the reasons that are collected while one formula is written out."""
 
     parts: dict[str, Figure] = field(default_factory=dict)
     reasons: dict[str, None] = field(default_factory=dict)
 
 
 class Explainer:
-    """The trees of one bank's figures. `table` is its rows of `inputs`."""
+    """Builds the trees that explain one bank's figures. `table` is that bank's rows of `inputs`."""
 
     def __init__(self, table: pd.DataFrame, euro: float, scenario: Scenario) -> None:
         inputs = Inputs(table, euro)
@@ -68,14 +68,17 @@ class Explainer:
         return _scalar(self.figures[name].values)
 
     def line(self, name: str) -> Line:
+        """The tree of a column of `banks`."""
         return self._line(name, self.figures[name])
 
     def item(self, name: str) -> Line:
+        """The tree of an input item."""
         return self._line(name, self._inputs.named(name))
 
     def _line(self, name: str, figure: Figure) -> Line:
+        """The line of a figure, with its formula and, below it, the figures that this names."""
         if isinstance(figure, Input) and name == figure.name:
-            return self._input(figure)
+            return self._input_line(figure)
         if isinstance(figure, Parameter) and name == figure.name:
             value = _scalar(figure.values)
             shown = {"switch": str(bool(value)).lower(), "fraction": f"{100 * value:g}%"}
@@ -83,38 +86,44 @@ class Explainer:
             return Line(
                 name, f"{text}  [{figure.source}{'' if figure.checked else '; not checked'}]"
             )
-        line = Line(name, _fault_text(figure) or self._shown(name, figure))
+        line = Line(name, _fault_text(figure) or self._format_value(name, figure))
         if name in self._explained:
             line.value += "  (see above)"
             return line
         self._explained.add(name)
         working = _Working()
-        formula = self._formula(figure, working, top=True)[0]
+        formula = self._write_formula(figure, working, top=True)[0]
         line.details = [f"= {formula}", *working.reasons]
         line.children = [self._line(part, source) for part, source in working.parts.items()]
         return line
 
-    def _shown(self, name: str, figure: Figure) -> str:
+    def _format_value(self, name: str, figure: Figure) -> str:
         value = _scalar(figure.values)
         if name in self.figures:
-            return shown_as(tables()["banks"].declared(name)[1], value)
+            return format_value(tables()["banks"].declared(name)[1], value)
         return "missing" if math.isnan(value) else show(value, "amount")
 
-    def _part(self, figure: Figure, working: _Working) -> tuple[str, int]:
-        """An operand's formula, or the name of the step that holds it."""
+    def _write_operand(self, figure: Figure, working: _Working) -> tuple[str, int]:
+        """Write an operand's formula, or name it as a numbered step if that is too long."""
         inner = _Working()
-        text, binding = self._formula(figure, inner)
+        text, binding = self._write_formula(figure, inner)
         if len(text) > _LONGEST_PART:
             self._names[figure] = f"step_{next(self._steps)}"
-            return self._formula(figure, working)
+            return self._write_formula(figure, working)
         working.parts |= {
             name: part for name, part in inner.parts.items() if name not in working.parts
         }
         working.reasons |= inner.reasons
         return text, binding
 
-    def _formula(self, figure: Figure, working: _Working, top: bool = False) -> tuple[str, int]:
-        """The text, and how tightly its outermost operator binds."""
+    def _write_formula(
+        self, figure: Figure, working: _Working, top: bool = False
+    ) -> tuple[str, int]:
+        """Write a figure as a formula. Return the text, and how tightly its outer operator binds.
+
+        A figure with a name is written as that name, unless it is the `top` one, which is being
+        explained.
+        """
         name = (
             figure.name
             if isinstance(figure, Input | Parameter)
@@ -135,29 +144,33 @@ class Explainer:
         if figure.operation == "otherwise" and _is_default(figure, taken[0]):
             taken = [figure.operands[0]]  # the item says more than the 0 that stands in for it
         if figure.operation == "if":
-            return self._branch(taken, working)
+            return self._write_branch(taken, working)
         if figure.operation in ("sum", "mean", "count"):
             taken = [operand for operand in taken if not _scalar(operand.missing)]
         if figure.operation in ("same", "otherwise", "surely") or (
             len(taken) == 1 and figure.operation in ("and", "or")
         ):
-            return self._formula(taken[0], working)
-        return _written(figure.operation, [self._part(operand, working) for operand in taken])
+            return self._write_formula(taken[0], working)
+        return _write_operation(
+            figure.operation, [self._write_operand(operand, working) for operand in taken]
+        )
 
-    def _branch(self, taken: list[Figure], working: _Working) -> tuple[str, int]:
-        condition = self._part(taken[0], working)[0]
+    def _write_branch(self, taken: list[Figure], working: _Working) -> tuple[str, int]:
+        """Write the branch that the bank took, and note the condition's answer as a reason."""
+        condition = self._write_operand(taken[0], working)[0]
         answer = {1.0: "yes", 0.0: "no"}.get(_scalar(taken[0].values), "unknown")
         says_nothing = condition in ("0", "1") or condition.startswith("sent any")
         if not says_nothing or answer == "unknown":
             working.reasons[f"{condition}? {answer}"] = None
-        return self._formula(taken[1], working) if len(taken) > 1 else ("unknown", _ALONE)
+        return self._write_formula(taken[1], working) if len(taken) > 1 else ("unknown", _ALONE)
 
     def _remarks(self, figure: Figure) -> Iterator[str]:
         if figure.remark and _scalar(figure.remark[1]):
             for found in from_remarks([(figure.remark[0], np.ones(1, dtype=np.bool_))], self._bank):
                 yield f"{found.severity}: {found.message}"
 
-    def _input(self, figure: Input) -> Line:
+    def _input_line(self, figure: Input) -> Line:
+        """The line of an input: its value, file and cell, and any conversion or correction."""
         if figure.name == "euro":
             return Line("euro", f"{_scalar(figure.values):g}  [the study's currency per euro]")
         row = self._rows.get(figure.name)
@@ -192,7 +205,8 @@ class Explainer:
         return line
 
 
-def shown_as(column: Column, value: float) -> str:
+def format_value(column: Column, value: float) -> str:
+    """A value as an explanation shows it, by the type of its column."""
     if math.isnan(value):
         return "missing"
     if column.labels:
@@ -206,7 +220,8 @@ def shown_as(column: Column, value: float) -> str:
     return forms.get(column.type, f"{value:.6g}")
 
 
-def _written(operation: str, parts: list[tuple[str, int]]) -> tuple[str, int]:
+def _write_operation(operation: str, parts: list[tuple[str, int]]) -> tuple[str, int]:
+    """Join operands by an operator or a function, with brackets only where they are needed."""
     if operation not in _BINDING:
         return f"{operation}({', '.join(text for text, _ in parts)})", _ALONE
     binding = _BINDING[operation]
@@ -219,6 +234,7 @@ def _written(operation: str, parts: list[tuple[str, int]]) -> tuple[str, int]:
 
 
 def _is_default(figure: Figure, taken: Figure) -> bool:
+    """Whether the figure is an input that the bank left out, for which a constant was taken."""
     return isinstance(figure.operands[0], Input) and taken.operation == "constant"
 
 

@@ -18,7 +18,7 @@ Statistics = Callable[[Values], dict[str, float]]
 
 
 @dataclass(frozen=True)
-class Measure:
+class Aggregate:
     """A formula summed over banks, perhaps divided by the sum of another."""
 
     sum: str
@@ -30,9 +30,9 @@ class Measure:
         return (self.sum, self.over) if self.over else (self.sum,)
 
     def of(self, banks: Banks, members: Mask) -> float:
-        """The measure over these banks.
+        """The aggregate's value over these banks; NaN if there are none or the divisor is zero.
 
-        Null for a group without banks. fsum is exact, so the banks' order does not matter.
+        fsum is exact, so the banks' order does not matter.
         """
         sums = [math.fsum(banks.values(formula)[members].tolist()) for formula in self.formulas]
         divisor = sums[1] if self.over else 1.0
@@ -41,17 +41,21 @@ class Measure:
 
 @dataclass(frozen=True)
 class Row:
+    """A row of a group table before it is computed: its keys, its banks and what is summed."""
+
     keys: dict[str, str]
     covered: Mask  # the banks that the keys name
     members: Mask  # those of them that are in the sample, with every formula known
-    measures: dict[str, Measure]
+    aggregates: dict[str, Aggregate]  # by column
 
 
 def rows(table: Table, banks: Banks) -> Iterator[Row]:
     """The rows of a group table: who is in each, and what is summed."""
     every = product(*(_codes(table, dimension, banks) for dimension in table.by))
     layouts = [
-        _layout(table, codes, banks) for codes in every if not codes or table.has_row(codes[0])
+        _row_for_all_banks(table, codes, banks)
+        for codes in every
+        if not codes or table.has_row(codes[0])
     ]
     for group, condition in table.conditions.items():
         within = banks.meeting(condition)
@@ -59,25 +63,26 @@ def rows(table: Table, banks: Banks) -> Iterator[Row]:
         for row in layouts:
             keys = {"bank_group": group, **row.keys}
             members = row.members & within
-            measures = {
-                name: measure
-                for name, measure in row.measures.items()
+            aggregates = {
+                name: aggregate
+                for name, aggregate in row.aggregates.items()
                 if not (
                     table.columns[name].optional
-                    and np.isnan(banks.values(measure.sum)[members]).any()
+                    and np.isnan(banks.values(aggregate.sum)[members]).any()
                 )
             }
-            yield Row(keys, row.covered & within, members, measures)
+            yield Row(keys, row.covered & within, members, aggregates)
 
 
 def group_table(table: Table, banks: Banks) -> pd.DataFrame:
-    return table_of(table, rows(table, banks), banks, box)
+    return compute_table(table, rows(table, banks), banks, box)
 
 
-def table_of(
+def compute_table(
     table: Table, table_rows: Iterable[Row], banks: Banks, statistics: Statistics
 ) -> pd.DataFrame:
-    records = [_record(table, row, banks, statistics) for row in table_rows]
+    """Compute a group table from its rows. `statistics` gives the points of a box plot."""
+    records = [_compute_row(table, row, banks, statistics) for row in table_rows]
     return with_growth(table, pd.DataFrame(records, columns=list(table.columns)))
 
 
@@ -88,7 +93,7 @@ def group_tables(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def with_growth(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """The columns that compare a date with the one before, from the others as they now stand."""
+    """Fill in the columns of growth since the previous date, from the frame's present figures."""
     others = [key for key in ("bank_group", *table.by) if key != "reference_date"]
     for name, column in table.columns.items():
         if column.growth:
@@ -100,15 +105,17 @@ def with_growth(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _codes(table: Table, dimension: str, banks: Banks) -> list[str]:
+    """The codes of one of a table's dimensions, each of which gets a row."""
     if column := table.by_column.get(dimension):
         return sorted(banks.texts(column)[banks.latest()].unique())
     return banks.codes(dimension)
 
 
-def _layout(table: Table, codes: tuple[str, ...], banks: Banks) -> Row:
+def _row_for_all_banks(table: Table, codes: tuple[str, ...], banks: Banks) -> Row:
+    """The row with these codes over all banks, from which each group's row is narrowed down."""
     keys = dict(zip(table.by, codes, strict=True))
     summed = {name: column for name, column in table.columns.items() if column.sum is not None}
-    measures = {name: _measure(table, column, keys) for name, column in summed.items()}
+    aggregates = {name: _aggregate_of(table, column, keys) for name, column in summed.items()}
     covered, dated = banks.meeting("1"), banks.latest()
     for dimension, code in keys.items():
         if column := table.by_column.get(dimension):
@@ -120,20 +127,21 @@ def _layout(table: Table, codes: tuple[str, ...], banks: Banks) -> Row:
                 dimensions()[dimension].condition_for(dimension, code)
             )
     members = covered & banks.meeting(table.formula(table.sample, keys))
-    needed = (measure for name, measure in measures.items() if not summed[name].optional)
-    for measure in needed:
-        for formula in measure.formulas:
+    needed = (aggregate for name, aggregate in aggregates.items() if not summed[name].optional)
+    for aggregate in needed:
+        for formula in aggregate.formulas:
             members = members & ~np.isnan(banks.values(formula))
     members = banks.throughout(members) if table.throughout else members
-    return Row(keys, covered & dated, members & dated, measures)
+    return Row(keys, covered & dated, members & dated, aggregates)
 
 
-def _measure(table: Table, column: Column, keys: dict[str, str]) -> Measure:
+def _aggregate_of(table: Table, column: Column, keys: dict[str, str]) -> Aggregate:
     over = table.formula(column.over, keys) if column.over else None
-    return Measure(table.formula(str(column.sum), keys), over, SCALES.get(column.type, 1))
+    return Aggregate(table.formula(str(column.sum), keys), over, SCALES.get(column.type, 1))
 
 
-def _record(table: Table, row: Row, banks: Banks, statistics: Statistics) -> dict[str, object]:
+def _compute_row(table: Table, row: Row, banks: Banks, statistics: Statistics) -> dict[str, object]:
+    """The value of each column in one row."""
     record: dict[str, object] = {
         key: int(code) if table.columns[key].type == "year" else code
         for key, code in row.keys.items()
@@ -148,7 +156,7 @@ def _record(table: Table, row: Row, banks: Banks, statistics: Statistics) -> dic
             record[name] = int((row.covered & banks.meeting(column.count)).sum())
         elif column.statistic:
             record[name] = SCALES[column.type] * points.get(column.statistic, math.nan)
-        elif name in row.measures:
-            value = row.measures[name].of(banks, row.members)
+        elif name in row.aggregates:
+            value = row.aggregates[name].of(banks, row.members)
             record[name] = np.round(value) if column.type == "count" else value
     return record | {"n_banks": int(row.members.sum())}

@@ -16,7 +16,7 @@ from qis.rules.variation import parameters_named
 
 @dataclass(frozen=True)
 class BankFigures(Scope):
-    """The names of the `banks` table, before there is one."""
+    """Figures by their column names in `banks`, for formulas to use before that table is built."""
 
     figures: dict[str, Figure]
     inputs: Inputs
@@ -32,6 +32,7 @@ class BankFigures(Scope):
 
 
 def with_own_figures(figures: dict[str, Figure], inputs: Inputs, scenario: Scenario) -> BankFigures:
+    """Add the items, parameters and formulas that the study defines to the engine's figures."""
     declared, scope = own_figures(), BankFigures(dict(figures), inputs)
     for name, item in declared.items.items():
         if declared.columns[name].type != "text" or declared.columns[name].labels:
@@ -47,7 +48,7 @@ def with_own_figures(figures: dict[str, Figure], inputs: Inputs, scenario: Scena
 
 
 def checks_on_results(scope: BankFigures) -> Iterator[Figure]:
-    """Figures that only carry the checks' remarks."""
+    """Evaluate the study's checks on results. Each gives a dummy figure that carries its remark."""
     for name, check in own_checks_in_force().items():
         if not (rule := rules()[name]).when:
             fields = {text: scope.evaluate(formula) for text, formula in check.fields.items()}
@@ -56,9 +57,10 @@ def checks_on_results(scope: BankFigures) -> Iterator[Figure]:
 
 
 def _item(inputs: Inputs, item: str) -> Figure:
-    """An item's figure, or its default.
+    """An item's figure, or its default where a bank gave none.
 
-    A shipped one is as the engine has it, and may follow from a filing or from components.
+    An item that qis ships is taken as the engine has it, so it may be derived from a filing or from
+    components.
     """
     stated, default = (
         inputs.named(item) if item in own_items() else inputs[item],

@@ -53,12 +53,12 @@ class Banks(Scope):
         if function == "step" and self.spelt_out(function, arguments) is None:
             return MISSING
         if function in ("bend", "off_line"):
-            return self._off(function, arguments)
+            return self._distance_from_line(function, arguments)
         formula = self.spelt_out(function, arguments)
         return self.evaluate(formula) if formula else super().call(function, arguments)
 
     def spelt_out(self, function: str, arguments: list[ast.expr]) -> str | None:
-        """The formula that one of the tables' shorthands stands for."""
+        """The formula for which a shorthand such as `change(rwa)` stands, or else None."""
         match function, [ast.unparse(argument) for argument in arguments]:
             case "mrc", [rwa, basis]:
                 return f"required_tier1_ratio_{basis} * {rwa}_{basis}"
@@ -67,25 +67,28 @@ class Banks(Scope):
             case "step", [name, year] if f"{name}_{int(year) - 1}" in self.frame:
                 return f"{name}_{year} - {name}_{int(year) - 1}"
             case "continued", [name, year]:
-                return self._line(name, *(int(year) - back for back in (2, 1, 1, 0)))
+                return self._extrapolation(name, *(int(year) - back for back in (2, 1, 1, 0)))
             case "off_line", [name, *years]:
-                return f"{name}_{years[-1]} - ({self._line(name, *map(int, years))})"
+                return f"{name}_{years[-1]} - ({self._extrapolation(name, *map(int, years))})"
         return None
 
-    def _line(self, name: str, *years: int) -> str:
-        """The last year's figure, if from the third year on it kept the slope, in the floor's
-        level, that it has between the first two."""
+    def _extrapolation(self, name: str, *years: int) -> str:
+        """The formula that extends a figure in a straight line to the last of four years.
+
+        The slope is that between the first two years, per point of the floor's level. The line
+        starts from the third year's figure.
+        """
         first, second, third, _ = (f"{name}_{year}" for year in years)
         if first not in self.frame:
             return third if third in self.frame else "0"
         earlier, _, later = np.diff([self.frame[f"floor_level_{year}"].max() for year in years])
         return f"{third} + {float(later / earlier) if earlier else 0} * ({second} - {first})"
 
-    def _off(self, function: str, arguments: list[ast.expr]) -> Figure:
-        """How far a year's figure lies off a straight line.
+    def _distance_from_line(self, function: str, arguments: list[ast.expr]) -> Figure:
+        """How far a year's figure lies off a straight line; exactly 0 if a bank's path is straight.
 
-        Exactly 0 for a bank whose path is straight. A bend is off the line of the two years before;
-        it is not spelt out, since disclosure control takes it as an unknown.
+        For `bend`, the line is that through the two years before. `spelt_out` does not expand
+        `bend`, since disclosure control takes it as an unknown.
         """
         name, year = ast.unparse(arguments[0]), ast.unparse(arguments[-1])
         formula = (
@@ -108,6 +111,7 @@ class Banks(Scope):
         return list(dict.fromkeys(names))
 
     def meeting(self, condition: str) -> Mask:
+        """The banks for which a condition is known to be true."""
         return np.asarray(self.values(condition) == 1)
 
     def codes(self, dimension: str) -> list[str]:
@@ -132,11 +136,12 @@ class Banks(Scope):
         return self._texts[column]
 
     def throughout(self, members: Mask) -> Mask:
-        """The banks that are among these on every date."""
+        """Narrow a mask to the banks that are in it on every date."""
         counts = pd.Series(members).groupby(self.frame["bank_id"].to_numpy()).transform("sum")
         return np.asarray(counts == self.frame["reference_date"].nunique())
 
     def latest(self) -> Mask:
+        """The rows of the latest date; all rows if the table has no dates."""
         if "reference_date" not in self.frame:
             return self.meeting("1")
         return self.meeting(f"reference_date == '{self.codes('reference_date')[-1]}'")

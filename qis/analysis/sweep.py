@@ -16,34 +16,40 @@ from qis.rules.topics import added_categories
 from qis.rules.variation import varied
 
 
-def swept(
+def sweep_headlines(
     table: pd.DataFrame, euro: float, scenario: Scenario, points: pd.DataFrame
 ) -> pd.DataFrame:
-    """A row per point and group. `table` is the inputs; `points` has a column a parameter."""
+    """Compute the headline figures at each point of a sweep, with a row per point and group.
+
+    `table` is the `inputs` table. `points` has a row for each point and a column for each
+    parameter.
+    """
     settings = {name: points[name].to_numpy(np.float64) for name in points}
     scope, parts = headline_of(Inputs(table, euro), varied(scenario, settings)), []
     for group, condition in swept_groups().items():
         within = scope.evaluate(condition).holds
         columns = {"point": points.index, "bank_group": group}
         for name, column, sample in _columns(scope):
-            values = _measure(scope, column, within & scope.evaluate(sample).holds)
+            values = _aggregate_at_points(scope, column, within & scope.evaluate(sample).holds)
             columns[name] = np.broadcast_to(values, len(points))
         parts.append(pd.DataFrame(columns).fillna({"n_banks": 0}))
     return pd.concat(parts, ignore_index=True)
 
 
 def swept_groups() -> dict[str, str]:
+    """The groups of banks that a sweep reports, each with its condition."""
     return {name: group_formulas()[name] for name in group_sets()["main"]} | own_figures().groups
 
 
 def figure_names() -> list[str]:
-    return [*(name for name, _ in _declared()), *swept_tables()]
+    """The names of the figures that a sweep can compute."""
+    return [*(name for name, _ in _shipped_columns()), *swept_tables()]
 
 
 def _columns(scope: BankFigures) -> Iterator[tuple[str, Column, str]]:
     """The sweep's columns, each with its name and its sample."""
     absent = [f"{name}_pct" for name in added_categories() if f"impact_{name}" not in scope.figures]
-    for name, column in _declared():
+    for name, column in _shipped_columns():
         if name not in absent:
             yield name, column, "in_nsfr_sample" if name.startswith("nsfr") else "in_sample"
     for name, (table, column) in swept_tables().items():
@@ -54,14 +60,15 @@ def _columns(scope: BankFigures) -> Iterator[tuple[str, Column, str]]:
         yield name, column, " and ".join([str(table.sample), *known])
 
 
-def _declared() -> Iterator[tuple[str, Column]]:
+def _shipped_columns() -> Iterator[tuple[str, Column]]:
+    """The summed columns of the shipped `sweep` table, with their patterns spelt out."""
     for pattern, column in shipped_tables()["sweep"].columns.items():
         for name, keys in instances(pattern) if column.sum else ():
             yield name, column.model_copy(update={"sum": str(column.sum).format(**keys)})
 
 
-def _measure(scope: BankFigures, column: Column, members: np.ndarray) -> Values:
-    """A column's value at each point, as groups.Measure gives it for one."""
+def _aggregate_at_points(scope: BankFigures, column: Column, members: np.ndarray) -> Values:
+    """A column's value at each point, as `groups.Aggregate` gives it for one scenario."""
 
     def summed(formula: str) -> Values:
         return np.asarray(np.where(members, scope.evaluate(formula).values, 0).sum(axis=-1))

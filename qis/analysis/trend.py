@@ -13,7 +13,11 @@ _SPARSE = 0.05  # a constant sample with a smaller share of today's banks is non
 def trend_dates(
     senders: dict[str, set[str]], day: str, chosen: list[str] | None
 ) -> tuple[list[str], list[Finding]]:
-    """The dates of the series: those chosen, or else all that leave a constant sample."""
+    """The dates of the time series, latest first, and findings on those left out.
+
+    `senders` has the banks of each date, and `day` is the run's. Unless dates are `chosen`, all
+    earlier ones are taken that leave enough banks in a constant sample.
+    """
     earlier = sorted((date for date in senders if date < day), reverse=True)
     if chosen is not None:
         absent = [date for date in chosen if date < day and date not in senders]
@@ -45,6 +49,7 @@ def banks_trend(by_date: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def dropouts(trend: pd.DataFrame) -> pd.DataFrame:
+    """The banks that are in a sample on some dates only, with each date missed and the reason."""
     dates = trend[["reference_date"]].drop_duplicates()
     reasons = {
         "cumulative": ("in_sample", trend["out_of_sample_because"]),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qis.analysis.groups import Measure, rows
+from qis.analysis.groups import Aggregate, rows
 from qis.analysis.scope import Banks
 from qis.figure import Mask, Values
 from qis.rules.settings import Bootstrap
@@ -23,28 +23,34 @@ _DRAWS_AT_ONCE = 100
 
 
 class _Headline(NamedTuple):
+    """One headline figure of one group of banks."""
+
     group: str
     figure: str
     members: Mask
-    measure: Measure
+    aggregate: Aggregate
 
     def parts(self, banks: Banks) -> list[Values]:
-        return [banks.values(formula)[self.members] for formula in self.measure.formulas]
+        """The members' contributions to the numerator and, for a ratio, to the denominator."""
+        return [banks.values(formula)[self.members] for formula in self.aggregate.formulas]
 
     def keys(self, banks: Banks) -> dict[str, object]:
-        value = self.measure.of(banks, self.members)
+        """The columns that identify this figure in a table, and its value."""
+        value = self.aggregate.of(banks, self.members)
         return {"bank_group": self.group, "figure": self.figure, "value": value}
 
-    def of(self, sums: list[Values]) -> Values:
+    def from_sums(self, sums: list[Values]) -> Values:
+        """The figure's value from alternative totals of its numerator and denominator."""
         with np.errstate(all="ignore"):
-            values = self.measure.scale * sums[0] / (sums[1] if self.measure.over else 1)
+            values = self.aggregate.scale * sums[0] / (sums[1] if self.aggregate.over else 1)
         return np.where(np.isfinite(values), values, np.nan)
 
 
 def influence(frame: pd.DataFrame) -> pd.DataFrame:
+    """The `influence` table: each headline figure with and without each of its banks."""
     banks, ids, parts = Banks(frame), frame["bank_id"].to_numpy(), []
     for headline in _headlines(banks):
-        without = headline.of([amounts.sum() - amounts for amounts in headline.parts(banks)])
+        without = headline.from_sums([amounts.sum() - amounts for amounts in headline.parts(banks)])
         left_out = {
             "bank_id": ids[headline.members],
             "without": without if len(without) > 1 else np.nan,
@@ -58,15 +64,15 @@ def influence(frame: pd.DataFrame) -> pd.DataFrame:
 def intervals(frame: pd.DataFrame, settings: Bootstrap) -> pd.DataFrame:
     """Percentile intervals of the ratios. Figures with the same banks share their draws."""
     banks, records = Banks(frame), []
-    ratios = [headline for headline in _headlines(banks) if headline.measure.over]
+    ratios = [headline for headline in _headlines(banks) if headline.aggregate.over]
     tails = (1 - settings.level) / 2, (1 + settings.level) / 2
     for members in dict.fromkeys(headline.members.tobytes() for headline in ratios):
         alike = [headline for headline in ratios if headline.members.tobytes() == members]
-        sums = _resampled(np.array([headline.parts(banks) for headline in alike]), settings)
+        sums = _bootstrap_sums(np.array([headline.parts(banks) for headline in alike]), settings)
         for headline, draws in zip(alike, sums, strict=True):
             count = int(headline.members.sum())
             low, high = (
-                np.quantile(headline.of(list(draws)), tails)
+                np.quantile(headline.from_sums(list(draws)), tails)
                 if count >= _FEWEST_BANKS
                 else (np.nan,) * 2
             )
@@ -81,14 +87,14 @@ def _headlines(banks: Banks) -> Iterator[_Headline]:
             group, *row_codes = row.keys.values()
             if codes <= set(row_codes) and row.members.any():
                 yield _Headline(
-                    group, ".".join([name, *row_codes, column]), row.members, row.measures[column]
+                    group, ".".join([name, *row_codes, column]), row.members, row.aggregates[column]
                 )
 
 
-def _resampled(parts: Values, settings: Bootstrap) -> Values:
+def _bootstrap_sums(parts: Values, settings: Bootstrap) -> Values:
     """The sums of `parts` in each bootstrap draw.
 
-    The last axis is the banks on the way in, and the draws on the way out.
+    The last axis of `parts` is the banks, and that of the result is the draws.
     """
     random, count, sums = np.random.default_rng(settings.seed), parts.shape[-1], []
     for start in range(0, settings.draws, _DRAWS_AT_ONCE):

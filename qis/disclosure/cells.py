@@ -65,6 +65,6 @@ def _cells(rows: Mapping[str, list[Row]], padding: bytes) -> Iterator[Cell]:
             if not row.members.any():
                 continue
             members = row.members.tobytes() + padding
-            for column, measure in row.measures.items():
-                sums = tuple(Sum(formula, members) for formula in measure.formulas)
+            for column, aggregate in row.aggregates.items():
+                sums = tuple(Sum(formula, members) for formula in aggregate.formulas)
                 yield Cell(table, number, column, row.keys, sums)

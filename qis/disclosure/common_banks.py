@@ -47,12 +47,12 @@ class _Samples:
     def adapt_rows(self, table: Table) -> list[Row]:
         """Return a table's rows without the banks to leave out, and remember its samples."""
         every, latest = list(rows(table, self.banks)), self.banks.latest()
-        widest = [row for row in every if row.keys["bank_group"] == ALL_BANKS and row.measures]
+        widest = [row for row in every if row.keys["bank_group"] == ALL_BANKS and row.aggregates]
         widest = [row for row in widest if (row.members & latest).any()]
         formulas = defaultdict[bytes, set[str]](set)
         for row in widest:
             formulas[row.members.tobytes()] |= {
-                f for m in row.measures.values() for f in m.formulas
+                f for m in row.aggregates.values() for f in m.formulas
             }
         for sample in sorted(formulas, key=lambda members: -members.count(1)):
             if sample not in self.lost:

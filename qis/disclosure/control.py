@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qis.analysis.boxes import blurred_box
-from qis.analysis.groups import Row, rows, table_of, with_growth
+from qis.analysis.groups import Row, compute_table, rows, with_growth
 from qis.analysis.scope import Banks
 from qis.disclosure.account import Reason, hidden_figures_table, primary_reason
 from qis.disclosure.cells import Cell, cells_by_importance, chosen_tables
@@ -118,7 +118,7 @@ def _table_to_publish(
     The columns `suppressed` and `n_left_out` tell the reader what was done to each row.
     """
     neighbours = max(rules.min_banks, _FEWEST_NEIGHBOURS)
-    frame = table_of(table, table_rows, banks, partial(blurred_box, neighbours=neighbours))
+    frame = compute_table(table, table_rows, banks, partial(blurred_box, neighbours=neighbours))
     statistics = [name for name, column in table.columns.items() if column.statistic]
     suppressed = frame[statistics].isna().any(axis="columns") & (frame["n_banks"] > 0)
     before, gaps = frame.notna(), defaultdict(list)

@@ -25,7 +25,7 @@ def log(figure: Figure) -> Figure:
 
 
 def whole(figure: Figure) -> Figure:
-    """The figure rounded down, without the noise of binary fractions: 0.32 - 0.27 holds 0.05."""
+    """The figure rounded down, ignoring binary noise: (0.32 - 0.27) / 0.05 gives 1, and not 0."""
     return apply("floor", lambda values: np.floor(np.round(values, 9)), figure)
 
 
@@ -46,12 +46,12 @@ def mean(parts: Sequence[Figure]) -> Figure:
 
 
 def differ(one: Figure, other: Figure, tolerance: Operand) -> Figure:
-    """Whether they are further apart than that share of the larger."""
+    """Whether two figures are further apart than the share `tolerance` of the larger."""
     return abs(one - other) > larger(abs(one), abs(other)) * tolerance
 
 
 def where(condition: Figure, then: Operand, otherwise: Operand) -> Figure:
-    """Per bank, one of two figures. A fault in the other does not matter."""
+    """Per bank, one of two figures. A fault in the figure that is not chosen does not matter."""
     first, second = as_figure(then), as_figure(otherwise)
     yes, no = condition.holds, np.asarray(condition.values == 0)
     values = np.where(yes, first.values, np.where(no, second.values, np.nan))

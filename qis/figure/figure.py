@@ -61,15 +61,16 @@ class Figure:
 
     @property
     def missing(self) -> Mask:
+        """The banks that have no value, apart from those whose value is faulty."""
         return np.isnan(self.values) & ~self.faulty
 
     def given(self) -> Figure:
-        """Whether there is a value. Of a faulty one, that cannot be said."""
+        """Whether each bank has a value. Where this figure is faulty, so is the answer."""
         answer = np.where(self.faulty, np.nan, ~np.isnan(self.values))
         return Figure(answer, self.faulty, "given", (self,))
 
     def known(self) -> Figure:
-        """Whether there is a number to work with. Never missing or faulty itself."""
+        """Whether each bank has a number to work with. The answer is never missing or faulty."""
         return Figure(~np.isnan(self.values), False, "known", (self,))
 
     def surely(self) -> Figure:
@@ -171,7 +172,10 @@ def as_figure(operand: Operand) -> Figure:
 
 
 def apply(operation: str, function: Callable[..., Values], *operands: Operand) -> Figure:
-    """The function of the operands: faulty where any is, and missing where it is not finite."""
+    """Apply a function to figures, and record it under the name `operation`.
+
+    The result is faulty where any operand is, and missing where it is not finite.
+    """
     figures = tuple(map(as_figure, operands))
     faulty = figures[0].faulty
     for figure in figures[1:]:
@@ -187,7 +191,11 @@ def _compare(symbol: str, test: np.ufunc, left: Figure, right: Operand) -> Figur
 
 
 def _connect(word: str, decisive: int, left: Figure, right: Figure) -> Figure:
-    """Three-valued logic: one decisive side settles it, whatever is known of the other."""
+    """`and` or `or` in three-valued logic.
+
+    One side with the `decisive` value (0 for `and`, 1 for `or`) settles the answer, even if the
+    other side is missing or faulty.
+    """
     by_left, by_right = left.values == decisive, right.values == decisive
     settled = by_left | by_right
     open_answer = np.where(np.isnan(left.values + right.values), np.nan, 1 - decisive)

@@ -27,9 +27,11 @@ class Evaluator(Generic[T]):
         raise NotImplementedError
 
     def figure(self, name: str) -> T:
+        """The column that a name stands for."""
         raise KeyError(name)
 
     def labelled(self, name: str, label: str) -> T:
+        """The condition `name == 'label'`, for a column of texts."""
         raise KeyError(name)
 
     def matching(self, pattern: str) -> list[T]:
@@ -37,6 +39,7 @@ class Evaluator(Generic[T]):
         raise KeyError(pattern)
 
     def connect(self, connective: ast.boolop, operands: Iterator[T]) -> T:
+        """Join operands by `and` or by `or`."""
         return reduce(self.operators[type(connective)], operands)
 
     def call(self, function: str, arguments: list[ast.expr]) -> T:
@@ -54,13 +57,14 @@ class Evaluator(Generic[T]):
         return self.value(parsed(formula))
 
     def value(self, node: ast.expr) -> T:
-        result: T = _compiled(node)(self)
+        """Evaluate one node of a parsed formula."""
+        result: T = _compile(node)(self)
         return result
 
 
 @cache
-def _compiled(node: ast.expr) -> Callable[[Evaluator[T]], T]:
-    """The node as a function. A book evaluates it thousands of times, and looks at it once."""
+def _compile(node: ast.expr) -> Callable[[Evaluator[T]], T]:
+    """Turn a node into a function of an evaluator, once: a book evaluates it thousands of times."""
     match node:
         case ast.Name() | ast.Attribute():
             return methodcaller("figure", name_of(node))
@@ -69,10 +73,10 @@ def _compiled(node: ast.expr) -> Callable[[Evaluator[T]], T]:
         case ast.Compare(left, [ast.Eq()], [ast.Constant(str(label))]):
             return methodcaller("labelled", name_of(left), label)
         case ast.BinOp(left, operation, right) | ast.Compare(left, [operation], [right]):
-            kind, one, other = type(operation), _compiled(left), _compiled(right)
+            kind, one, other = type(operation), _compile(left), _compile(right)
             return lambda on: on.operators[kind](one(on), other(on))
         case ast.Compare(left, tests, others):
-            return partial(_chained, tests, [left, *others])
+            return partial(_evaluate_chain, tests, [left, *others])
         case ast.UnaryOp(sign, operand):
             return lambda on: on.operators[type(sign)](on.value(operand))
         case ast.BoolOp(connective, operands):
@@ -82,8 +86,8 @@ def _compiled(node: ast.expr) -> Callable[[Evaluator[T]], T]:
     raise SyntaxError(f"not part of a formula: {ast.unparse(node)}")
 
 
-def _chained(tests: list[ast.cmpop], operands: list[ast.expr], on: Evaluator[T]) -> T:
-    """`a < b <= c`"""
+def _evaluate_chain(tests: list[ast.cmpop], operands: list[ast.expr], on: Evaluator[T]) -> T:
+    """Evaluate a chain of comparisons, such as `a < b <= c`."""
     pairs = pairwise(map(on.value, operands))
     results = (on.operators[type(test)](*pair) for test, pair in zip(tests, pairs, strict=True))
     result: T = reduce(on.operators[ast.And], results)
@@ -91,7 +95,7 @@ def _chained(tests: list[ast.cmpop], operands: list[ast.expr], on: Evaluator[T])
 
 
 class Scope(Evaluator[Figure]):
-    """Formulas on figures."""
+    """An evaluator whose columns are figures."""
 
     operators = {
         ast.Add: operator.add,

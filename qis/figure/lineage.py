@@ -25,7 +25,10 @@ def reach(results: Iterable[Figure], n_banks: int) -> dict[Figure, Mask]:
 
 
 def remarks(results: Iterable[Figure], n_banks: int) -> Iterator[tuple[Remark, Mask]]:
-    """The remarks that bear on the results. One on a branch that a bank never took is dropped."""
+    """The remarks behind the results, each with the banks that it concerns.
+
+    A remark on a branch that a bank never took does not concern that bank.
+    """
     for figure, banks in reach(results, n_banks).items():
         if figure.remark:
             remark, applies = figure.remark

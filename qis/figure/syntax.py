@@ -38,10 +38,12 @@ class Function(NamedTuple):
 
     @property
     def fewest(self) -> int:
+        """The least number of arguments."""
         return sum(not parameter.startswith(("[", "...")) for parameter in self.parameters)
 
     @property
     def most(self) -> int | None:
+        """The greatest number of arguments; None if there is no limit."""
         return None if "..." in self.parameters else len(self.parameters)
 
 
@@ -106,7 +108,7 @@ def names_in(formula: str) -> tuple[str, ...]:
 
     Functions and quoted texts are no names.
     """
-    nodes = _parts(parsed(formula))
+    nodes = _walk(parsed(formula))
     return tuple(
         dict.fromkeys(name_of(n) for n in nodes if isinstance(n, ast.Name | ast.Attribute))
     )
@@ -114,7 +116,7 @@ def names_in(formula: str) -> tuple[str, ...]:
 
 def calls_in(formula: str) -> Iterator[tuple[str, list[ast.expr]]]:
     """Each function that a formula calls, with its arguments."""
-    for node in _parts(parsed(formula)):
+    for node in _walk(parsed(formula)):
         match node:
             case ast.Call(ast.Name(function), arguments):
                 yield function, arguments
@@ -128,7 +130,8 @@ def depth_of(tree: ast.expr) -> int:
     return depth
 
 
-def _parts(tree: ast.expr) -> Iterator[ast.expr]:
+def _walk(tree: ast.expr) -> Iterator[ast.expr]:
+    """Every node of a formula from left to right, without the names of functions."""
     pending = [tree]
     while pending:
         yield (node := pending.pop())
@@ -145,7 +148,7 @@ def _children(node: ast.AST) -> list[ast.expr]:
 
 
 class _PlainComparisons(ast.NodeTransformer):
-    """Leaves `==` as the only test of equality, so that no back end can read the others amiss."""
+    """Rewrites `!=`, `in` and `not in` with `==`, so that a back end needs only that one test."""
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
@@ -170,7 +173,7 @@ def _equality(left: ast.expr, right: ast.expr) -> ast.expr:
 
 
 def _options(listed: ast.expr) -> list[ast.expr]:
-    """What follows `in`. To Python, a list of one such as ('SE') is a plain text."""
+    """The values that follow `in`. Python parses a list of one, such as ('SE'), as plain text."""
     if isinstance(listed, ast.Tuple | ast.List):
         return listed.elts
     return [listed] if is_text(listed) else []

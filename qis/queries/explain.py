@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from qis.analysis.explanation import Explainer, shown_as
-from qis.analysis.groups import Measure, Row, rows
+from qis.analysis.explanation import Explainer, format_value
+from qis.analysis.groups import Aggregate, Row, rows
 from qis.analysis.scope import Banks
 from qis.errors import QisError, UsageError, closest, did_you_mean
 from qis.figure.lineage import Line
@@ -76,18 +76,20 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
     if group not in declared.conditions:
         declared = declared.changed(more_groups={group: groups[group]})
     row = _row(declared, banks, group, [code for code in codes if code not in declared.columns])
-    asked = [column for column in row.measures if column in codes] or list(row.measures)
+    asked = [column for column in row.aggregates if column in codes] or list(row.aggregates)
     lines = []
     for column in asked:
         title = f"{group}: {_path(declared, row)}.{column}".removesuffix(".sum")
-        value = shown_as(declared.columns[column], row.measures[column].of(banks, row.members))
-        lines.append(
-            Line(title, value, [declared.columns[column].meaning, _how(row.measures[column])])
+        value = format_value(
+            declared.columns[column], row.aggregates[column].of(banks, row.members)
         )
-    earlier = {formula for column in asked for formula in row.measures[column].formulas} - {"1"}
+        lines.append(
+            Line(title, value, [declared.columns[column].meaning, _how(row.aggregates[column])])
+        )
+    earlier = {formula for column in asked for formula in row.aggregates[column].formulas} - {"1"}
     explainers: dict[str, Explainer] = {}
     for line, column in zip(lines, asked, strict=True):
-        for formula in (f for f in row.measures[column].formulas if f in earlier):
+        for formula in (f for f in row.aggregates[column].formulas if f in earlier):
             earlier.remove(formula)
             line.children.append(_sum(results, banks, row, formula, expand, explainers))
     return lines
@@ -163,7 +165,7 @@ def _summed(column: str, banks: Banks, names: list[str]) -> Table:
 
 def _row(table: Table, banks: Banks, group: str, codes: list[str]) -> Row:
     of_group = [row for row in rows(table, banks) if row.keys["bank_group"] == group]
-    if not of_group or not of_group[0].measures:
+    if not of_group or not of_group[0].aggregates:
         raise UsageError(f"{table.name} has no sums for {group}.")
     matching = [row for row in of_group if sorted(list(row.keys.values())[1:]) == sorted(codes)]
     if not matching:
@@ -178,9 +180,9 @@ def _path(table: Table, row: Row) -> str:
     return ".".join([users_name(table.name), *(row.keys[dimension] for dimension in table.by)])
 
 
-def _how(measure: Measure) -> str:
-    over = f" / sum of {measure.over}" if measure.over else ""
-    return f"= sum of {measure.sum}{over}"
+def _how(aggregate: Aggregate) -> str:
+    over = f" / sum of {aggregate.over}" if aggregate.over else ""
+    return f"= sum of {aggregate.sum}{over}"
 
 
 def _explainer(results: Results, bank: str) -> Explainer:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qis.analysis.calibration import POINTS, calibrated
-from qis.analysis.sweep import figure_names, swept, swept_groups
+from qis.analysis.calibration import POINTS, find_solutions
+from qis.analysis.sweep import figure_names, sweep_headlines, swept_groups
 from qis.errors import QisError, UsageError, did_you_mean
 from qis.execution.jobs import Job
 from qis.execution.local import LocalWorkers
@@ -92,7 +92,7 @@ def calibrate(study: Study, results: Results, target: Target, report: bool) -> p
 
     if np.isnan(figures := curve(values)).any():
         raise QisError(f"{target.group} has no {target.figure} for some or all of these values.")
-    answers = pd.DataFrame(calibrated(curve, values, figures, target.value, name))
+    answers = pd.DataFrame(find_solutions(curve, values, figures, target.value, name))
     asked = {
         "parameter": name,
         "figure": target.figure,
@@ -143,7 +143,7 @@ def _jobs(
         )
         table = inputs[["bank_id", "item", "value", "text", "status"]]
         for part in (inner.iloc[start : start + length] for start in range(0, len(inner), length)):
-            yield Job(swept, (table, results.euro, chosen, part), len(part))
+            yield Job(sweep_headlines, (table, results.euro, chosen, part), len(part))
 
 
 def _acts_before_the_engine(parameter: str) -> bool:

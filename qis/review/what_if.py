@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 from starlette.responses import JSONResponse
 
-from qis.analysis.sweep import swept
+from qis.analysis.sweep import sweep_headlines
 from qis.errors import QisError
 from qis.queries.scenario_file import write_scenario
 from qis.review.html import Form, Page, figure
@@ -73,7 +73,7 @@ def _moved(state: Round, form: Form) -> dict[str, float]:
 def _figures(state: Round, form: Form) -> dict[str, str]:
     """The figures at the sliders' values, as texts by group and column."""
     point = pd.DataFrame([_moved(state, form)], index=[0])
-    table = swept(state.outcome.inputs, state.results.euro, state.trial.scenario, point)
+    table = sweep_headlines(state.outcome.inputs, state.results.euro, state.trial.scenario, point)
     by_group = table.set_index("bank_group")
     cells = by_group[list(_COLUMNS)].stack().items()
     changes = {f"{group}/{column}": figure(value, "change") for (group, column), value in cells}

@@ -11,7 +11,7 @@ from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.report.feedback import Letter, feedback_workbook
-from qis.store.atomic import linked, write_files
+from qis.store.atomic import link_or_copy, write_files
 from qis.store.cache import Cache
 from qis.store.shared import Destination, Files
 from qis.study.files import sha256_of
@@ -43,7 +43,7 @@ def write_feedback(
         and kept.workbook == sha256_of(former / letter.file)
     }
     for name in written:
-        linked(former / name, folder / name)
+        link_or_copy(former / name, folder / name)
     if new := [letter for letter in letters if letter.file not in written]:
         with destination(folder, workers) as shared:
             shares = workers.shares(new, _LETTERS_PER_JOB)

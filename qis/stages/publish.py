@@ -9,7 +9,7 @@ import pandas as pd
 from qis.execution.workers import Workers
 from qis.report.feedback import letters
 from qis.stages.feedback import write_feedback
-from qis.store.atomic import linked, whole_folder, write_files
+from qis.store.atomic import link_or_copy, whole_folder, write_files
 from qis.store.permissions import private_folder
 from qis.store.results import MANIFEST, Results, with_its_definitions, write_results
 from qis.study.study import Study
@@ -55,7 +55,11 @@ def add_analysis(
     rewritten = (MANIFEST, *(f"{table}.parquet" for table in added), f"{name}.svg", f"{name}.png")
     with whole_folder(folder) as draft:
         shutil.copytree(
-            folder, draft, ignore=lambda *_: rewritten, copy_function=linked, dirs_exist_ok=True
+            folder,
+            draft,
+            ignore=lambda *_: rewritten,
+            copy_function=link_or_copy,
+            dirs_exist_ok=True,
         )
         write_results(draft, added, manifest)
         write_files(draft, analysis_figures(name, added, manifest))

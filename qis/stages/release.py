@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from qis.analysis.difference import banks_apart
+from qis.analysis.difference import banks_that_differ
 from qis.disclosure.control import control_disclosure
 from qis.disclosure.joint import Published
 from qis.errors import QisError
@@ -104,7 +104,7 @@ def _few_apart(study: Study, results: Results, target: Path, min_banks: int) -> 
         before = next(run for run in runs if run.manifest["run"] == replaced["run"]).table("banks")
     except (QisError, StopIteration):
         return []
-    apart = banks_apart(before, results.table("banks"))
+    apart = banks_that_differ(before, results.table("banks"))
     return apart if len(apart) < min_banks and not replaced["disclosure"].get("final") else []
 
 

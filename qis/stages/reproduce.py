@@ -14,7 +14,7 @@ from qis.execution.local import LocalWorkers
 from qis.rules.scenario import recorded_scenario
 from qis.rules.tables import users_name
 from qis.stages.compute import results_of
-from qis.store.atomic import linked, scratch_folder
+from qis.store.atomic import link_or_copy, scratch_folder
 from qis.store.parquet import as_arrow
 from qis.store.permissions import private_folder
 from qis.store.results import MANIFEST, Results, with_its_definitions, write_results
@@ -135,5 +135,5 @@ def _restored(study: Study, original: Results, folder: Path) -> Study:
         kept, path = study.store.kept(entry["sha256"]), (folder / entry["file"]).resolve()
         if sha256_of(kept) != entry["sha256"] or not path.is_relative_to(folder.resolve()):
             raise QisError(f"The store's copy of {entry['file']} is missing or damaged: {kept}.")
-        linked(kept, private_folder(path.parent) / path.name)
+        link_or_copy(kept, private_folder(path.parent) / path.name)
     return Study(folder, study.store.folder)

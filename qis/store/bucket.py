@@ -1,7 +1,7 @@
 """Object storage, through fsspec. Every write names the version that it expects to replace.
 
-This class serves any of fsspec's drivers, and so has to look first and write afterwards. On S3
-the server checks and writes in one step: see s3.py.
+`Bucket` serves any of fsspec's drivers, and so has to check the version first and write afterwards.
+On S3 the server checks and writes in one step: see s3.py.
 """
 
 import os
@@ -23,7 +23,7 @@ class Version(NamedTuple):
 
 
 class Upload(NamedTuple):
-    """A file that is to become an object once it is completed; without a path, an empty one."""
+    """A staged file, which becomes an object when completed. Without a path it is empty."""
 
     key: str
     path: Path | None
@@ -50,51 +50,55 @@ class Bucket:
             ) from None
 
     def listing(self, prefix: str = "") -> dict[str, Version]:
-        """The objects whose keys begin like this."""
-        with self._explained():
+        """The version of each object whose key begins with `prefix`."""
+        with self._translate_errors():
             found = self._system.find(self._root, detail=True)
         named = {path.removeprefix(f"{self._root}/"): info for path, info in found.items()}
         return {key: _version(info) for key, info in named.items() if key.startswith(prefix)}
 
     def version_of(self, key: str) -> Version | None:
-        with self._explained(), suppress(FileNotFoundError):
+        with self._translate_errors(), suppress(FileNotFoundError):
             return _version(self._system.info(self._path(key)))
         return None
 
     def open(self, key: str) -> BinaryIO:
-        with self._explained():
+        with self._translate_errors():
             file: BinaryIO = self._system.open(self._path(key), block_size=_READ_AHEAD)
             return file
 
     def get(self, key: str, path: Path) -> None:
-        with whole_file(private_folder(path.parent) / path.name) as draft, self._explained():
+        """Download an object to a file."""
+        with whole_file(private_folder(path.parent) / path.name) as draft, self._translate_errors():
             try:
                 self._system.get_file(self._path(key), str(draft))
             except FileNotFoundError:
                 raise self._conflict(key) from None
 
     def read(self, key: str) -> tuple[bytes, Version | None]:
-        """A small object, and its version if it exists."""
-        with self._explained():
+        """A small object's contents and version, or no bytes and None if it does not exist."""
+        with self._translate_errors():
             version = self.version_of(key)
             return self._system.cat_file(self._path(key)) if version else b"", version
 
     def write(self, key: str, data: bytes, replacing: Version | None) -> Version:
-        self._require(key, replacing)
-        with self._explained():
+        """Write an object if it is still in the version `replacing`; None means absent."""
+        self._require_version(key, replacing)
+        with self._translate_errors():
             self._system.makedirs(self._path(key).rpartition("/")[0], exist_ok=True)
             self._system.pipe_file(self._path(key), data)
             return _version(self._system.info(self._path(key)))
 
     def remove(self, key: str, version: Version) -> None:
-        self._require(key, version)
-        with self._explained():
+        self._require_version(key, version)
+        with self._translate_errors():
             self._system.rm_file(self._path(key))
 
     def stage(self, key: str, path: Path | None) -> Upload:
+        """Prepare the upload of a file, which nobody sees until `complete` is called."""
         return Upload(key, path)
 
     def complete(self, upload: Upload, replacing: Version | None) -> Version:
+        """Make a staged upload visible, if the object is still in the version `replacing`."""
         return self.write(upload.key, upload.path.read_bytes() if upload.path else b"", replacing)
 
     def staged(self) -> Sequence[Upload]:
@@ -107,7 +111,7 @@ class Bucket:
     def _path(self, key: str) -> str:
         return f"{self._root}/{key}"
 
-    def _require(self, key: str, version: Version | None) -> None:
+    def _require_version(self, key: str, version: Version | None) -> None:
         if self.version_of(key) != version:
             raise self._conflict(key)
 
@@ -115,7 +119,7 @@ class Bucket:
         return Conflict(f"{self.url}/{key} was changed by someone else meanwhile. Run again.")
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
         """Turn a driver's exceptions into a QisError or a TransientError."""
         try:
             yield

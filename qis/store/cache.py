@@ -29,6 +29,7 @@ _SIGNATURE = hashlib.sha256().digest_size
 
 
 def users_folder() -> Path:
+    """The user's own folder for what belongs to no study, such as the cache's signing key."""
     return Path(os.environ.get("QIS_CACHE", "~/.cache/qis")).expanduser()
 
 
@@ -42,12 +43,14 @@ class Cache:
     folder: Path | None = None  # without one, nothing is reused
 
     def reused(self, slot: str, inputs: object, work: Callable[[], T]) -> T:
+        """Return the slot's entry if it is of these inputs; else do the work and keep it."""
         if (kept := self.get(slot, inputs)) is not None:
             return cast(T, kept)
         self.put(slot, inputs, result := work())
         return result
 
     def get(self, slot: str, inputs: object = None) -> object:
+        """The slot's entry, or None if it is absent or was made from other inputs or software."""
         with suppress(OSError, RuntimeError):
             entry = self._path(slot).read_bytes() if self.folder else b""
             signature, payload = entry[:_SIGNATURE], entry[_SIGNATURE:]
@@ -56,6 +59,7 @@ class Cache:
         return None
 
     def put(self, slot: str, inputs: object, value: object) -> None:
+        """Replace the slot's entry. A failure to write is ignored."""
         if self.folder:
             payload = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
             with suppress(OSError, RuntimeError, InUse):  # a full disk, or a user without a home
@@ -81,7 +85,7 @@ def fingerprint(inputs: object) -> str:
 
 def _signature(slot: str, inputs: object, payload: bytes) -> bytes:
     signed = hmac.new(
-        _key(users_folder()), digest_of([slot, inputs, _software()]).encode(), "sha256"
+        _signing_key(users_folder()), digest_of([slot, inputs, _software()]).encode(), "sha256"
     )
     signed.update(payload)
     return signed.digest()
@@ -92,7 +96,8 @@ def _software() -> list[str]:
     return [code_digest(), *map(version, _LIBRARIES)]
 
 
-def _key(folder: Path) -> bytes:
+def _signing_key(folder: Path) -> bytes:
+    """The user's secret key, which is created at first use."""
     path = private_folder(folder) / "key"
     with suppress(FileExistsError):
         path.touch(0o600, exist_ok=False)

@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from qis.errors import QisError
 from qis.rules.tables import tables
 from qis.store.atomic import flush, scratch_folder, whole_file
-from qis.store.lease import busy
+from qis.store.lease import busy_error
 from qis.store.parquet import (
     FORMAT_VERSION,
     as_arrow,
@@ -48,7 +48,7 @@ class Store:
         try:
             lock.acquire()
         except Timeout:
-            raise busy(self.folder.parent) from None
+            raise busy_error(self.folder.parent) from None
         try:
             self._check_format()
             yield
@@ -56,6 +56,7 @@ class Store:
             lock.release()
 
     def files(self) -> pd.DataFrame:
+        """The index of the store: a row for each reading of a file, past or present."""
         if self._index.exists():
             return as_frame(read_table(self._index))
         return as_frame(_empty("files"))
@@ -68,7 +69,7 @@ class Store:
 
     def add(self, files: pd.DataFrame, incoming: Path) -> None:
         """Take in the batches in `incoming`. `files` has reading, file, file_hash and batch."""
-        self._stamp()
+        self._write_format_version()
         for batch, kind in product(files["batch"].unique(), KINDS):
             flush(path := incoming / f"{batch}.{kind}")
             path.replace(private_folder(self.folder / kind) / f"{batch}.parquet")
@@ -77,10 +78,12 @@ class Store:
         self._write_index(pd.concat([self.files(), added], ignore_index=True))
 
     def mark_inbox(self, readings: set[str]) -> None:
+        """Record that the inbox now holds these readings, and no others."""
         files = self.files()
         self._write_index(files.assign(in_inbox=files["reading"].isin(readings)))
 
     def inbox(self) -> pd.DataFrame:
+        """The rows of the index for the files that the inbox holds now, in order of name."""
         files = self.files()
         return files[files["in_inbox"]].sort_values("file", ignore_index=True)
 
@@ -100,25 +103,26 @@ class Store:
         )
 
     def keep(self, path: Path, sha256: str) -> None:
-        """A copy of one of the supervisor's files, so that a run can be reproduced."""
+        """Keep a copy of one of the supervisor's files, so that a run can be reproduced."""
         if not self.kept(sha256).exists():
             with whole_file(private_folder(self.folder / "sources") / sha256) as draft:
                 shutil.copyfile(path, draft)
 
     def kept(self, sha256: str) -> Path:
+        """The path at which `keep` puts the file with this hash."""
         return self.folder / "sources" / Path(sha256).name
 
     def _write_index(self, files: pd.DataFrame) -> None:
         write_frame("files", files, self._index, {})
 
-    def _stamp(self) -> None:
+    def _write_format_version(self) -> None:
         with whole_file(self.folder / "format.json") as draft:
             draft.write_text(json.dumps({"format_version": FORMAT_VERSION}) + "\n")
 
     def _check_format(self) -> None:
         stamp = self.folder / "format.json"
         if not stamp.exists():
-            self._stamp()
+            self._write_format_version()
         try:
             version = int(json.loads(stamp.read_bytes())["format_version"])
         except (ValueError, KeyError, TypeError, RecursionError):
@@ -127,6 +131,7 @@ class Store:
 
 
 def new_batch() -> str:
+    """A unique name for a new batch, beginning with the time."""
     return f"{datetime.now(UTC):%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}"
 
 

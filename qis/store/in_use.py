@@ -18,10 +18,10 @@ class InUse(TransientError):
 def require_closed(*targets: Path) -> None:
     """Refuse files or folders that are in use, before long work that is to replace them."""
     for target in targets:
-        patiently(partial(_probe, target), target)
+        retry_while_in_use(partial(_probe, target), target)
 
 
-def patiently(replace: Callable[[], object], target: Path) -> None:
+def retry_while_in_use(replace: Callable[[], object], target: Path) -> None:
     """Call `replace`, and retry for a few seconds while the target is in use."""
     for pause in _PAUSES:
         with suppress(PermissionError):
@@ -32,12 +32,13 @@ def patiently(replace: Callable[[], object], target: Path) -> None:
         replace()
     except PermissionError:
         raise InUse(
-            f"{_holding(target)} cannot be replaced. It is open in another program, such as Excel, "
-            "or you lack the permission. Close it, and run again."
+            f"{_file_in_use(target)} cannot be replaced. It is open in another program, such as "
+            "Excel, or you lack the permission. Close it, and run again."
         ) from None
 
 
-def _holding(target: Path) -> Path:
+def _file_in_use(target: Path) -> Path:
+    """The file within the target that another program holds open, or else the target itself."""
     try:
         _probe(target)
     except PermissionError as error:
@@ -46,7 +47,10 @@ def _holding(target: Path) -> Path:
 
 
 def _probe(target: Path) -> None:
-    """Renaming a file to its own name changes nothing, and fails as replacing it would."""
+    """Raise PermissionError if the target, or any file in it, is in use.
+
+    Renaming a file to its own name changes nothing, and fails as replacing it would.
+    """
     for path in target.rglob("*") if target.is_dir() else [target]:
         if not path.name.startswith("~$") and path.is_file():  # that is Excel's note on a file
             with suppress(FileNotFoundError):

@@ -12,9 +12,10 @@ _NOT_ON_WINDOWS = re.compile(r'[\\:*?"<>|\x00-\x1f]')
 
 
 def keys_by_name(listing: Mapping[str, Version], url: str) -> dict[str, str]:
-    """The key of the object that each file copies.
+    """Map the name of each local file to the key of the object that it copies.
 
-    `inbox//late.csv` is the file inbox/late.csv. An object that stands for a folder is none.
+    The key `inbox//late.csv` gives the file inbox/late.csv. Objects that only stand for folders are
+    skipped, and keys that no file can be named after are refused.
     """
     paths = {key: PurePosixPath(key.lstrip("/")) for key in listing if key[-1:] not in ("", "/")}
     folders = {parent for path in paths.values() for parent in path.parents}

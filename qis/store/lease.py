@@ -18,7 +18,8 @@ _LEASE_SECONDS = 120
 class Lease:
     """The lock on a study in object storage.
 
-    It lapses unless it is renewed. A holder whose run has died gets it back at once.
+    The lease lapses unless it is renewed. If a run dies, the next run of the same holder (the same
+    local mirror) gets the lease at once.
     """
 
     def __init__(self, bucket: Bucket, holder: str) -> None:
@@ -27,9 +28,10 @@ class Lease:
 
     @contextmanager
     def held(self) -> Iterator[None]:
+        """Hold the lease for as long as the context lasts, renewing it in the background."""
         self._acquire()
         ended = threading.Event()
-        (keeper := threading.Thread(target=self._keep, args=[ended], daemon=True)).start()
+        (keeper := threading.Thread(target=self._renew_until, args=[ended], daemon=True)).start()
         try:
             self._revoke_earlier_uploads()
             yield
@@ -52,15 +54,16 @@ class Lease:
         with suppress(Conflict):
             if lease.get("holder") == self._holder or float(lease.get("until", 0)) < time.time():
                 return self._claim(version)
-        raise busy(self._bucket.url)
+        raise busy_error(self._bucket.url)
 
     def _revoke_earlier_uploads(self) -> None:
+        """Abort what an earlier holder has staged, so that it cannot publish if it wakes up."""
         if staged := [upload for upload in self._bucket.staged() if upload.key.startswith(WRITTEN)]:
             self.renew()  # or else they might be those of a later run
             for upload in staged:
                 self._bucket.abort(upload)
 
-    def _keep(self, ended: threading.Event) -> None:
+    def _renew_until(self, ended: threading.Event) -> None:
         while not ended.wait(_LEASE_SECONDS / 4):
             with suppress(QisError):  # publication finds out whether the lease is lost
                 self.renew()
@@ -71,6 +74,7 @@ class Lease:
         self._bucket.write(LOCK, json.dumps(lease).encode(), replacing)
 
     def _held_version(self) -> Version:
+        """The version of the lock object. Raises if the lock is no longer this run's."""
         lease, version = self._read()
         if version is None or lease.get("token") != self._token:
             raise TransientError(
@@ -87,5 +91,5 @@ class Lease:
             return {}, version
 
 
-def busy(study: object) -> TransientError:
+def busy_error(study: object) -> TransientError:
     return TransientError(f"Another run is working on {study}. Try again when it has ended.")

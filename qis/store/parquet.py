@@ -27,7 +27,10 @@ _ARROW_TYPES: dict[ColumnType, pa.DataType] = {
 
 
 def schema_of(name: str, columns: Iterable[str], labels: Mapping[str, str]) -> pa.Schema:
-    """`labels` describe the whole table: currency, date, scenario and whether it is synthetic."""
+    """The Arrow schema of these columns of a declared table, with meanings and units.
+
+    `labels` describe the whole table: currency, date, scenario and whether it is synthetic.
+    """
     declared, fields, renamed = tables()[name], [], users_columns(name)
     for heading in columns:
         _, column = declared.declared(heading)
@@ -50,6 +53,7 @@ def schema_of(name: str, columns: Iterable[str], labels: Mapping[str, str]) -> p
 
 
 def as_arrow(name: str, frame: pd.DataFrame, labels: Mapping[str, str] | None = None) -> pa.Table:
+    """Convert a frame to the Arrow types and metadata of the declared table `name`."""
     schema = schema_of(name, frame.columns, labels or {})
     arrays = [_as_array(column) for _, column in frame.items()]
     typed = [a if a.type == t else a.cast(t) for a, t in zip(arrays, schema.types, strict=True)]
@@ -69,7 +73,7 @@ def write_frame(name: str, frame: pd.DataFrame, path: Path, labels: Mapping[str,
 def streamed(
     name: str, path: Path, labels: Mapping[str, str]
 ) -> Iterator[Callable[[pa.Table], None]]:
-    """A table written part by part, for speed. The file appears once the last part is in it."""
+    """Provide a function that writes a table part by part. The file appears at the end."""
     with whole_file(path) as draft, ExitStack() as stack:
         writers: list[pq.ParquetWriter] = []
 
@@ -84,7 +88,7 @@ def streamed(
 
 
 def encoded(name: str, parts: Sequence[pa.Table], labels: Mapping[str, str]) -> pa.Buffer:
-    """The bytes of a file as `streamed` writes it."""
+    """The bytes of the Parquet file that `streamed` would write from these parts."""
     sink = pa.BufferOutputStream()
     with _quick_writer(name, sink, parts[0], labels) as writer:
         for part in parts:
@@ -95,6 +99,7 @@ def encoded(name: str, parts: Sequence[pa.Table], labels: Mapping[str, str]) -> 
 def _quick_writer(
     name: str, sink: Path | pa.NativeFile, like: pa.Table, labels: Mapping[str, str]
 ) -> pq.ParquetWriter:
+    """A Parquet writer for tables like this one, set for speed rather than for a small file."""
     writer = pq.ParquetWriter(
         sink,
         like.schema,
@@ -133,7 +138,7 @@ def read_table(path: Path, **options: object) -> pa.Table:
 
 
 def as_frame(table: pa.Table) -> pd.DataFrame:
-    """As the engine holds tables: dates are ISO text, and flags may be null."""
+    """Convert an Arrow table to the engine's form: dates as ISO text, flags that may be null."""
     plain = [f.with_type(pa.string()) if f.type == pa.date32() else f for f in table.schema]
     return table.cast(pa.schema(plain)).to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
 
@@ -147,4 +152,5 @@ def require_known_format(version: int, path: Path) -> None:
 
 
 def as_declared(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with exactly the declared columns of the table `name`, in their order."""
     return frame[list(tables()[name].columns)].reset_index(drop=True)

@@ -11,7 +11,7 @@ from qis.errors import UsageError
 
 
 def umask() -> int:
-    """What is kept from other users. QIS_UMASK=007 shares a study with the user's group."""
+    """The permissions withheld from others. QIS_UMASK=007 shares a study with the user's group."""
     stated = os.environ.get("QIS_UMASK", "077")
     if not re.fullmatch("0?[0-7]{3}", stated):
         raise UsageError(f"QIS_UMASK is '{stated}', but must be three octal digits, such as 007.")
@@ -20,6 +20,7 @@ def umask() -> int:
 
 @contextmanager
 def private_files() -> Iterator[None]:
+    """Apply qis's umask to all files that are created within the context."""
     former = os.umask(umask())
     try:
         yield
@@ -28,7 +29,7 @@ def private_files() -> Iterator[None]:
 
 
 def private_folder(path: Path) -> Path:
-    """The folder, made with any missing parents so that only its owner can enter them."""
+    """Create a folder and any missing parents with qis's umask, and return the folder."""
     if not path.is_dir():
         private_folder(path.parent)
         # Windows ignores every mode but 700, which discards the permissions that it would inherit.
@@ -37,7 +38,10 @@ def private_folder(path: Path) -> Path:
 
 
 def apply_umask(folders: Iterable[Path]) -> None:
-    """Apply a stated QIS_UMASK to what earlier runs wrote too, or it would open nothing."""
+    """Apply QIS_UMASK, if it is set, to the files that earlier runs wrote in these folders.
+
+    Without that, a colleague could still not open a study that has just been shared.
+    """
     if "QIS_UMASK" not in os.environ or os.name == "nt":
         return
     for path in (path for folder in folders for path in (folder, *folder.rglob("*"))):

@@ -26,7 +26,7 @@ class S3Bucket(Bucket):
 
     def listing(self, prefix: str = "") -> dict[str, Version]:
         markers = {"ContinuationToken": "NextContinuationToken"}
-        with self._explained():
+        with self._translate_errors():
             pages = self._pages("list_objects_v2", prefix, markers)
         return {
             entry["Key"].removeprefix(self._prefix): Version(entry["Size"], entry["ETag"])
@@ -37,23 +37,23 @@ class S3Bucket(Bucket):
     def read(self, key: str) -> tuple[bytes, Version | None]:
         from fsspec.asyn import sync
 
-        with self._explained(), suppress(FileNotFoundError):
+        with self._translate_errors(), suppress(FileNotFoundError):
             answer = self._call("get_object", key)
             data = sync(self._system.loop, answer["Body"].read)
             return data, Version(len(data), answer["ETag"])
         return b"", None
 
     def write(self, key: str, data: bytes, replacing: Version | None) -> Version:
-        with self._conditional(key):
+        with self._translate_conflicts(key):
             answer = self._call("put_object", key, Body=data, **_condition(replacing))
             return Version(len(data), answer["ETag"])
 
     def remove(self, key: str, version: Version) -> None:
-        with self._conditional(key), suppress(FileNotFoundError):
+        with self._translate_conflicts(key), suppress(FileNotFoundError):
             self._call("delete_object", key, IfMatch=version.tag)
 
     def stage(self, key: str, path: Path | None) -> Upload:
-        with self._conditional(key), path.open("rb") if path else BytesIO() as file:
+        with self._translate_conflicts(key), path.open("rb") if path else BytesIO() as file:
             upload_id = self._call("create_multipart_upload", key)["UploadId"]
             send, tags = partial(self._call, "upload_part", key, UploadId=upload_id), list[str]()
             while (part := file.read(_PART)) or not tags:
@@ -62,7 +62,7 @@ class S3Bucket(Bucket):
 
     def complete(self, upload: Upload, replacing: Version | None) -> Version:
         parts = [{"PartNumber": n, "ETag": tag} for n, tag in enumerate(upload.part_tags, 1)]
-        with self._conditional(upload.key):
+        with self._translate_conflicts(upload.key):
             answer = self._call(
                 "complete_multipart_upload",
                 upload.key,
@@ -78,7 +78,7 @@ class S3Bucket(Bucket):
         Without the right to list them, the conditions on each object are all that is left.
         """
         markers = {"KeyMarker": "NextKeyMarker", "UploadIdMarker": "NextUploadIdMarker"}
-        with self._explained(), suppress(PermissionError):
+        with self._translate_errors(), suppress(PermissionError):
             return [
                 Upload(entry["Key"].removeprefix(self._prefix), None, entry["UploadId"])
                 for page in self._pages("list_multipart_uploads", "", markers)
@@ -87,7 +87,7 @@ class S3Bucket(Bucket):
         return ()
 
     def abort(self, upload: Upload) -> None:
-        with self._explained(), suppress(FileNotFoundError):
+        with self._translate_errors(), suppress(FileNotFoundError):
             self._call("abort_multipart_upload", upload.key, UploadId=upload.upload_id)
 
     def _call(self, method: str, key: str | None, **arguments: object) -> Answer:
@@ -96,6 +96,7 @@ class S3Bucket(Bucket):
         return answer
 
     def _pages(self, method: str, prefix: str, markers: dict[str, str]) -> list[Answer]:
+        """All pages of a listing. `markers` maps a request's fields to the last answer's."""
         ask = partial(self._call, method, None, Prefix=self._prefix + prefix)
         pages = [ask()]
         while pages[-1].get("IsTruncated"):
@@ -103,8 +104,9 @@ class S3Bucket(Bucket):
         return pages
 
     @contextmanager
-    def _conditional(self, key: str) -> Iterator[None]:
-        with self._explained():
+    def _translate_conflicts(self, key: str) -> Iterator[None]:
+        """Raise Conflict if the server refuses a request because the object has changed."""
+        with self._translate_errors():
             try:
                 yield
             except OSError as error:  # s3fs's, with botocore's as its cause
@@ -113,6 +115,7 @@ class S3Bucket(Bucket):
 
 
 def _condition(replacing: Version | None) -> dict[str, str]:
+    """The header by which S3 writes only over this version, or only where there is no object."""
     return {"IfMatch": replacing.tag} if replacing else {"IfNoneMatch": "*"}
 
 

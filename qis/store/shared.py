@@ -1,5 +1,7 @@
-"""Files and folders as workers know them: by address and version, never as a Path, which a client
-on Windows cannot send to Linux."""
+"""Files and folders as workers know them: by address and version.
+
+A Path will not do, since a client on Windows cannot send one to a worker on Linux.
+"""
 
 import os
 import uuid
@@ -20,6 +22,8 @@ Files: TypeAlias = dict[str, bytes]  # by name
 
 @dataclass(frozen=True)
 class DiskFile:
+    """A file on a disk, which a worker may or may not share with the driver."""
+
     name: str  # as findings give it
     address: str
     version: tuple[int, int] | None  # size and time; None if it cannot be opened
@@ -35,12 +39,14 @@ class DiskFile:
         return Path(self.address).open(mode)
 
     def is_same(self) -> bool:
-        """Whether this machine has that very file."""
+        """Whether this machine sees a file at that address with the same size and time."""
         return stamp(Path(self.address)) == self.version
 
 
 @dataclass(frozen=True)
 class BucketFile:
+    """A file in object storage, which a worker may be able to fetch by itself."""
+
     name: str
     url: str  # of the study
     key: str
@@ -51,7 +57,7 @@ class BucketFile:
         return bucket_at(self.url).open(self.key)
 
     def is_same(self) -> bool:
-        """A machine that is set up for another server does not even ask it."""
+        """Whether this machine is set up for the same server, and finds the same version there."""
         try:
             same_server = os.environ.get("AWS_ENDPOINT_URL") == self.endpoint
             return same_server and bucket_at(self.url).version_of(self.key) == self.version
@@ -63,7 +69,7 @@ SharedFile: TypeAlias = DiskFile | BucketFile
 
 
 def stamp(path: Path) -> tuple[int, int] | None:
-    """Size and time, which tell a change without reading the file."""
+    """A file's size and time, which show a change without reading it; None if it is absent."""
     try:
         status = path.stat()
     except OSError:
@@ -82,6 +88,7 @@ class Destination:
     @classmethod
     @contextmanager
     def marked(cls, folder: Path) -> Iterator["Destination"]:
+        """Put a marker in a folder, by which a worker can tell that it sees the same folder."""
         marker = folder / f".{uuid.uuid4().hex}"
         marker.touch()
         try:
@@ -90,7 +97,7 @@ class Destination:
             marker.unlink(missing_ok=True)
 
     def deliver(self, files: Mapping[str, bytes], durable: bool = False) -> Files:
-        """Writes them, and returns those that are left for the driver to write."""
+        """Write the files to the folder, or without an address return them to the driver."""
         if self.address is None:
             return dict(files)
         if not Path(self.address, self.marker).exists():

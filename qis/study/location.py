@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from qis.errors import QisError
 from qis.store.bucket import Bucket
 from qis.store.cache import users_folder
-from qis.store.lease import WRITTEN, Lease, busy
+from qis.store.lease import WRITTEN, Lease, busy_error
 from qis.store.mirror import Mirror
 from qis.store.permissions import apply_umask, private_files, private_folder
 from qis.store.results import MANIFEST
@@ -126,6 +126,6 @@ def _mirror(bucket: Bucket, purpose: str, wait: float) -> Iterator[Mirror]:
     try:
         held = FileLock(folder / "lock", timeout=wait).acquire()
     except Timeout:
-        raise busy(bucket.url) from None
+        raise busy_error(bucket.url) from None
     with held:
         yield Mirror(bucket, folder)

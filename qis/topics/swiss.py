@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qis.analysis.engine import assessed
+from qis.analysis.engine import assess_banks
 from qis.intake.frames import unsound_banks
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied, for_all
@@ -117,7 +117,7 @@ def _with_large_exposures(
 def _lenders(period: Period, scenario: Scenario) -> pd.DataFrame:
     inputs = Inputs(period.inputs, period.euro)
     figures = {
-        "tier1": tier1_for_limits(assessed(inputs, scenario)[0]),
+        "tier1": tier1_for_limits(assess_banks(inputs, scenario)[0]),
         "category": category(inputs),
         "systemic": is_systemic(inputs),
     }

@@ -16,7 +16,7 @@ from support import (
 )
 
 import qis
-from qis.analysis.calibration import calibrated
+from qis.analysis.calibration import find_solutions
 from qis.analysis.uncertainty import influence, intervals
 from qis.execution.local import LocalWorkers
 from qis.queries import what_if
@@ -167,7 +167,7 @@ def test_calibrating_the_floor(tmp_path):
 )
 def test_several_solutions_and_a_jump(curve, expected):
     values = np.linspace(0, 1, 201)
-    answers = calibrated(curve, values, curve(values), 0, "x")
+    answers = find_solutions(curve, values, curve(values), 0, "x")
     assert [(answer.kind, round(answer.low, 9)) for answer in answers] == expected
 
 

@@ -81,7 +81,7 @@ def test_none_is_lacking(scope):
         f
         for table in declared
         for row in rows(table, scope)
-        for m in row.measures.values()
+        for m in row.aggregates.values()
         for f in m.formulas
     }
     unknowns = sorted(

@@ -77,7 +77,7 @@ def released_sums(study):
     )
     for name in RELEASED:
         for row, shown in zip(every[name], table(study, name).to_dict("records"), strict=True):
-            for column, measure in row.measures.items():
+            for column, measure in row.aggregates.items():
                 for formula in measure.formulas if not pd.isna(shown[column]) else ():
                     known.setdefault(formula.strip("()"), []).append(row.members)
     return banks, known

@@ -82,7 +82,7 @@ def recovers(study):
         ("qis.store.facts", "Store._write_index"),
         ("qis.stages.compute", "bank_results"),
         ("qis.stages.publish", "letters"),
-        ("qis.store.atomic", "linked"),
+        ("qis.store.atomic", "link_or_copy"),
         ("qis.store.atomic", "_exchange"),
     ],
 )
