@@ -157,9 +157,10 @@ def _credit(bank: Bank, draw: _Draws, rwa: float) -> Figures:
         deficit = figures["irb.provision_deficit.current"] = draw.around(0.0012 * rwa, 0.6)
         figures["irb.provision_deficit.revised"] = deficit * draw.around(1, 0.2)
     others = {"securitisation": (0.012, 1.02), "ccp": (0.002, 1), "other": (0.02, 0.75)}
-    for category, (share, factor) in others.items() if bank.large else ():
-        current = figures[f"rwa.{category}.current"] = draw.around(share * rwa, 0.5)
-        figures[f"rwa.{category}.revised"] = current * factor
+    if bank.large:
+        for category, (share, factor) in others.items():
+            current = figures[f"rwa.{category}.current"] = draw.around(share * rwa, 0.5)
+            figures[f"rwa.{category}.revised"] = current * factor
     return figures
 
 
@@ -241,12 +242,17 @@ def _capital(bank: Bank, draw: _Draws, rwa: float, exposure: float) -> Figures:
     figures = {"capital.cet1": cet1, "capital.tier1": tier1, "capital.total": 1.15 * tier1}
     figures["pillar2.total"] = round(draw.around(0.02, 0.25), 4)
     figures["buffer.countercyclical"] = round(draw.around(0.002, 0.8), 4)
-    figures |= {"buffer.osii": 0.01} if profile(bank)["osii"] else {}
-    return figures | ({"buffer.gsii": bank.gsii_buffer} if bank.gsii_buffer else {})
+    if profile(bank)["osii"]:
+        figures["buffer.osii"] = 0.01
+    if bank.gsii_buffer:
+        figures["buffer.gsii"] = bank.gsii_buffer
+    return figures
 
 
 def _leverage(draw: _Draws, exposure: float, year: int) -> Figures:
-    exempt = draw.around(0.09 * exposure, 0.3) * (draw.chance(0.5) and year > 0)
+    exempt = draw.around(0.09 * exposure, 0.3)
+    if not draw.chance(0.5) or year == 0:
+        exempt = 0.0
     figures = _split(draw, "exposure", "leverage.exposure", exposure - exempt, _EXPOSURES)
     return figures | ({"leverage.temporary_exemptions": exempt} if exempt else {})
 

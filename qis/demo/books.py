@@ -71,7 +71,9 @@ def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table
             "exposure_class": labels(list(_MIX), every, code),
             "drawn": drawn.round(2),
             "approach": labels(
-                ["sa", "firb", "airb"], every, irb * (1 + (retail | with_chance(0.6)))
+                ["sa", "firb", "airb"],
+                every,
+                np.where(irb, np.where(retail | with_chance(0.6), 2, 1), 0),
             ),
             "undrawn": numbers(drawn * random.random(size), undrawn, 2),
             "commitment": labels(["cancellable", "short", "long", "trade", "performance"], undrawn),
@@ -82,7 +84,9 @@ def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table
             ),
             "scra_grade": labels(["A", "B", "C"], bank, random.binomial(2, 0.1, size)),
             "counterparty": labels(
-                ["individual", "sme", "corporate"], retail | firm, firm * (1 + (revenue > 5e7))
+                ["individual", "sme", "corporate"],
+                retail | firm,
+                np.where(firm, np.where(revenue > 5e7, 2, 1), 0),
             ),
             "property_value": numbers(drawn / random.uniform(0.25, 1.02, size), mortgage, 0),
             "income_producing": mortgage & with_chance(0.12),

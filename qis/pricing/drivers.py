@@ -63,7 +63,9 @@ def combined(*frames: pd.DataFrame) -> pd.DataFrame:
     drivers = pd.concat(frames, ignore_index=True)
     keys = ["exposure_class", "set", *KEYS]
     total = drivers.groupby(keys, dropna=False)["share"].transform("sum")
-    for row in drivers.assign(total=total)[(total - 1).abs() > _ROUNDING].itertuples():
+    incomplete = drivers.assign(total=total)[(total - 1).abs() > _ROUNDING]
+    if len(incomplete):
+        row = next(incomplete.itertuples())
         which = ", ".join(v for key in KEYS if isinstance(v := getattr(row, key), str)) or "all"
         raise QisError(
             f"The shares of {row.set} for {row.exposure_class} ({which}) add up to "

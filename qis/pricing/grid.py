@@ -49,7 +49,8 @@ def by_group(banks: pd.DataFrame, rules: Pricing) -> pd.DataFrame:
 def _floors(totals: pd.DataFrame, floors: Sequence[float]) -> pd.DataFrame:
     sums = totals.groupby(_KEYS, as_index=False)[["ead", "rwa"]].sum()
     parts = [sums.assign(level="none", floor=0.0)]
-    parts += [floored(totals, floors).merge(sums.drop(columns="rwa"))] if floors else []
+    if floors:
+        parts.append(floored(totals, floors).merge(sums.drop(columns="rwa")))
     return pd.concat(parts).rename(columns={"ead": "ead_revised", "rwa": "rwa_revised"})
 
 

@@ -46,7 +46,8 @@ def with_group_means(banks: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
         taken = banks.assign(mean=filled, whose=whose)[banks[what].isna() & filled.notna()]
         fields = taken[["bank_id", "mean", "whose"]].to_dict("records")
         findings += [finding("group_beta", what=what, **record) for record in fields]
-        findings += [finding("no_beta", what=what)] if filled.isna().any() else []
+        if filled.isna().any():
+            findings.append(finding("no_beta", what=what))
         banks = banks.assign(**{what: filled})
     return banks, findings
 

@@ -27,7 +27,9 @@ def with_targets(
     by_assets = np.maximum(by_criterion[0], 2)  # as in the study, category 1 is for systemic banks
     category = stated.fillna(pd.Series(np.where(complete, by_all, by_assets), lenders.index))
     has_targets = lenders[[f"{target}_target" for target in TARGETS]].notna().all(axis="columns")
-    for bank in lenders.loc[category.isna() & ~has_targets, "bank_id"]:
+    unplaced = lenders.loc[category.isna() & ~has_targets, "bank_id"]
+    if len(unplaced):
+        bank = unplaced.iloc[0]
         raise QisError(f"lenders: give {bank} a category, its total_assets, or both targets.")
     guessed = category[stated.isna() & ~complete & ~has_targets]
     findings = [

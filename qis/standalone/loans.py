@@ -93,7 +93,9 @@ def loan_market(
         "loan_sensitivity": sensitivity(
             rows, asked.slope, scenario, at_share if has_share else None
         ),
-    } | ({"loan_buckets": pd.concat(weighed)} if weighed else {})
+    }
+    if weighed:
+        frames["loan_buckets"] = pd.concat(weighed)
     frames = {name: as_declared(name, frame) for name, frame in frames.items()}
     shares = [folder.valid_rows(kind, required=False) for kind in ("prices", "listings")]
     frames = with_findings(frames, [*market.findings, *on_buckets, *on_prices, *folder.findings()])
@@ -131,7 +133,8 @@ def _market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Marke
         fitted += [f"the shares of {name}" for name in sets]
     market.lenders, on_means = with_group_means(market.lenders)
     market.findings += on_means
-    market.findings += [finding("fitted_inputs", what=" and ".join(fitted))] if fitted else []
+    if fitted:
+        market.findings.append(finding("fitted_inputs", what=" and ".join(fitted)))
     return market
 
 
@@ -152,8 +155,11 @@ def _disclosures(folder: Folder, market: _Market) -> pd.DataFrame:
     if rows.empty:
         raise QisError(f"{folder.name} holds no disclosure.")
     _require_known("disclosures", rows["bank_id"], market.lenders["bank_id"], "lenders")
-    for book in market.books[:1]:
-        for bank, name in rows.merge(book, on=["bank_id", "exposure_class"]).to_numpy()[:, :2]:
+    if market.books:
+        keys = ["bank_id", "exposure_class"]
+        in_both = rows.merge(market.books[0], on=keys)
+        if len(in_both):
+            bank, name = in_both[keys].iloc[0]
             raise QisError(f"{bank} has {name} in both exposures and disclosures. Keep one.")
     return rows.merge(market.lenders[["bank_id", "group"]]).assign(
         under_irb=lambda r: r["approach"] != "sa"
@@ -162,12 +168,12 @@ def _disclosures(folder: Folder, market: _Market) -> pd.DataFrame:
 
 def _less_books(totals: pd.DataFrame, market: _Market) -> pd.DataFrame:
     """A market's totals, less the exposures of the banks that sent books."""
-    for book in market.books[:1]:
-        cell = ["group", "exposure_class"]
-        sums = book.merge(market.lenders).groupby(cell)["ead"].sum().rename("sent")
-        sent = totals.join(sums, on=cell)["sent"].fillna(0)
-        totals = totals.assign(ead=(totals["ead"] - sent).clip(lower=0))
-    return totals
+    if not market.books:
+        return totals
+    cell = ["group", "exposure_class"]
+    sums = market.books[0].merge(market.lenders).groupby(cell)["ead"].sum().rename("sent")
+    sent = totals.join(sums, on=cell)["sent"].fillna(0)
+    return totals.assign(ead=(totals["ead"] - sent).clip(lower=0))
 
 
 def _distributions(folder: Folder, market: _Market, revised: Sequence[Rulebook]) -> pd.DataFrame:
@@ -202,5 +208,7 @@ def _of_known_groups(
 
 
 def _require_known(table: str, names: pd.Series, known: pd.Series, where: str) -> None:
-    for name in names[names.notna() & ~names.isin(known)]:
+    unknown = names[names.notna() & ~names.isin(known)]
+    if len(unknown):
+        name = unknown.iloc[0]
         raise QisError(f"{table}: '{name}' is not in {where}. {did_you_mean(name, known.unique())}")

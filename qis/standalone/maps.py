@@ -47,7 +47,8 @@ def given_table_maps(
     maps = given_maps(paths, files, conventions)
     if len(maps.of_tables) < len(paths):
         raise UsageError("This command takes maps of tables, which are TOML files.")
-    for misfit in (m for m in maps.of_tables if m.table not in kinds):
+    misfit = next((m for m in maps.of_tables if m.table not in kinds), None)
+    if misfit is not None:
         raise UsageError(
             f"{misfit.name} is a map of {misfit.table}. Set table to one of: {', '.join(kinds)}."
         )

@@ -111,10 +111,11 @@ def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd
         "banks": by_basis(lambda totals: bank_totals(totals, book.rejected)),
         "findings": in_order(findings_frame(found)),
     }
-    frames |= (
-        {"floors": by_basis(lambda totals: floored(totals, terms.floors))} if terms.floors else {}
-    )
-    return frames | ({} if book.changes is None else {"changes": book.changes})
+    if terms.floors:
+        frames["floors"] = by_basis(lambda totals: floored(totals, terms.floors))
+    if book.changes is not None:
+        frames["changes"] = book.changes
+    return frames
 
 
 def _on_rates(terms: Terms, in_headings: set[str], of_book: str | None) -> Iterator[Finding]:
@@ -146,8 +147,9 @@ def _into_one_file(
 def _into_parts(
     sources: Sequence[Source], access: Access, terms: Terms, out: Path, labels: Mapping[str, str]
 ) -> Book:
-    for other in (path for path in out.glob("*") if not path.match(PART.replace("{:05}", "*"))):
-        raise UsageError(f"{out} would be replaced, and holds {other.name}. Name a new folder.")
+    for path in out.glob("*"):
+        if not path.match(PART.replace("{:05}", "*")):
+            raise UsageError(f"{out} would be replaced, and holds {path.name}. Name a new folder.")
     with (
         whole_folder(out) as draft,
         destination(draft, access.workers) as shared,

@@ -97,7 +97,7 @@ def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _W
         )
         if not (sources := in_one_currency(sound, study.settings.currency, rates)):
             return _Weighed(causes, [], None, [])
-        for lacking in (c for c in terms.limit_currencies if c not in rates):
+        if lacking := next((c for c in terms.limit_currencies if c not in rates), None):
             raise QisError(
                 f"The rulebooks have limits in {lacking}. Add its rate on {day} to fx_rates.csv."
             )

@@ -139,7 +139,8 @@ def assessed(folder: Folder, day: str, scenario: Scenario, tier1: pd.Series) -> 
     }
     findings = [*folder.findings(), *pegs.findings, *on_dates, *on_assets, *on_limit]
     findings += positions.position_findings(rows)
-    findings += [finding("no_crypto_positions")] if held.empty else []
+    if held.empty:
+        findings.append(finding("no_crypto_positions"))
     declared = {name: as_declared(name, frame) for name, frame in frames.items()}
     return Assessment(declared, findings, rows, sums, unsound_banks(held))
 
