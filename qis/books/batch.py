@@ -15,7 +15,7 @@ from qis.books.terms import Terms
 from qis.books.totals import class_changes, class_totals
 from qis.books.validation import validate_rows
 from qis.credit.columns import Column
-from qis.credit.protection import Listed
+from qis.credit.protection import ListedItems
 from qis.credit.weighing import FIGURES, Weights, weigh
 from qis.intake.reading.arrays import Mask
 from qis.intake.reading.columns import Typed
@@ -37,7 +37,7 @@ class WeighedBatch(NamedTuple):
 class PreparedBatch(NamedTuple):
     """A batch's columns and mitigants for each rulebook, and the netting sets that it uses."""
 
-    by_rulebook: list[tuple[dict[str, Column], Listed]]
+    by_rulebook: list[tuple[dict[str, Column], ListedItems]]
     netting_sets: list[tuple[int, str]]
 
 

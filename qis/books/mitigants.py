@@ -150,7 +150,7 @@ def items_of_batch(
             columns[_MISMATCH], _currency_mismatches(loans, at, rows, book_currency)
         )
     parts = {"item": "place", "part": f"{number}:part", "gross_part": "gross_part"}
-    return Items(at, {short_names(kind)[name]: c for name, c in columns.items()}).having(
+    return Items(at, {short_names(kind)[name]: c for name, c in columns.items()}).with_columns(
         **{name: rows[column].to_numpy() for name, column in parts.items()}
     )
 

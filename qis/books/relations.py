@@ -14,7 +14,7 @@ from qis.books.obligors import figures_of_rulebook
 from qis.books.terms import Terms
 from qis.credit.columns import Column, Index
 from qis.credit.items import Items
-from qis.credit.protection import Listed
+from qis.credit.protection import ListedItems
 from qis.credit.weighing import DERIVATIVES
 
 
@@ -49,11 +49,11 @@ class Relations:
                 found[name] = np.append(self.netting_sets[number][name], np.nan)[sets]
         return found
 
-    def listed_items(self, loans: Loans, number: int, terms: Terms) -> Listed:
+    def listed_items(self, loans: Loans, number: int, terms: Terms) -> ListedItems:
         """A batch's items from the tables of collateral and guarantees, under rulebook `number`."""
-        return Listed._make(
+        return ListedItems._make(
             mitigants.items_of_batch(loans, self.tables[kind], kind, number, terms.currency)
             if kind in self.tables
             else Items()
-            for kind in Listed._fields
+            for kind in ListedItems._fields
         )

@@ -11,7 +11,7 @@ from qis.books.loans import Loans, read_loans
 from qis.books.relations import Relations
 from qis.books.terms import Terms
 from qis.books.weighing import survey_book
-from qis.credit.trace import traced
+from qis.credit.trace import trace_working
 from qis.credit.weighing import weigh
 from qis.execution.access import Access
 from qis.figure.lineage import Line
@@ -71,6 +71,6 @@ def _trace_under_rulebooks(
         weights = weigh(columns, alone, rulebook, listed)
         refuse_unweighed(loans.read, weights, alone, rulebook)
         if loans.read.usable[at]:
-            workings = [traced(working, names) for working in reversed(weights.workings)]
+            workings = [trace_working(working, names) for working in reversed(weights.workings)]
             rwa, rule = weights.figures["rwa"][at], list(weights.rules)[weights.rule[at]]
             yield Line(f"RWA under {rulebook.name}", show(rwa, "amount"), [rule], workings)

@@ -16,24 +16,27 @@ Index: TypeAlias = NDArray[np.intp]
 
 
 def exact(ratio: Column) -> Column:
+    """Round a ratio, so that an error in its last binary digit moves it over no rule's edge."""
     return np.round(ratio, EXACT_DECIMALS)
 
 
 def known(column: Column) -> Column:
+    """Which rows have a value: a number that is not NaN, or a code that is not negative."""
     return column == column if np.asarray(column).dtype.kind == "f" else np.asarray(column) >= 0
 
 
 def first(*columns: Column) -> Column:
+    """Each row's first known value among the columns."""
     return reduce(lambda one, other: choose(known(one), one, other), columns)
 
 
 def anywhere(condition: Column) -> bool:
-    """Most conditions are a single value, on which np.any takes twenty times as long."""
+    """Whether a condition holds for any row. On a single value, np.any is far slower."""
     return bool(condition.any() if is_array(condition) else condition)
 
 
 def both(one: Column, other: Column) -> NDArray[np.bool_]:
-    """NumPy's own `and` takes 25 times as long where one side is a single value."""
+    """Where both conditions hold. np.logical_and is far slower if one is a single value."""
     if not is_array(one):
         one, other = other, one
     if is_array(other):
@@ -42,6 +45,7 @@ def both(one: Column, other: Column) -> NDArray[np.bool_]:
 
 
 def choose(condition: Column, then: Column, otherwise: Column) -> Column:
+    """Choose as np.where does, but return one side as it is if all rows take that side."""
     if not is_array(condition):
         return then if condition else otherwise
     count = np.count_nonzero(condition)
@@ -51,6 +55,7 @@ def choose(condition: Column, then: Column, otherwise: Column) -> Column:
 
 
 def taken(column: Column, index: Index) -> Column:
+    """The column's values at some rows. A single value stays a single value."""
     return column.take(index, mode="clip") if is_array(column) else column
 
 

@@ -8,10 +8,11 @@ LEVELS = ("exposure", "asset_class", "bank")
 
 
 def floor_column(floor: float) -> str:
+    """The name of the column that sums RWA with this floor applied to each exposure."""
     return f"floored_{floor!r}"
 
 
-def floored(totals: pd.DataFrame, floors: Sequence[float]) -> pd.DataFrame:
+def apply_floors(totals: pd.DataFrame, floors: Sequence[float]) -> pd.DataFrame:
     """RWA by bank and class under each floor and level. Standardised exposures are never floored.
 
     `totals` has sums by bank, class and `under_irb`, among them those of the floors on single

@@ -1,4 +1,4 @@
-"""The evaluator on a frame that fits in memory: buckets, or what stands behind a cryptoasset."""
+"""Weighs a frame that fits in memory, such as buckets of loans or a cryptoasset's reserves."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ from qis.rules.rulebook import Case, Rulebook
 
 
 def column_of(cells: pd.Series, field: Field) -> NDArray[np.int8 | np.bool_ | np.float64]:
-    """As the evaluator holds it: labels become codes, and a blank flag is false."""
+    """Convert cells to the evaluator's form: labels become codes, and a blank flag is false."""
     if field.labels:
         return np.asarray(pd.Index(field.labels).get_indexer(cells.astype(object)), np.int8)
     if field.type == "flag":
@@ -24,7 +24,10 @@ def column_of(cells: pd.Series, field: Field) -> NDArray[np.int8 | np.bool_ | np
 def weigh_frame(
     frame: pd.DataFrame, rulebook: Rulebook, rates: Mapping[str, float]
 ) -> tuple[pd.DataFrame, list[tuple[Case, pd.Index]]]:
-    """The figures and rule of each row, and the cases with a finding. `drawn` is 1 if not given."""
+    """Return each row's figures and rule, and each case with a finding together with its rows.
+
+    `drawn` is 1 if it is not given. A refused row has no figures.
+    """
     fields = layouts()["exposures"].columns
     given: dict[str, Column] = {
         n: column_of(frame[n], f) for n, f in fields.items() if n in frame and f.type != "text"

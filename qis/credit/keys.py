@@ -11,7 +11,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 def text_keys(texts: pa.Array, seeds: Keys | None = None) -> Keys:
-    """`seeds` are keys that go before: the bank's, say."""
+    """Hash each text, together with its seed if there are `seeds`: its bank's number, say."""
     keys = np.zeros(len(texts), np.uint64) if seeds is None else seeds.copy()
     for at in range(0, len(texts), _BLOCK):
         keys[at : at + _BLOCK] = _block_keys(texts[at : at + _BLOCK], keys[at : at + _BLOCK])
@@ -27,12 +27,12 @@ def _block_keys(texts: pa.Array, seeds: Keys) -> Keys:
     padded = np.concatenate([characters, np.zeros(8, np.uint8)])
     words = np.ndarray(len(characters), "<u8", padded, strides=(1,))  # one starts at every byte
     start, left = (offsets[:-1] - offsets[0]).astype(np.intp), np.diff(offsets)
-    keys = _mixed(left.astype(np.uint64) + seeds)
+    keys = _mix_bits(left.astype(np.uint64) + seeds)
     rows: slice | NDArray[np.intp] = slice(None)
     while len(left):
         if not (more := left > 0).all():
             rows, start, left = np.arange(len(keys))[rows][more], start[more], left[more]
-        keys[rows] = _mixed(keys[rows] ^ (words[start] & _MASKS.take(left, mode="clip")))
+        keys[rows] = _mix_bits(keys[rows] ^ (words[start] & _MASKS.take(left, mode="clip")))
         start, left = start + 8, left - 8
     return keys
 
@@ -46,9 +46,10 @@ def positions(keys: Keys, ordered: Keys) -> NDArray[np.intp]:
 
 
 def first_with_key(keys: Keys) -> NDArray[np.intp]:
-    """Each key's first position, by all but its leading bits, which make room for the position.
+    """For each key, the position of the first key that equals it in all but the leading bits.
 
-    Sorting plain numbers takes a quarter of the time of a hash table, or of argsort.
+    Those bits make room for the position, so that plain numbers can be sorted, which is faster than
+    a hash table or argsort. The caller must confirm each match.
     """
     bits = np.uint64(len(keys).bit_length())
     ordered = np.sort(keys << bits | np.arange(len(keys), dtype=np.uint64))
@@ -60,8 +61,8 @@ def first_with_key(keys: Keys) -> NDArray[np.intp]:
     return first
 
 
-def _mixed(keys: Keys) -> Keys:
-    """In place."""
+def _mix_bits(keys: Keys) -> Keys:
+    """Scramble each key's bits in place, and return the keys."""
     for _ in range(2):
         keys *= _ODD
         keys ^= keys >> np.uint64(32)

@@ -17,14 +17,14 @@ from qis.credit.securitisation import supervisory_formula
 
 
 def holds(condition: Column) -> Column:
-    """Where a condition is true. To NumPy, a missing number would be."""
+    """Where a condition is true. A missing number is false, though NumPy takes it as true."""
     if is_array(condition) and condition.dtype == np.bool_:
         return condition
     return (condition > 0) | (condition < 0)
 
 
 def _on_numbers(function: np.ufunc) -> Callable[..., Column]:
-    """NumPy's function in floats: else two true flags add up to 1, and -1 reads as a blank."""
+    """Make a NumPy function work in floats: else True + True is 1, and -1 reads as a blank."""
     return partial(function, dtype=np.float64)
 
 
@@ -51,11 +51,13 @@ def _sum_given(*columns: Column) -> Column:
 
 
 def _differ(one: Column, other: Column, share: Column) -> Column:
+    """Whether two amounts differ by more than a share of the larger; NaN if one is missing."""
     gap, allowed = np.abs(one * 1.0 - other), _largest(np.abs(one), np.abs(other)) * share
     return choose(np.isnan(gap + allowed), math.nan, gap > allowed)
 
 
 def _times(one: Column, other: Column) -> Column:
+    """The larger of two amounts divided by the smaller; NaN if that is not finite."""
     ratio = np.divide(_largest(one, other), _smallest(one, other))
     return choose(np.isfinite(ratio), ratio, math.nan)
 

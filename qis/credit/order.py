@@ -11,7 +11,7 @@ S = TypeVar("S", bound=np.generic)
 
 
 class Order:
-    """One pass over a whole column is much faster than picking each group's rows from it."""
+    """A stable sort of rows by group. Sorting a column once beats picking each group from it."""
 
     def __init__(self, groups: NDArray[np.integer]) -> None:
         self._groups = groups
@@ -20,20 +20,21 @@ class Order:
         self.places[self.rows] = np.arange(len(groups))
 
     def groups(self) -> Iterator[tuple[int, slice]]:
-        """Those with any row, and their places. A negative number is no group."""
+        """Yield each group that has rows, with its slice. A negative number is no group."""
         numbers = np.arange(int(self._groups.max(initial=-1)) + 2)
         starts = np.searchsorted(self._groups, numbers.astype(self._groups.dtype), sorter=self.rows)
         for number, (start, stop) in enumerate(pairwise(starts.tolist())):
             if start < stop:
                 yield number, slice(start, stop)
 
-    def applied(self, column: NDArray[S]) -> NDArray[S]:
+    def arrange(self, column: NDArray[S]) -> NDArray[S]:
+        """Put a column in the order of the groups."""
         if column.strides == (0,):  # one value, broadcast
             return column
         ordered = np.empty(len(column), column.dtype)
         ordered[self.places] = column
         return ordered
 
-    def undone(self, ordered: NDArray[S]) -> NDArray[S]:
-        """In the rows' own order."""
+    def restore(self, ordered: NDArray[S]) -> NDArray[S]:
+        """Put an arranged column back in the rows' own order."""
         return ordered.take(self.places, mode="clip")

@@ -38,11 +38,19 @@ NO_CASE = -1
 
 
 class Decision(NamedTuple):
+    """What a rule gives for each row."""
+
     value: Column
     case: Column  # the number of the case that decided
 
 
 class Rows(Evaluator[Column]):
+    """Some rows of a table, on which a rulebook's rules are evaluated when they are asked for.
+
+    `rows[name]` is the result of an earlier step of the weighing, or else the value of a rule, or
+    else a column, which `given` supplies.
+    """
+
     operators, functions = OPERATORS, FUNCTIONS
 
     def __init__(
@@ -72,11 +80,11 @@ class Rows(Evaluator[Column]):
         return self._columns[name]
 
     def __setitem__(self, name: str, column: Column) -> None:
-        """A step's result, for the rules of later steps."""
+        """Store a step's result, for the rules of later steps."""
         self._steps[name] = column
 
     def changed(self, **columns: Column) -> "Rows":
-        """The same rows with other values in some columns."""
+        """A copy of these rows with other values in some columns, on which rules start afresh."""
         rows = Rows(self.rulebook, self._fields, self.__getitem__, self.size)
         rows._steps, rows.remarked = self._steps | columns, self.remarked
         rows.room_within = self.room_within
@@ -89,21 +97,23 @@ class Rows(Evaluator[Column]):
         return rows
 
     def only(self, **columns: Column) -> "Rows":
-        """Rows that have these columns and no other: a guarantor, say."""
+        """Make rows that have these columns and no other, such as those of a guarantor."""
         return Rows(
             self.rulebook, self._fields, lambda n: columns.get(n) if n in self._fields else self[n]
         )
 
     def code(self, name: str, label: str) -> int:
+        """The number that stands for a label in a column of choices."""
         return self._fields[name].labels.index(label)
 
     def apply(self, rule: str, concerned: Column = True) -> Decision:
-        """A rule that bears on these rows' result, so that its notes and refusals count."""
+        """Evaluate a rule, and record that its notes and refusals count for `concerned` rows."""
         decision = self.decision(rule)
         self.applied.append((decision.case, concerned))
         return decision
 
     def decision(self, rule: str) -> Decision:
+        """Evaluate a rule once, without recording that it bears on any row's result."""
         if rule not in self.decisions:
             try:
                 self.decisions[rule] = self._decide(self._cases(rule))
@@ -115,6 +125,7 @@ class Rows(Evaluator[Column]):
         return self.decisions[rule]
 
     def remark(self, case: Case, concerned: Column) -> None:
+        """Record that a case with a finding concerns these rows."""
         if anywhere(concerned):
             self.remarked[case.number] = case
             self.applied.append((case.number, concerned))
@@ -132,7 +143,7 @@ class Rows(Evaluator[Column]):
                 yield case, concerned
 
     def outside(self, name: str) -> Column | None:
-        """Something known of the rows that is no column of theirs, if it is."""
+        """A figure supplied with the rows that is no column of the table; None if absent."""
         return self._given(name)
 
     def looked_at(self, name: str) -> Column | None:
@@ -143,7 +154,7 @@ class Rows(Evaluator[Column]):
         return self._fields[name].labels if name in self._fields else ()
 
     def try_out(self, case: Case) -> None:
-        """Works out a case whatever its condition, which shows a table of the wrong shape."""
+        """Evaluate a case whatever its condition, so that a table of the wrong shape raises."""
         self.holds(case)
         self._outcome(case)
 
@@ -179,14 +190,14 @@ class Rows(Evaluator[Column]):
                 return self._amount(dict(self._case(case).values or {})[label])
             case "at_worst", [case]:  # a table, with its last band for what is not given
                 worst = self._case(case)
-                return choose(self.holds(worst), self._looked_up(worst, math.inf), math.nan)
+                return choose(self.holds(worst), self._look_up(worst, math.inf), math.nan)
             case "standardised_as", [ast.Constant(str(label)), *rating]:
                 rated = self._rating(rating[0]) if rating else NO_CASE
                 return self.stand_in(label, rated)[f"standardised.{label}"]
         return super().call(function, arguments)
 
     def stand_in(self, exposure_class: str, rating: Column, **more: Column) -> "Rows":
-        """Another obligor, of which little more than class and rating is known."""
+        """Make rows for another obligor, of which little more than class and rating is known."""
         return self.only(
             exposure_class=self.code("exposure_class", exposure_class), rating=rating, **more
         )
@@ -202,10 +213,11 @@ class Rows(Evaluator[Column]):
         if name.startswith("book."):  # a row outside a book is a small part of a large one
             return math.inf if column is None else column
         if column is None and name not in self._fields:
-            raise self._lacking(name)
+            raise self._unknown_name_error(name)
         return blank(self._fields[name]) if column is None else column
 
     def _decide(self, cases: tuple[Case, ...]) -> Decision:
+        """Give each row the outcome of the first case that fits it and has a value for it."""
         value: Column = math.nan
         number: Column = NO_CASE
         open_: Column = True
@@ -232,8 +244,8 @@ class Rows(Evaluator[Column]):
         if case.like:
             return self.decision(case.like)
         if case.tranches:
-            return Decision(self._tranched(case), _number_of(case))
-        value = self._looked_up(case) if case.by else self._amount(case.value)
+            return Decision(self._average_over_tranches(case), _number_of(case))
+        value = self._look_up(case) if case.by else self._amount(case.value)
         return Decision(value, _number_of(case))
 
     def _amount(self, stated: Entry) -> Column:
@@ -243,7 +255,7 @@ class Rows(Evaluator[Column]):
             return self.evaluate(stated)
         return math.nan if stated is None else float(stated)
 
-    def _looked_up(self, case: Case, unstated: float = math.nan) -> Column:
+    def _look_up(self, case: Case, unstated: float = math.nan) -> Column:
         """The entry of a table with one or two axes. Each axis has a last place for 'not given'."""
         position: NDArray[np.intp] = np.zeros((), np.intp)
         bands = iter(case.bands)
@@ -267,7 +279,7 @@ class Rows(Evaluator[Column]):
                 value = choose(here, self.evaluate(formula), value)
         return value
 
-    def _tranched(self, case: Case) -> Column:
+    def _average_over_tranches(self, case: Case) -> Column:
         """The average over the slices of an amount, each at its own value."""
         whole = self.evaluate(case.axes[0])
         edges = [self._amount(edge) for edge in case.tranches or ()]
@@ -279,6 +291,7 @@ class Rows(Evaluator[Column]):
         return average
 
     def _after_liens(self, edge: Column) -> Column:
+        """Lower a tranche's edge, a share of the property's value, by the prior liens."""
         value = self["property_value"]
         alone = np.maximum(0, edge - first(np.divide(self["prior_liens"], value), 0))
         return first(np.divide(self.room_within(edge), value), alone)
@@ -288,10 +301,10 @@ class Rows(Evaluator[Column]):
 
     def _cases(self, rule: str) -> tuple[Case, ...]:
         if rule not in self.rulebook.rules:
-            raise self._lacking(rule)
+            raise self._unknown_name_error(rule)
         return self.rulebook.rules[rule]
 
-    def _lacking(self, name: str) -> QisError:
+    def _unknown_name_error(self, name: str) -> QisError:
         """The error for a step that is used too early, or a rule that an overlay has replaced."""
         users = [case.name for case in self.rulebook.cases if name in case.names]
         return QisError(
@@ -301,22 +314,24 @@ class Rows(Evaluator[Column]):
 
 
 def _is_decided(case: Case, outcome: Decision) -> Column:
-    """A value that is NaN leaves the row to later cases."""
+    """Which rows a case decides. A value that is NaN leaves the row to later cases."""
     return outcome.case != NO_CASE if case.like else outcome.value == outcome.value
 
 
 def _number_of(case: Case) -> int:
-    """In two bytes, which a column of cases then keeps."""
+    """A case's number as an int16, so that columns of cases stay small."""
     return cast(int, np.int16(case.number))
 
 
 def blank(field: Field) -> Column:
+    """The value that stands for a blank cell: False for a flag, -1 for a choice, else NaN."""
     if field.type == "flag":
         return False
     return cast(int, np.int8(NO_CASE)) if field.labels else math.nan
 
 
 def _band(values: Column, edges: list[float], inclusive: bool) -> Column:
+    """Each value's band, from 0; one past the last for NaN. `inclusive` is of upper edges."""
     passed = sum((values > edge if inclusive else values >= edge) * np.int8(1) for edge in edges)
     return passed + np.isnan(values) * np.int8(len(edges) + 1)
 

@@ -24,7 +24,7 @@ def trade_faults(trades: pd.DataFrame) -> pd.Series:
     priced = (trades[["exercise_years", "underlying", "strike"]] > 0).all(axis="columns")
     tranche = trades[["attachment", "detachment"]].notna().any(axis="columns")
     unknown_set = (kind == "commodity") & ~trades["group"].str.lower().isin(_COMMODITY_SETS)
-    no_pair = (kind == "foreign_exchange") & _pair(trades)[0].isna()
+    no_pair = (kind == "foreign_exchange") & _currency_pair(trades)[0].isna()
     inverted = tranche & ~(trades["attachment"] < trades["detachment"])
     tests = {
         "subclass is not one of its asset class": _category(trades) < 0,
@@ -41,11 +41,11 @@ def trade_faults(trades: pd.DataFrame) -> pd.Series:
 
 def netting_sets(trades: pd.DataFrame, rulebook: Rulebook) -> pd.DataFrame:
     """Per netting set: its value, its add-on if unmargined, and that for a maturity factor of 1."""
-    rows = _rows(trades, rulebook)
+    rows = _trade_rows(trades, rulebook)
     add_on = (
         _adjusted_notional(rows) * _delta(rows) * rows["saccr.factor"] * rows["saccr.kind_factor"]
     )
-    years = np.clip(first(rows["maturity_years"], rows["end_years"]), _shortest(rows), 1)
+    years = np.clip(first(rows["maturity_years"], rows["end_years"]), _shortest_years(rows), 1)
     positions = _hedging_sets(trades, rows)
     positions["unit_add_on"] = add_on * positions.pop("sign")
     positions["add_on"] = positions["unit_add_on"] * np.sqrt(years)
@@ -54,7 +54,7 @@ def netting_sets(trades: pd.DataFrame, rulebook: Rulebook) -> pd.DataFrame:
 
 
 def exposure_at_default(rows: Rows, value: Column, add_on: Column, unit_add_on: Column) -> Column:
-    """A margined set's exposure is capped at what it would be without margin (CRE52.2)."""
+    """Each netting set's EAD. With margin, it is capped at that without (CRE52.2)."""
     independent = first(rows["nica"], 0)
     net = value - independent - first(rows["variation_margin"], 0)
     unmargined = unmargined_exposure(rows, net, add_on)
@@ -67,10 +67,12 @@ def exposure_at_default(rows: Rows, value: Column, add_on: Column, unit_add_on: 
 
 
 def unmargined_exposure(rows: Rows, net: Column, add_on: Column) -> Column:
+    """The EAD of netting sets without margin. `net` is their value less collateral."""
     return _with_multiplier(rows, np.maximum(net, 0), net, add_on)
 
 
 def _with_multiplier(rows: Rows, replacement_cost: Column, net: Column, add_on: Column) -> Column:
+    """EAD: alpha × (replacement cost + multiplier × add-on)."""
     floor = rows["saccr.multiplier_floor"]
     exponent = np.minimum(0, first(np.divide(net, 2 * (1 - floor) * add_on), 0))
     return rows["saccr.alpha"] * (
@@ -79,17 +81,17 @@ def _with_multiplier(rows: Rows, replacement_cost: Column, net: Column, add_on: 
 
 
 def _adjusted_notional(rows: Rows) -> Column:
-    """Interest rate and credit trades count by their supervisory duration (CRE52.34)."""
+    """Each trade's notional, times supervisory duration for rates and credit (CRE52.34)."""
     rate, start = rows["saccr.discount_rate"], first(rows["start_years"], 0)
     duration = np.maximum(
-        (np.exp(-rate * start) - np.exp(-rate * rows["end_years"])) / rate, _shortest(rows)
+        (np.exp(-rate * start) - np.exp(-rate * rows["end_years"])) / rate, _shortest_years(rows)
     )
     dated = rows.evaluate("asset_class == 'interest_rate' or asset_class == 'credit'")
     return rows["notional"] * choose(dated, duration, 1)
 
 
 def _delta(rows: Rows) -> Column:
-    """CRE52.39-41"""
+    """Each trade's supervisory delta (CRE52.39-41)."""
     spread = rows["saccr.volatility"] * np.sqrt(rows["exercise_years"])
     call = ndtr(np.log(rows["underlying"] / rows["strike"]) / spread + spread / 2)
     linear = first(rows["saccr.tranche_delta"], 1)
@@ -102,7 +104,7 @@ def _delta(rows: Rows) -> Column:
 def _hedging_sets(trades: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     """Each trade's hedging set, and its part in it: a maturity bucket, an entity or a commodity."""
     kind, group = trades["asset_class"], trades["group"].str.upper()
-    base, quote = _pair(trades)
+    base, quote = _currency_pair(trades)
     is_fx, reversed_ = kind == "foreign_exchange", (base > quote).to_numpy()
     pair = (base + quote).where(~reversed_, quote + base)
     by_name = kind.isin(["credit", "equity"])
@@ -117,7 +119,10 @@ def _hedging_sets(trades: pd.DataFrame, rows: Rows) -> pd.DataFrame:
 
 
 def _aggregate(positions: pd.DataFrame, add_on: str, rows: Rows) -> pd.Series:
-    """Within a hedging set parts offset as far as they are correlated; hedging sets add up."""
+    """Sum the trades' add-ons by netting set.
+
+    Within a hedging set, parts offset as far as they are correlated. Hedging sets add up.
+    """
     keys = [*NETTING_SET, "asset_class", "hedging_set"]
     parts = (
         positions.groupby([*keys, "part"])
@@ -142,7 +147,7 @@ def _aggregate(positions: pd.DataFrame, add_on: str, rows: Rows) -> pd.Series:
     return np.sqrt(variance).groupby(NETTING_SET).sum()
 
 
-def _rows(trades: pd.DataFrame, rulebook: Rulebook) -> Rows:
+def _trade_rows(trades: pd.DataFrame, rulebook: Rulebook) -> Rows:
     fields = trade_fields()
 
     def given(name: str) -> Column | None:
@@ -172,10 +177,10 @@ def _category(trades: pd.DataFrame) -> Column:
     return np.asarray(pd.Index([label.lower() for label in TRADE_CATEGORIES]).get_indexer(name))
 
 
-def _pair(trades: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+def _currency_pair(trades: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     found = trades["group"].str.upper().str.extract(r"^([A-Z]{3})\W?([A-Z]{3})$")
     return found[0], found[1]
 
 
-def _shortest(rows: Rows) -> float:
+def _shortest_years(rows: Rows) -> float:
     return float(rows["saccr.shortest_days"] / rows["saccr.business_days"])

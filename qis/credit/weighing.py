@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qis.credit.columns import Column, Index, anywhere, both, choose, first, is_array, known
-from qis.credit.irb import irb
+from qis.credit.irb import weigh_irb
 from qis.credit.items import Items
 from qis.credit.order import Order
-from qis.credit.protection import Listed, protection_of
+from qis.credit.protection import ListedItems, gather_protection
 from qis.credit.rows import NO_CASE, Rows
 from qis.credit.saccr import exposure_at_default
-from qis.credit.standardised import Weighed, standardised
+from qis.credit.standardised import ApproachResult, weigh_standardised
 from qis.errors import QisError
 from qis.figure import Values
 from qis.rules import ratings
@@ -33,12 +33,14 @@ class Working(NamedTuple):
 
     approach: str
     rows: Rows
-    weighed: Weighed
+    weighed: ApproachResult
     properties: Items = Items()  # of a mortgage, where its class accounts for them
 
 
 @dataclass
 class Weights:
+    """The figures of a block of exposures, and the paragraphs and remarks that apply to each."""
+
     figures: dict[str, Values]  # NaN where a row has no weight
     rule: NDArray[np.int32]  # a position in `rules`
     under_irb: NDArray[np.bool_]
@@ -48,21 +50,28 @@ class Weights:
 
 
 def weigh(
-    columns: Columns, usable: NDArray[np.bool_], rulebook: Rulebook, listed: Listed | None = None
+    columns: Columns,
+    usable: NDArray[np.bool_],
+    rulebook: Rulebook,
+    listed: ListedItems | None = None,
 ) -> Weights:
+    """Weigh the usable rows, a group of one class and approach at a time."""
     order = Order(_group_of(columns, usable))
-    placed = Listed(*(Items(order.places[i.at], i.columns) for i in listed or Listed()))
+    placed = ListedItems(*(Items(order.places[i.at], i.columns) for i in listed or ListedItems()))
     weights = _weigh_in_order(_with_ratings(columns), order, rulebook, placed)
     for name, figure in weights.figures.items():
-        weights.figures[name] = order.undone(figure)
+        weights.figures[name] = order.restore(figure)
     weights.figures["rwa"] = weights.figures["ead"] * weights.figures["risk_weight"]
-    weights.rule, weights.under_irb = order.undone(weights.rule), order.undone(weights.under_irb)
+    weights.rule, weights.under_irb = order.restore(weights.rule), order.restore(weights.under_irb)
     weights.remarks = [(case, order.rows[places]) for case, places in weights.remarks]
     return weights
 
 
-def _weigh_in_order(columns: Columns, order: Order, rulebook: Rulebook, listed: Listed) -> Weights:
-    size, ordered = len(order.rows), cache(lambda name: order.applied(np.asarray(columns[name])))
+def _weigh_in_order(
+    columns: Columns, order: Order, rulebook: Rulebook, listed: ListedItems
+) -> Weights:
+    """Weigh group by group. The result has the groups' order, not the rows' own."""
+    size, ordered = len(order.rows), cache(lambda name: order.arrange(np.asarray(columns[name])))
     figures = {name: np.full(size, np.nan) for name in ("ead", "risk_weight", "rwa_standardised")}
     figures["expected_loss"] = np.zeros(size)
     weights = Weights(figures, np.zeros(size, np.int32), np.zeros(size, np.bool_))
@@ -80,17 +89,18 @@ def _weigh_in_order(columns: Columns, order: Order, rulebook: Rulebook, listed: 
         )
         rows = Rows(rulebook, exposure_fields(), partial(given, of_group, places), count)
         with np.errstate(all="ignore"):
-            items = Listed(*(items.within(places) for items in listed))
-            _enter(weights, places, _workings(name, rows, items))
+            items = ListedItems(*(items.within(places) for items in listed))
+            _record_group(weights, places, _weigh_group(name, rows, items))
     return weights
 
 
 def all_rows(columns: Columns, rulebook: Rulebook) -> Rows:
-    """For rules that need no step of the weighing."""
+    """Make one `Rows` of all classes together, for rules that need no step of the weighing."""
     return Rows(rulebook, exposure_fields(), {**ASSUMED, **_with_ratings(columns)}.get)
 
 
 def _with_ratings(columns: Columns) -> Columns:
+    """Add the `grade` that counts among a row's ratings, its kind, and its band as `rating`."""
     if not (stated := [np.asarray(columns[name]) for name in RATINGS if name in columns]):
         return columns
     grade = stated[0] if len(stated) == 1 else ratings.chosen(np.array(stated))
@@ -101,7 +111,7 @@ def _with_ratings(columns: Columns) -> Columns:
 
 
 def _group_of(columns: Columns, usable: NDArray[np.bool_]) -> NDArray[np.int8]:
-    """A number for each class and approach."""
+    """Number each row by its class and approach; -1 if it is not usable."""
     approaches = np.int8(len(exposure_fields()["approach"].labels))
     approach = np.maximum(0, columns.get("approach", 0), dtype=np.int8)
     return np.where(usable, columns["exposure_class"] * approaches + approach, NO_CASE)
@@ -127,13 +137,18 @@ def require_workable(rulebook: Rulebook) -> None:
             raise QisError(f"{rulebook.name}: {case.name} cannot be evaluated: {cause}.") from None
 
 
-def _workings(name: str, rows: Rows, listed: Listed) -> list[Working]:
-    """The standardised approach, which every row needs for the floor; then IRB, if any may. The
-    rules know a row that may by `under_irb`, and the second working by `modelled`."""
-    rows["derivatives"] = _derivatives(rows)
-    protection = protection_of(rows, name, listed)
+def _weigh_group(name: str, rows: Rows, listed: ListedItems) -> list[Working]:
+    """Weigh rows of the class `name` under the standardised approach, and IRB if any may use it.
+
+    Every row needs its standardised RWA for the floor. Rules can tell a row that may use IRB by
+    `under_irb`, and the IRB working by `modelled`.
+    """
+    rows["derivatives"] = _derivative_exposure(rows)
+    protection = gather_protection(rows, name, listed)
     rows["under_irb"] = allowed = _may_use_irb(name, rows)
-    plain = _with_factors(rows, standardised(rows, f"standardised.{name}", protection))
+    plain = _apply_supporting_factors(
+        rows, weigh_standardised(rows, f"standardised.{name}", protection)
+    )
     workings = [Working("standardised", rows, plain, protection.properties)]
     for case in rows.rulebook.rules.get("remarks", ()):
         rows.remark(case, rows.holds(case))
@@ -142,17 +157,21 @@ def _workings(name: str, rows: Rows, listed: Listed) -> list[Working]:
             irb_rows = rows.changed()
             return [
                 *workings,
-                Working("IRB", irb_rows, standardised(irb_rows, f"irb.{name}", protection)),
+                Working("IRB", irb_rows, weigh_standardised(irb_rows, f"irb.{name}", protection)),
             ]
         irb_rows = rows.changed(modelled=True)
         workings.append(
-            Working("IRB", irb_rows, _with_factors(irb_rows, irb(irb_rows, allowed, protection)))
+            Working(
+                "IRB",
+                irb_rows,
+                _apply_supporting_factors(irb_rows, weigh_irb(irb_rows, allowed, protection)),
+            )
         )
     return workings
 
 
-def _with_factors(rows: Rows, weighed: Weighed) -> Weighed:
-    """Supporting factors multiply RWA, and leave expected loss as it is (CRR Art. 501)."""
+def _apply_supporting_factors(rows: Rows, weighed: ApproachResult) -> ApproachResult:
+    """Multiply the weight by the supporting factors. Expected loss stays (CRR Art. 501)."""
     for rule in rows.rulebook.section("factors"):
         factor, case = rows.apply(rule)
         weighed = weighed._replace(
@@ -170,7 +189,8 @@ def _may_use_irb(name: str, rows: Rows) -> Column:
     return rows.apply("irb.approach").value > 0
 
 
-def _enter(weights: Weights, places: slice, workings: Sequence[Working]) -> None:
+def _record_group(weights: Weights, places: slice, workings: Sequence[Working]) -> None:
+    """Write a group's results into `weights`: those of IRB where allowed, else standardised."""
     (_, rows, plain, _), figures = workings[0], weights.figures
     result, allowed = plain, rows["under_irb"]
     for modelled in (working.weighed for working in workings[1:]):
@@ -180,28 +200,32 @@ def _enter(weights: Weights, places: slice, workings: Sequence[Working]) -> None
         ead, weight, case = (
             choose(allowed, a, b) for a, b in zip(modelled[:3], plain[:3], strict=True)
         )
-        result = Weighed(ead, weight, case, adjustments)
+        result = ApproachResult(ead, weight, case, adjustments)
         weights.under_irb[places] = allowed
         figures["expected_loss"][places] = choose(allowed, modelled.expected_loss, 0.0)
     figures["ead"][places], figures["risk_weight"][places] = result.ead, result.risk_weight
     figures["rwa_standardised"][places] = plain.ead * plain.risk_weight
     weights.workings = workings if rows.size == 1 else ()
-    weights.rule[places] = _rule(result, rows, weights.rules)
+    weights.rule[places] = _cite_rules(result, rows, weights.rules)
     weights.remarks += [
         (case, places.start + np.flatnonzero(concerned))
         for case, concerned in rows.remarks(workings[-1].rows)
     ]
 
 
-def _derivatives(rows: Rows) -> Column:
+def _derivative_exposure(rows: Rows) -> Column:
+    """The SA-CCR exposure of each row's netting set; 0 for a row without one."""
     value, add_on, unit_add_on = (rows.outside(name) for name in DERIVATIVES)
     if value is None or add_on is None or unit_add_on is None or not anywhere(known(value)):
         return 0.0
     return first(exposure_at_default(rows, value, add_on, unit_add_on), 0)
 
 
-def _rule(result: Weighed, rows: Rows, texts: dict[str, int]) -> Column:
-    """The paragraphs applied. Each distinct combination of cases is worded once."""
+def _cite_rules(result: ApproachResult, rows: Rows, texts: dict[str, int]) -> Column:
+    """Each row's position in `texts`, which gains the paragraphs applied to it.
+
+    Each distinct combination of cases is worded once.
+    """
     steps = [
         result.case,
         *(

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from qis.credit.floors import floored
+from qis.credit.floors import apply_floors
 from qis.pricing.parameters import LoanMarket, Pricing
 from qis.pricing.spreads import COSTS, with_prices
 from qis.pricing.targets import TARGETS, class_targets
@@ -50,7 +50,7 @@ def _floors(totals: pd.DataFrame, floors: Sequence[float]) -> pd.DataFrame:
     sums = totals.groupby(_KEYS, as_index=False)[["ead", "rwa"]].sum()
     parts = [sums.assign(level="none", floor=0.0)]
     if floors:
-        parts.append(floored(totals, floors).merge(sums.drop(columns="rwa")))
+        parts.append(apply_floors(totals, floors).merge(sums.drop(columns="rwa")))
     return pd.concat(parts).rename(columns={"ead": "ead_revised", "rwa": "rwa_revised"})
 
 

@@ -10,7 +10,7 @@ from qis.books.partitions import KINDS, open_files, require_opened
 from qis.books.terms import Terms
 from qis.books.totals import bank_totals
 from qis.books.weighing import PART, Book, PartsFolder, WeighedPartition, weigh_book
-from qis.credit.floors import floored
+from qis.credit.floors import apply_floors
 from qis.errors import UsageError
 from qis.execution.access import Access, access_to, destination
 from qis.execution.connection import workers_at
@@ -112,7 +112,7 @@ def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd
         "findings": in_order(findings_frame(found)),
     }
     if terms.floors:
-        frames["floors"] = by_basis(lambda totals: floored(totals, terms.floors))
+        frames["floors"] = by_basis(lambda totals: apply_floors(totals, terms.floors))
     if book.changes is not None:
         frames["changes"] = book.changes
     return frames

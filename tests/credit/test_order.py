@@ -8,12 +8,12 @@ from qis.credit.order import Order
 
 def test_groups_keep_their_rows_order_and_leave_out_those_in_none():
     order, amounts = Order(np.array([3, -1, 0, 3, 0, -1], np.int8)), np.arange(10, 16)
-    ordered = order.applied(amounts)
+    ordered = order.arrange(amounts)
     assert {group: ordered[places].tolist() for group, places in order.groups()} == {
         0: [12, 14],
         3: [10, 13],
     }
-    assert order.undone(ordered).tolist() == amounts.tolist()
+    assert order.restore(ordered).tolist() == amounts.tolist()
 
 
 def test_no_row_is_in_a_group():
