@@ -1,4 +1,4 @@
-"""Each asset's group, and why (BCBS 519 section 1.1, SCO60.6-21). What is unproven is Group 2."""
+"""Classifies cryptoassets (BCBS 519 section 1.1, SCO60.6-21). What is unproven is Group 2."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -21,6 +21,8 @@ _CONDITIONS = {
 
 
 class Pegs(NamedTuple):
+    """The outcome of testing whether stablecoins have held their pegs."""
+
     days: pd.DataFrame  # the last year's deviations
     tests: pd.DataFrame  # by asset
     findings: list[Finding]
@@ -31,7 +33,8 @@ def is_final(rules: Rulebook) -> bool:
     return "group2a" in rules.tree
 
 
-def peg_tests(prices: pd.DataFrame, assets: pd.DataFrame, day: str, rules: Rulebook) -> Pegs:
+def run_peg_tests(prices: pd.DataFrame, assets: pd.DataFrame, day: str, rules: Rulebook) -> Pegs:
+    """Count, by asset, the days of the last year on which it left its peg or had no price."""
     if is_final(rules):  # which has no such test
         tests = pd.DataFrame(columns=["peg_breaches", "missing_days", "price_file"])
         return Pegs(prices.iloc[:0].assign(deviation_bp=0.0), tests, [])
@@ -78,7 +81,8 @@ def _failed_since_approval(
     return failures[failures["date"] > failures["approved_on"]].groupby("asset")["date"].min()
 
 
-def classified(assets: pd.DataFrame, tests: pd.DataFrame, rules: Rulebook) -> pd.DataFrame:
+def classify_assets(assets: pd.DataFrame, tests: pd.DataFrame, rules: Rulebook) -> pd.DataFrame:
+    """Add each asset's `group` and `reason`, from the first verdict that holds for it."""
     rows = assets.join(tests, on="asset")
     kind, how, failed = rows["kind"], rows["stabilisation"], rows["failed_condition"]
     coin = kind == "stablecoin"
@@ -120,7 +124,7 @@ def with_subgroups(assets: pd.DataFrame, rules: Rulebook) -> pd.DataFrame:
 
 
 def _peg_test(rows: pd.DataFrame, coin: pd.Series, rules: Rulebook) -> list[Verdict]:
-    """The ways in which a stablecoin fails, and last that in which it passes."""
+    """The consultation's verdicts on a stablecoin: each way to fail, and last the pass."""
     breaches, most = rows["peg_breaches"], rules.number("peg.most_breaches")
     count = breaches.map("{:.0f}".format).astype("str")
     failures = [
@@ -140,6 +144,7 @@ def _peg_test(rows: pd.DataFrame, coin: pd.Series, rules: Rulebook) -> list[Verd
 
 
 def _redemption_test(rows: pd.DataFrame, coin: pd.Series, rules: Rulebook) -> list[Verdict]:
+    """The final standard's verdicts on a stablecoin: each way to fail, and last the pass."""
     short = rows["reserve_coverage"] < rules.number("redemption.coverage")
     return [
         (coin & short, "2", "Its reserves fail the redemption risk test (SCO60.12)"),

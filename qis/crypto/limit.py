@@ -13,10 +13,13 @@ from qis.rules.rulebook import Rulebook
 _ASSET = ["bank_id", "asset"]
 
 
-def limited(
+def apply_group2_limit(
     sums: pd.DataFrame, tier1: pd.Series, rules: Rulebook
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The sums by asset and group with `rwa_limit` in their RWA, and the table `crypto_limit`."""
+    """Add the RWA that a breach of the limit costs, as `rwa_limit` and within `rwa`.
+
+    Returns the sums by bank, asset and group, and the table `crypto_limit`.
+    """
     assets = _as_group_2b(sums[sums["group"].isin(GROUP_2)], rules)
     banks = assets.groupby("bank_id").sum(skipna=False)
     banks["tier1"] = tier1.reindex(banks.index).astype(float)
@@ -48,7 +51,10 @@ def limit_findings(table: pd.DataFrame, rules: Rulebook) -> Iterator[Finding]:
 
 
 def _as_group_2b(sums: pd.DataFrame, rules: Rulebook) -> pd.DataFrame:
-    """By bank and asset: the larger of all long and all short positions, whatever their product."""
+    """Exposure and RWA by bank and asset, as if no hedge were recognised.
+
+    The larger of all long and all short positions counts, whatever their product.
+    """
     columns = ["capped_long", "capped_short", "committed", "least_rwa", "rwa_position"]
     assets = sums.groupby(_ASSET)[columns].sum(skipna=False)
     larger = assets[columns[:2]].max(axis="columns")

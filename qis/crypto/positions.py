@@ -21,6 +21,10 @@ _HELD, _COMMITTED = ["spot", "derivative"], ["commitment", "step_in"]
 
 
 def position_faults(rows: pd.DataFrame, without_members: pd.Series) -> dict[str, pd.Series]:
+    """Map each reason for rejecting a position to the rows that it applies to.
+
+    `without_members` names the Group 1b assets for which no member is listed.
+    """
     kind = rows["instrument"].fillna("spot")
     return {
         "only spot and derivative positions may be negative": ~kind.isin(_HELD)
@@ -30,8 +34,8 @@ def position_faults(rows: pd.DataFrame, without_members: pd.Series) -> dict[str,
     }
 
 
-def of_date(rows: pd.DataFrame, day: str) -> tuple[pd.DataFrame, list[Finding]]:
-    """The positions of that date.
+def select_date(rows: pd.DataFrame, day: str) -> tuple[pd.DataFrame, list[Finding]]:
+    """Keep the positions that are of that date or undated, and report the others.
 
     Positions are added up, so those of two dates must not come together unnoticed.
     """
@@ -43,8 +47,8 @@ def of_date(rows: pd.DataFrame, day: str) -> tuple[pd.DataFrame, list[Finding]]:
     return rows[~other], findings
 
 
-def measured(rows: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.DataFrame:
-    """Each row's part in every amount."""
+def measure_positions(rows: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.DataFrame:
+    """Add what each position contributes to RWA, leverage exposure and the liquidity ratios."""
     kind, unstated = rows["instrument"].fillna("spot"), rows["instrument"].isna()
     derivative, in_scope = kind == "derivative", rows["group"] != OUT_OF_SCOPE
     gross = rows["value"] * rows["leverage"].where(derivative).fillna(1)
@@ -76,7 +80,7 @@ def measured(rows: pd.DataFrame, rules: Rulebook, credit: Rulebook) -> pd.DataFr
     )
 
 
-def by_asset(rows: pd.DataFrame, rules: Rulebook, scenario: Scenario) -> pd.DataFrame:
+def sum_by_asset(rows: pd.DataFrame, rules: Rulebook, scenario: Scenario) -> pd.DataFrame:
     """Exposure and RWA by bank, asset and group.
 
     Group 2 is weighed on the larger side of each asset, with no offset between assets.
@@ -143,6 +147,7 @@ def _sides(rows: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _is_weighed(rows: pd.DataFrame) -> pd.Series:
+    """Which positions get RWA: those in scope that are not deducted from capital."""
     return ~rows["deducted"] & (rows["group"] != OUT_OF_SCOPE)
 
 
@@ -160,6 +165,7 @@ def _left_to_bank(rows: pd.DataFrame, rules: Rulebook) -> pd.Series:
 
 
 def _liquidity(rows: pd.DataFrame, on_books: pd.Series, rules: Rulebook) -> dict[str, pd.Series]:
+    """Each position's LCR flows, and its required and available stable funding."""
     kind, group, is_2 = rows["instrument"], rows["group"], rows["group"].isin(GROUP_2)
     owed = (
         rows["value"]

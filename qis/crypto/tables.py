@@ -1,4 +1,4 @@
-"""What follows from the measured positions: disclosure, large exposures, and a study's items."""
+"""Makes tables from the measured positions: disclosure, large exposures, and a study's items."""
 
 from collections.abc import Iterator
 
@@ -33,7 +33,10 @@ def disclosure(rows: pd.DataFrame, sums: pd.DataFrame, capital_ratio: float) -> 
 
 
 def large_exposures(rows: pd.DataFrame, reserves: pd.DataFrame) -> pd.DataFrame:
-    """Section 4: the whole value against each party whose default would cost it."""
+    """Exposures by bank and counterparty (BCBS 519 section 4).
+
+    An asset's whole value counts against each party whose default would cost it.
+    """
     value = rows["on_books"].where(
         (rows["instrument"] == "spot") & (rows["group"] != OUT_OF_SCOPE), 0
     )
@@ -63,7 +66,7 @@ def large_exposures(rows: pd.DataFrame, reserves: pd.DataFrame) -> pd.DataFrame:
     return claims[claims["amount"] > 0].groupby(columns[:2], as_index=False)["amount"].sum()
 
 
-def comparison(final: pd.DataFrame, consultation: pd.DataFrame) -> pd.DataFrame:
+def compare_rulebooks(final: pd.DataFrame, consultation: pd.DataFrame) -> pd.DataFrame:
     """RWA under both rulebooks by bank and asset, from two tables `crypto_rwa`."""
     one, other = (
         sums.groupby(KEYS[:2]).agg(group=("group", "min"), rwa=("rwa", _whole_sum))
@@ -74,11 +77,15 @@ def comparison(final: pd.DataFrame, consultation: pd.DataFrame) -> pd.DataFrame:
 
 
 def _whole_sum(amounts: pd.Series) -> float:
+    """The sum of the amounts; NaN if any is missing."""
     return float(amounts.sum(skipna=False))
 
 
 def study_items(rows: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
-    """`bank_id, item, value`. The changes are those beyond what the bank already reports."""
+    """The `crypto.*` items that positions supply, as rows of `bank_id, item, value`.
+
+    The changes are those beyond what the bank already reports.
+    """
     rows, sums = (frame[frame["group"] != OUT_OF_SCOPE] for frame in (rows, sums))
     unchanged = (rows["group"] == "1a") & rows["left_to_bank"]
     stated = rows["reported_rwa"].mask(unchanged)
@@ -105,6 +112,7 @@ def study_items(rows: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
 
 
 def study_findings(rows: pd.DataFrame) -> Iterator[Finding]:
+    """Tell where a bank left blank what it already reports for its positions."""
     rows = rows[rows["group"] != OUT_OF_SCOPE]
     said = rows["reported_rwa"].notna().groupby(rows["bank_id"]).transform("any")
     for bank, count in (
@@ -122,7 +130,8 @@ def study_findings(rows: pd.DataFrame) -> Iterator[Finding]:
 def _current_rwa(rows: pd.DataFrame) -> pd.Series:
     """Each position's current RWA, where they can be inferred.
 
-    Today too, a tokenised asset weighs as the traditional one, and a deducted one nothing.
+    Under current rules too, a tokenised asset weighs as the traditional one, and a deducted asset
+    weighs nothing.
     """
     without = rows["deducted"] | rows["instrument"].isin(["liability", "add_on"])
     rwa = rows["weighted_long"] + rows["rwa_commitment"] + rows["rwa_counterparty"]

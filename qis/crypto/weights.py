@@ -23,22 +23,24 @@ class Weigher:
         self._rules, self._traditional = rules, traditional
         self.findings: list[Finding] = []
 
-    def weighted(
+    def weigh_assets(
         self, assets: pd.DataFrame, reserves: pd.DataFrame, members: pd.DataFrame
     ) -> pd.DataFrame:
-        """The assets with a direct `risk_weight`, `non_member_weight` and `commitment_weight`."""
+        """Add each asset's `risk_weight`, `non_member_weight` and `commitment_weight`."""
         group, is_1b = assets["group"], assets["group"] == "1b"
         pooled = assets["pool"].notna() | assets["asset"].isin(reserves["asset"])
-        direct = self._stated_or_ruled(
+        direct = self._stated_or_rulebook_weight(
             assets, "underlying_risk_weight", "underlying_class", "underlying_rating"
         )
-        underlying = direct.mask(pooled & is_1b, self._of_pool(assets, reserves))
-        underlying = self._or_fall_back(assets, underlying, group.isin(["1a", "1b"]), "underlying")
-        of_redeemer = self._stated_or_ruled(
+        underlying = direct.mask(pooled & is_1b, self._pool_weight(assets, reserves))
+        underlying = self._fill_with_fall_back(
+            assets, underlying, group.isin(["1a", "1b"]), "underlying"
+        )
+        of_redeemer = self._stated_or_rulebook_weight(
             assets, "redeemer_risk_weight", "redeemer_class", "redeemer_rating"
         )
         exposed = is_1b & ~assets["bankruptcy_remote"]
-        of_redeemer = self._or_fall_back(assets, of_redeemer, exposed, "redeemer")
+        of_redeemer = self._fill_with_fall_back(assets, of_redeemer, exposed, "redeemer")
         redeemed = (group == "1a") & (
             assets["redeemer_risk_weight"].gt(0) | assets["redeemer"].notna()
         )
@@ -64,9 +66,10 @@ class Weigher:
             is_collateral=(group == "1a") & assets["eligible_collateral"],
         )
 
-    def _stated_or_ruled(
+    def _stated_or_rulebook_weight(
         self, rows: pd.DataFrame, stated: str, kind: str, rating: str
     ) -> pd.Series:
+        """The weight in the column `stated`, or else the rulebook's for that class and rating."""
         lacking = rows[rows[stated].isna()]
         exposures = pd.DataFrame({"exposure_class": lacking[kind], "rating": lacking[rating]})
         weights, remarks = weigh_frame(exposures, self._traditional, {})
@@ -81,13 +84,15 @@ class Weigher:
         ]
         return rows[stated].fillna(weights["risk_weight"])
 
-    def _of_pool(self, assets: pd.DataFrame, reserves: pd.DataFrame) -> pd.Series:
-        """The weight of each asset's pool of reserves.
+    def _pool_weight(self, assets: pd.DataFrame, reserves: pd.DataFrame) -> pd.Series:
+        """The weight of each asset's pool of reserves, which is weighed as a fund (CRE60).
 
-        As a fund (CRE60). A mandate is filled from its riskiest part down.
+        A mandate is filled from its riskiest part down.
         """
         heaviest = self._rules.number("pool.fall_back_weight")
-        weight = self._stated_or_ruled(reserves, "risk_weight", "exposure_class", "rating")
+        weight = self._stated_or_rulebook_weight(
+            reserves, "risk_weight", "exposure_class", "rating"
+        )
         parts = reserves.assign(weight=weight).sort_values("weight", ascending=False)
         room = (1 - parts.groupby("asset")["share"].cumsum() + parts["share"]).clip(lower=0)
         filled = np.minimum(parts["share"], room)
@@ -100,20 +105,21 @@ class Weigher:
         ].fillna(1)
         return levered.clip(upper=heaviest).mask(assets["pool"] == "fall_back", heaviest)
 
-    def _or_fall_back(
+    def _fill_with_fall_back(
         self, assets: pd.DataFrame, weight: pd.Series, needed: pd.Series, part: str
     ) -> pd.Series:
-        self.findings += _unknown(assets.loc[needed & weight.isna(), "asset"], part)
+        """Fill unknown weights with the fall-back, and report those that are `needed`."""
+        self.findings += _unknown_weight_findings(assets.loc[needed & weight.isna(), "asset"], part)
         return weight.fillna(self._rules.number("pool.fall_back_weight"))
 
 
 def best_members(members: pd.DataFrame) -> pd.DataFrame:
-    """By asset: the soundest member among those committed without limit, or else among all."""
+    """Each asset's soundest member among those committed without limit, or else among all."""
     ranked = members.sort_values(
         ["unlimited", "risk_weight", "member"], ascending=[False, True, True]
     )
     return ranked.drop_duplicates("asset").set_index("asset")
 
 
-def _unknown(names: pd.Series, part: str) -> Iterator[Finding]:
+def _unknown_weight_findings(names: pd.Series, part: str) -> Iterator[Finding]:
     return (finding("crypto_weight_unknown", asset=name, part=part) for name in names)

@@ -25,7 +25,7 @@ def loan_prices(inputs: Inputs, scenario: Scenario, bank: dict[str, Figure]) -> 
 
     `bank` holds the engine's figures. The names are those of the `banks` table.
     """
-    rules, capital = Pricing.of(scenario), _capital(inputs, scenario, bank)
+    rules, capital = Pricing.of(scenario), _capital_by_class(inputs, scenario, bank)
     beta, mrc = inputs["capm.beta"], [bank[f"mrc_{basis}"] for basis in BASES]
     assets = inputs["total_assets"].otherwise(bank["leverage_exposure_current"])
     own_leverage = assets / bank["capital_tier1"]
@@ -51,15 +51,19 @@ def loan_prices(inputs: Inputs, scenario: Scenario, bank: dict[str, Figure]) -> 
     return figures
 
 
-def _capital(
+def _capital_by_class(
     inputs: Inputs, scenario: Scenario, bank: dict[str, Figure]
 ) -> dict[tuple[str, Basis], Figure]:
-    """Each class's share in MRC, by RWA. The leverage add-on and a current floor go with those."""
+    """Split MRC among the classes of loans, on each basis, in proportion to their RWA.
+
+    The leverage add-on and a current floor are split likewise. The revised floor goes by each
+    class's standardised RWA, where those are known.
+    """
     classes = [name for name in dimensions()["loan_class"].values if name != "all"]
     rwa = {(c, basis): _rwa(inputs, bank, c, basis) for c in classes for basis in BASES}
     shares = {key: total(amounts) / bank[f"rwa_{key[1]}_pre_floor"] for key, amounts in rwa.items()}
-    standardised = {c: _standardised(inputs, c, rwa[c, "revised"].irb) for c in classes}
-    is_split = _is_split(inputs, scenario, bank, list(standardised.values()))
+    standardised = {c: _standardised_rwa(inputs, c, rwa[c, "revised"].irb) for c in classes}
+    is_split = _can_split_floor(inputs, scenario, bank, list(standardised.values()))
     level = scenario.output_floor.level
     by_bank = ~differ(level * bank["rwa_standardised"], bank["rwa_revised"], _SAME)
     for name in classes:
@@ -77,27 +81,28 @@ def _capital(
 
 
 def _rwa(inputs: Inputs, bank: dict[str, Figure], loans: str, basis: Basis) -> ByApproach:
-    """A class's RWA by approach.
+    """A class's RWA by approach, from the bank's breakdown or else from a filing's CMS2.
 
-    From the breakdown, or from a filing's CMS2. A bank without such RWA has none to give.
+    If the bank's RWA under an approach are 0, so are the class's.
     """
     cells = (f"filed.class_{kind}.{loans}" for kind in ("modelled", "actual"))
     modelled, actual = (inputs[item] if item in items() else MISSING for item in cells)
     filed = {"sa": positive_part(actual - modelled), "irb": modelled}
     sa, irb = (
         bank[f"rwa_credit_{approach}_{loans}_{basis}"]
-        .otherwise(_nil(bank[f"rwa_credit_{approach}_{basis}"]))
+        .otherwise(_zero_if_zero(bank[f"rwa_credit_{approach}_{basis}"]))
         .otherwise(MISSING if is_observed(inputs) else of_filing)
         for approach, of_filing in filed.items()
     )
     return ByApproach(sa, irb)
 
 
-def _standardised(inputs: Inputs, loans: str, irb: Figure) -> Figure:
-    return inputs[f"credit_irb.{loans}.standardised"].otherwise(_nil(irb.otherwise(0)))
+def _standardised_rwa(inputs: Inputs, loans: str, irb: Figure) -> Figure:
+    """The standardised RWA of a class's IRB exposures: as stated, or 0 if it has none."""
+    return inputs[f"credit_irb.{loans}.standardised"].otherwise(_zero_if_zero(irb.otherwise(0)))
 
 
-def _is_split(
+def _can_split_floor(
     inputs: Inputs, scenario: Scenario, bank: dict[str, Figure], of_loans: list[Figure]
 ) -> Figure:
     """Whether each class of loans has its standardised RWA, and all classes fit their total."""
@@ -106,12 +111,13 @@ def _is_split(
         inputs["rwa.credit_irb.standardised"],
     )
     complete = total(
-        _standardised(inputs, name, bank[f"rwa_credit_irb_{name}_revised"])
+        _standardised_rwa(inputs, name, bank[f"rwa_credit_irb_{name}_revised"])
         for name in dimensions()["asset_class"].values
     ).known()
     apart = differ(parts, whole, scenario.cross_checks.tolerance) & (complete | (parts > whole))
     return total(of_loans).known() & bank["rwa_standardised"].known() & ~apart.surely()
 
 
-def _nil(whole: Figure) -> Figure:
+def _zero_if_zero(whole: Figure) -> Figure:
+    """What a total says of its parts: 0 if it is 0, and otherwise missing."""
     return where(whole.equals(0), whole, MISSING)

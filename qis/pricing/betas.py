@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from qis.pricing.parameters import Capm
-from qis.pricing.returns import out_of_step, paired, returns, splits, traded
+from qis.pricing.returns import (
+    clean_prices,
+    find_splits,
+    out_of_step_findings,
+    pair_with_index,
+    returns,
+)
 from qis.rules.findings import Finding, finding
 from qis.rules.layouts import layouts
 from qis.rules.settings import Market
@@ -26,32 +32,41 @@ class MarketData:
     risk_free: pd.DataFrame
 
     def until(self, day: str) -> "MarketData":
-        """What was known on that day."""
+        """The data without anything dated after that day."""
         dated = (self.prices, self.balance_sheets, self.risk_free)
         prices, sheets, rates = (frame[frame["date"] <= day] for frame in dated)
         return MarketData(prices, sheets, self.listings, rates)
 
 
-def betas(data: MarketData, options: Market, rules: Capm) -> tuple[pd.DataFrame, list[Finding]]:
+def estimate_betas(
+    data: MarketData, options: Market, rules: Capm
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Make the table `betas`, with a row for each ticker and usable window, and its findings."""
     listings = data.listings.assign(**({"index": options.index} if options.index else {}))
     safe = data.risk_free.set_index("date")["rate"].sort_index()
-    findings = list(_on_coverage(data))
+    findings = list(_coverage_findings(data))
     series, parts = {}, []
     used = data.prices[data.prices["ticker"].isin([*listings["ticker"], *listings["index"]])]
     for ticker, rows in used.dropna().groupby("ticker"):
-        series[ticker], found = traded(ticker, rows.set_index("date")["price"].sort_index(), rules)
+        series[ticker], found = clean_prices(
+            ticker, rows.set_index("date")["price"].sort_index(), rules
+        )
         findings += found
     for ticker, sample, index in listings[["ticker", "sample", "index"]].itertuples(False):
         sheets = data.balance_sheets[data.balance_sheets["ticker"] == ticker].sort_values("date")
-        if reason := _obstacle(ticker, index, series, sheets, options):
+        if reason := _why_no_beta(ticker, index, series, sheets, options):
             findings.append(reason)
             continue
-        pair = paired(series[ticker], series[index])
-        breaks, on_splits = splits(ticker, pair, rules)
-        windows = _windows(returns(pair, options.frequency, breaks, safe), _MONTHS[options.window])
-        kept, on_windows = _usable(ticker, _with_leverage(windows, sheets), options, rules)
+        pair = pair_with_index(series[ticker], series[index])
+        breaks, on_splits = find_splits(ticker, pair, rules)
+        windows = _fit_windows(
+            returns(pair, options.frequency, breaks, safe), _MONTHS[options.window]
+        )
+        kept, on_windows = _keep_usable_windows(
+            ticker, _with_leverage(windows, sheets), options, rules
+        )
         parts.append(kept.assign(ticker=ticker, sample=sample))
-        findings += [*on_splits, *on_windows, *out_of_step(ticker, pair)]
+        findings += [*on_splits, *on_windows, *out_of_step_findings(ticker, pair)]
         if windows.empty:
             why = f"its prices give no {options.frequency} returns"
             findings.append(finding("no_prices", ticker=ticker, why=why))
@@ -60,7 +75,8 @@ def betas(data: MarketData, options: Market, rules: Capm) -> tuple[pd.DataFrame,
     return table.sort_values(["ticker", "year", "half"], ignore_index=True), findings
 
 
-def _on_coverage(data: MarketData) -> Iterator[Finding]:
+def _coverage_findings(data: MarketData) -> Iterator[Finding]:
+    """Report missing or late safe rates, and balance sheets of tickers that are not listed."""
     if data.risk_free.empty:
         yield finding("no_risk_free_rate")
     elif (start := data.risk_free["date"].min()) > data.prices["date"].min() + _A_MONTH:
@@ -69,9 +85,10 @@ def _on_coverage(data: MarketData) -> Iterator[Finding]:
         yield finding("ticker_not_listed", ticker=ticker)
 
 
-def _obstacle(
+def _why_no_beta(
     ticker: str, index: str, series: dict[str, pd.Series], sheets: pd.DataFrame, options: Market
 ) -> Finding | None:
+    """A finding on what keeps a ticker from having any beta; None if nothing does."""
     obstacles = {
         "it has no prices": ticker not in series,
         "listings names no index for it": pd.isna(index),
@@ -87,19 +104,25 @@ def _obstacle(
     return None
 
 
-def _windows(of: pd.DataFrame, months: int) -> pd.DataFrame:
-    """The least-squares slope with an intercept, for all windows at once."""
-    month = of.index.to_numpy().astype("datetime64[M]").astype(int)
-    start = pd.Series((month - month % months).astype("datetime64[M]"), of.index, "datetime64[s]")
-    centred = of[["share", "index"]] - of.groupby(start)[["share", "index"]].transform("mean")
+def _fit_windows(moves: pd.DataFrame, months: int) -> pd.DataFrame:
+    """Fit beta in every window of so many months: the least-squares slope with an intercept."""
+    month = moves.index.to_numpy().astype("datetime64[M]").astype(int)
+    start = pd.Series(
+        (month - month % months).astype("datetime64[M]"), moves.index, "datetime64[s]"
+    )
+    centred = moves[["share", "index"]] - moves.groupby(start)[["share", "index"]].transform("mean")
     moments = centred.mul(centred["index"], axis="index").groupby(start).sum()
-    windows = of.groupby(start)["unchanged"].agg(n_returns="size", unchanged="mean")
+    windows = moves.groupby(start)["unchanged"].agg(n_returns="size", unchanged="mean")
     windows["beta"] = moments["share"] / moments["index"]
     half = (windows.index.month + 5) // 6 if months < 12 else np.nan
     return windows.assign(year=windows.index.year, half=half).rename_axis("start").reset_index()
 
 
 def _with_leverage(windows: pd.DataFrame, sheets: pd.DataFrame) -> pd.DataFrame:
+    """Add the leverage at the last balance sheet before each window.
+
+    `leap` is the factor by which that differs from the bank's median leverage.
+    """
     before = {"left_on": "start", "right_on": "date", "allow_exact_matches": False}
     joined = pd.merge_asof(windows, sheets[["date", "total_assets", "equity"]], **before)
     leverage = joined["total_assets"] / joined["equity"]
@@ -107,9 +130,10 @@ def _with_leverage(windows: pd.DataFrame, sheets: pd.DataFrame) -> pd.DataFrame:
     return joined.assign(leverage=leverage, leap=np.maximum(leverage / usual, usual / leverage))
 
 
-def _usable(
+def _keep_usable_windows(
     ticker: str, windows: pd.DataFrame, options: Market, rules: Capm
 ) -> tuple[pd.DataFrame, list[Finding]]:
+    """Drop the windows with a defect, and report them by their first defect."""
     full = _PER_YEAR[options.frequency] * _MONTHS[options.window] / 12
     age = (windows["start"] - windows["date"]).dt.days
     short = windows["n_returns"] < float(rules.least_coverage) * full

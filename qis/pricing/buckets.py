@@ -1,4 +1,4 @@
-"""The top-down route: disclosures become buckets, which the one evaluator weighs."""
+"""The top-down route: splits disclosed exposures into buckets, and weighs those as loans."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -11,34 +11,37 @@ from qis.credit.frames import weigh_frame
 from qis.errors import QisError
 from qis.pricing.drivers import spread_over
 from qis.pricing.parameters import LoanMarket
-from qis.pricing.quality import under_irb, under_sa
+from qis.pricing.quality import infer_irb_quality, infer_sa_quality
 from qis.rules.findings import Finding, finding
 from qis.rules.rulebook import Case, Rulebook
 
 
 class Disclosed(NamedTuple):
+    """Banks' disclosures, the distributions of risk drivers, and factors for undrawn amounts."""
+
     rows: pd.DataFrame
     drivers: pd.DataFrame
     undrawn: pd.DataFrame
 
 
-def with_quality(
+def infer_quality(
     rows: pd.DataFrame, current: Rulebook, rules: LoanMarket
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """The disclosures with a weight, a PD, a rating and its bucket, as far as each follows."""
-    plain, on_plain = under_sa(rows[~rows["under_irb"]], current, rules)
+    """Complete the disclosures with a weight, a PD and a rating, as far as each can be inferred."""
+    plain, on_plain = infer_sa_quality(rows[~rows["under_irb"]], current, rules)
     if not rows["under_irb"].any():
         return plain, on_plain
-    modelled, on_modelled = under_irb(rows[rows["under_irb"]], current, rules)
+    modelled, on_modelled = infer_irb_quality(rows[rows["under_irb"]], current, rules)
     return pd.concat([plain, modelled], ignore_index=True), on_plain + on_modelled
 
 
-def weighed_buckets(
+def weigh_buckets(
     disclosed: Disclosed,
     current: Rulebook,
     rulebook: Rulebook,
     rates: Mapping[str, float],
 ) -> tuple[pd.DataFrame, list[Finding]]:
+    """Split the disclosures into buckets, each with its exposure and weight under `rulebook`."""
     rows, drivers, undrawn = disclosed
     buckets = spread_over(rows.assign(rulebook=rulebook.name), drivers)
     value = (1 / buckets["ltv"]).fillna(buckets.get("property_value", np.nan))
@@ -60,7 +63,7 @@ def weighed_buckets(
         standardised_weight=weights["risk_weight"].mask(stays, buckets["risk_weight"]),
         rule=weights["rule"],
     )
-    return buckets, [*kept, *_remarked(buckets, remarks, rulebook)]
+    return buckets, [*kept, *_remark_findings(buckets, remarks, rulebook)]
 
 
 def current_totals(rows: pd.DataFrame) -> pd.DataFrame:
@@ -91,9 +94,10 @@ def _undrawn_factor(buckets: pd.DataFrame, undrawn: pd.DataFrame) -> pd.Series:
     return factor.fillna(1)
 
 
-def _remarked(
+def _remark_findings(
     buckets: pd.DataFrame, remarks: list[tuple[Case, pd.Index]], rulebook: Rulebook
 ) -> Iterator[Finding]:
+    """Turn the rulebook's notes and warnings into findings. A refusal raises an error."""
     for case, rows in remarks:
         if case.refuse:
             raise QisError(f"drivers: {case.refuse}.")

@@ -1,4 +1,4 @@
-"""From the banks that disclose to the whole market (the study's section 3 and footnote 16)."""
+"""Extends the disclosures to the whole market (the study's section 3 and footnote 16)."""
 
 import pandas as pd
 
@@ -10,10 +10,10 @@ _FAR = 10  # times the total, for what some of its banks disclose
 _AVERAGED = ["cet1_target", "total_target"]
 
 
-def with_breakdowns(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """The disclosures, each with a weight or a PD.
+def fill_breakdowns(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Split each disclosure that has neither weight nor PD as other banks' exposures are split.
 
-    A total without a weight takes the breakdown of its group, or else of all banks.
+    It takes the breakdown of its group, or else of all banks.
     """
     bare = rows["risk_weight"].isna() & (rows["pd"].isna() | ~rows["under_irb"])
     known, parts, findings = rows[~bare & (rows["ead"] > 0)], [rows[~bare]], []
@@ -35,8 +35,10 @@ def with_breakdowns(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
     return pd.concat(parts, ignore_index=True), findings
 
 
-def to_totals(rows: pd.DataFrame, totals: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """The disclosures brought to their groups' totals, by a residual bank or by rescaling.
+def reconcile_with_totals(
+    rows: pd.DataFrame, totals: pd.DataFrame
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Bring the disclosures to their groups' totals, by adding a residual bank or by rescaling.
 
     Disclosures above a total are always scaled down.
     """
@@ -80,5 +82,6 @@ def with_residual_lenders(lenders: pd.DataFrame, rows: pd.DataFrame) -> pd.DataF
 
 
 def _in_proportion(model: pd.DataFrame, owner: dict[str, object]) -> pd.DataFrame:
+    """Copy the rows of `model` for another bank, scaled to add up to the `owner`'s exposure."""
     ead = model["ead"] / model["ead"].sum() * owner["ead"]
     return model.assign(bank_id=owner["bank_id"], group=owner["group"], ead=ead)

@@ -18,8 +18,8 @@ _ROUNDING = 0.005
 _ALWAYS_LISTED = [name for name in tables()["loan_buckets"].columns if name in DRIVERS]
 
 
-def stated(drivers: pd.DataFrame) -> pd.DataFrame:
-    """The drivers with their `set`. Rows that fill the same drivers are of one set."""
+def label_distributions(drivers: pd.DataFrame) -> pd.DataFrame:
+    """Add each row's `set`. Rows that fill the same drivers belong to one distribution."""
     filled = drivers[DRIVERS].notna().to_numpy()
     sets = [", ".join(pd.Index(DRIVERS)[row]) for row in filled]
     return drivers.assign(set=pd.Series(sets, drivers.index, "str"))
@@ -39,7 +39,10 @@ def ratios_of_banks(interbank: pd.DataFrame, borrowers: pd.DataFrame) -> pd.Data
 
 
 def grades_of_banks(interbank: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
-    """Appendix 2: the share of each grade of unrated banks. The rest keeps its rating."""
+    """The distribution of unrated borrowing banks' grades, by lending group (Appendix 2).
+
+    The remaining share keeps its rating.
+    """
     grades = groups.set_index("group")[list(_GRADES)].rename(columns=_GRADES)
     if grades.isna().all(axis=None) or interbank.empty:
         return pd.DataFrame()
@@ -53,13 +56,14 @@ def grades_of_banks(interbank: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFra
 
 
 def sme_split(groups: pd.DataFrame) -> pd.DataFrame:
+    """The distribution of corporate borrowers between SMEs and others, by lending group."""
     known = groups.dropna(subset="sme_share").set_index("group")["sme_share"]
     shares = pd.concat({"sme": known, "corporate": 1 - known}, names=["counterparty"])
     return shares.reset_index(name="share").assign(exposure_class="corporate", set="counterparty")
 
 
-def combined(*frames: pd.DataFrame) -> pd.DataFrame:
-    """All distributions in one frame. Each distribution must add up to 1, but for rounding."""
+def combine_distributions(*frames: pd.DataFrame) -> pd.DataFrame:
+    """Join all distributions in one frame. Each must add up to 1 but for rounding, or is refused."""
     drivers = pd.concat(frames, ignore_index=True)
     keys = ["exposure_class", "set", *KEYS]
     total = drivers.groupby(keys, dropna=False)["share"].transform("sum")
@@ -75,7 +79,7 @@ def combined(*frames: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_income_share(drivers: pd.DataFrame, multiple: float) -> pd.DataFrame:
-    """Each distribution's income-producing share times that, and the rest in proportion."""
+    """Multiply each distribution's income-producing share, and rescale the rest to fit."""
     is_let = drivers["income_producing"].astype("boolean").fillna(False)
     sets = [drivers[key] for key in ("exposure_class", "set", *KEYS)]
     before = drivers["share"].where(is_let, 0).groupby(sets, dropna=False).transform("sum")
@@ -85,7 +89,7 @@ def with_income_share(drivers: pd.DataFrame, multiple: float) -> pd.DataFrame:
 
 
 def spread_over(rows: pd.DataFrame, drivers: pd.DataFrame) -> pd.DataFrame:
-    """Each row's exposure, in a bucket for each combination of its drivers."""
+    """Split each row's exposure into a bucket for each combination of its drivers."""
     parts = []
     for (name, *keys), buckets in rows.groupby(["exposure_class", *KEYS], dropna=False):
         driven = set[str]()
@@ -94,15 +98,18 @@ def spread_over(rows: pd.DataFrame, drivers: pd.DataFrame) -> pd.DataFrame:
                 given = [driver for driver in DRIVERS if fitting[driver].notna().any()]
                 if twice := driven.intersection(given):
                     raise QisError(f"drivers: {min(twice)} of {name} is in two distributions.")
-                buckets, driven = _crossed(buckets, fitting[[*given, "share"]]), driven.union(given)
+                buckets, driven = (
+                    _split_buckets(buckets, fitting[[*given, "share"]]),
+                    driven.union(given),
+                )
         parts.append(buckets)
     spread = pd.concat(parts, ignore_index=True)
     spread = spread.reindex(columns=list(dict.fromkeys([*spread, *_ALWAYS_LISTED])))
     return spread.assign(rating=spread["rating"].where(spread["scra_grade"].isna()))
 
 
-def _crossed(buckets: pd.DataFrame, distribution: pd.DataFrame) -> pd.DataFrame:
-    """Each bucket split by a distribution.
+def _split_buckets(buckets: pd.DataFrame, distribution: pd.DataFrame) -> pd.DataFrame:
+    """Split each bucket by a distribution.
 
     A driver takes the place of what was inferred, but not of what the bank disclosed.
     """
@@ -116,6 +123,7 @@ def _crossed(buckets: pd.DataFrame, distribution: pd.DataFrame) -> pd.DataFrame:
 
 
 def _most_specific(drivers: pd.DataFrame, keys: dict[str, object]) -> pd.DataFrame:
+    """Select the rows that fit the keys. Those that name a key go before those that don't."""
     for key, code in keys.items():
         drivers = drivers[drivers[key].isna() | (drivers[key] == code)]
     for key in keys:

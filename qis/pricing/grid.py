@@ -23,10 +23,13 @@ def portfolios(
     floors: Sequence[float],
     rules: LoanMarket,
 ) -> pd.DataFrame:
-    """A row per case, bank and class. `current` and each of `revised` are sums as a book's."""
+    """Make a row for each case, bank and class, with exposure, weights and capital targets.
+
+    `current` and each of `revised` have sums by bank, class and `under_irb`, as a book's totals do.
+    """
     before = current.groupby(_KEYS)[["ead", "rwa"]].sum().add_suffix("_current")
     cases = pd.concat(
-        _floors(totals, floors).assign(rulebook=name) for name, totals in revised.items()
+        _revised_by_floor(totals, floors).assign(rulebook=name) for name, totals in revised.items()
     )
     rows = cases.join(before, on=_KEYS).merge(lenders, on="bank_id")
     rows["uses_irb"] = rows["bank_id"].isin(current.loc[current["under_irb"], "bank_id"])
@@ -35,7 +38,7 @@ def portfolios(
 
 
 def by_group(banks: pd.DataFrame, rules: Pricing) -> pd.DataFrame:
-    """Sums over banks and classes. Weights and spreads are averages by exposure."""
+    """Sum the results by group of banks and class. Weights and spreads are averages by exposure."""
     approach = banks["uses_irb"].map({True: "IRB banks", False: "SA banks"})
     named = banks[~banks["group"].isin([ALL_BANKS, *approach])]
     grouped = pd.concat([named, banks.assign(group=approach), banks.assign(group=ALL_BANKS)])
@@ -46,7 +49,8 @@ def by_group(banks: pd.DataFrame, rules: Pricing) -> pd.DataFrame:
     return with_prices(_with_weights(sums), rules).rename(columns={"group": "bank_group"})
 
 
-def _floors(totals: pd.DataFrame, floors: Sequence[float]) -> pd.DataFrame:
+def _revised_by_floor(totals: pd.DataFrame, floors: Sequence[float]) -> pd.DataFrame:
+    """Revised exposure and RWA by bank and class: without a floor, and by floor and level."""
     sums = totals.groupby(_KEYS, as_index=False)[["ead", "rwa"]].sum()
     parts = [sums.assign(level="none", floor=0.0)]
     if floors:

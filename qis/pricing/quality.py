@@ -19,10 +19,10 @@ _PDS = np.geomspace(1e-5, 0.99, 400)
 _SAME = 1e-9
 
 
-def under_irb(
+def infer_irb_quality(
     rows: pd.DataFrame, rulebook: Rulebook, rules: LoanMarket
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """IRB disclosures with a PD, a weight and a rating.
+    """Complete IRB disclosures with a PD, a weight and a rating.
 
     The implied rating counts as an external one only for banks and public borrowers: a corporate
     that a bank rates itself seldom has another.
@@ -44,7 +44,7 @@ def under_irb(
     findings = [finding("irb_inputs_assumed", count=assumed)] if assumed else []
     rows = rows.assign(rating=band.where(is_rated), rating_bucket=_bucket(band), short_term=False)
     rows["investment_grade"] = band.isin(_INVESTMENT_GRADE)
-    return rows, [*findings, *_out_of_reach(rows[missed], "PD")]
+    return rows, [*findings, *_out_of_reach_findings(rows[missed], "PD")]
 
 
 def implied_pd(rows: pd.DataFrame, rulebook: Rulebook) -> Values:
@@ -69,17 +69,17 @@ def implied_pd(rows: pd.DataFrame, rulebook: Rulebook) -> Values:
 
 
 def band_of(pds: Values, rules: LoanMarket) -> np.ndarray:
-    """Each PD's rating band: that of the master scale's nearest grade, in proportion."""
+    """Each PD's rating band: that of the master scale's nearest grade, on a logarithmic scale."""
     scale = [(band, float(pd)) for band, of_band in rules.master_scale.items() for pd in of_band]
     bands, grades = map(np.array, zip(*scale, strict=True))
     distance = np.abs(np.log(np.maximum(pds, _PDS[0])[:, None] / grades))
     return np.asarray(bands[distance.argmin(axis=1)])
 
 
-def under_sa(
+def infer_sa_quality(
     rows: pd.DataFrame, rulebook: Rulebook, rules: LoanMarket
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """Standardised disclosures, split by the rating that each weight implies.
+    """Split standardised disclosures by the rating that each weight implies.
 
     A weight between two of the class's table is a mix of the two, with the same average.
     """
@@ -96,7 +96,7 @@ def under_sa(
             inside = (steps[0] - _SAME <= weight) & (weight <= steps[-1] + _SAME)
             step["risk_weight"] = np.where(inside, step.pop("step"), weight)
             parts.append(of_class.assign(ead=of_class["ead"] * share, **step)[share > _SAME])
-        findings += _out_of_reach(of_class[~inside], "rating")
+        findings += _out_of_reach_findings(of_class[~inside], "rating")
     mixed = pd.concat(parts, ignore_index=True)
     return mixed.assign(investment_grade=mixed["rating"].isin(_INVESTMENT_GRADE)), findings
 
@@ -124,7 +124,8 @@ def _bucket(bands: pd.Series) -> pd.Series:
     return bands.isin(_HIGH).map({True: "high", False: "low"})
 
 
-def _out_of_reach(rows: pd.DataFrame, what: str) -> Iterator[Finding]:
+def _out_of_reach_findings(rows: pd.DataFrame, what: str) -> Iterator[Finding]:
+    """Report the disclosed weights that no PD or rating (`what`) can give."""
     for (bank, name), count in rows.groupby(["bank_id", "exposure_class"]).size().items():
         yield finding(
             "weight_out_of_reach", bank_id=bank, exposure_class=name, count=count, what=what

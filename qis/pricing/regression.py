@@ -19,7 +19,8 @@ _COVARIANCE = (
 )
 
 
-def regressions(betas: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, list[Finding]]:
+def run_regressions(betas: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, list[Finding]]:
+    """Make the table `regressions`, with a row for each sample, form and set of fixed effects."""
     panel = betas.assign(window=betas["year"] * 10 + betas["half"].fillna(0))
     samples = {**dict(list(panel.groupby("sample"))), "all": panel}
     records = [
@@ -36,6 +37,7 @@ def regressions(betas: pd.DataFrame, scenario: Scenario) -> tuple[pd.DataFrame, 
 
 
 def _in_form(rows: pd.DataFrame, form: str) -> pd.DataFrame:
+    """The rows as they are for the linear form, or in logarithms, without betas of 0 or less."""
     if form == "linear":
         return rows
     positive = rows[rows["beta"] > 0].astype({"beta": float, "leverage": float})
@@ -45,6 +47,7 @@ def _in_form(rows: pd.DataFrame, form: str) -> pd.DataFrame:
 def _estimate(
     rows: pd.DataFrame, effects: list[str], form: str, scenario: Scenario
 ) -> dict[str, Any]:
+    """Run one regression, or say in `message` why the data do not allow it."""
     counts = {"n": len(rows), "n_banks": rows["ticker"].nunique()}
     dummies = (pd.get_dummies(rows[effect], drop_first=True) for effect in effects)
     right = np.column_stack([rows["leverage"], *dummies]).astype(np.float64)
@@ -58,10 +61,11 @@ def _estimate(
     estimate = _fit(model, pd.factorize(rows["ticker"])[0], 1 - float(Capm.of(scenario).confidence))
     if form == "log":
         return counts | estimate | {"mm_offset": estimate["slope"]}
-    return counts | estimate | _scaled(estimate, rows["leverage"].mean(), scenario)
+    return counts | estimate | _as_cost_of_equity(estimate, rows["leverage"].mean(), scenario)
 
 
 def _fit(model: OLS, banks: np.ndarray, alpha: float) -> dict[str, Any]:
+    """Fit the model. The slope's interval is the wider of the plain and the clustered one."""
     fits = [plain := model.fit()]
     if banks.max() + 1 >= _FEWEST_CLUSTERS:
         fits.append(model.fit(cov_type="cluster", cov_kwds={"groups": banks}, use_t=True))
@@ -80,10 +84,12 @@ def _fit(model: OLS, banks: np.ndarray, alpha: float) -> dict[str, Any]:
     }
 
 
-def _scaled(estimate: dict[str, Any], leverage: float, scenario: Scenario) -> dict[str, float]:
-    """The estimate as a cost of equity.
+def _as_cost_of_equity(
+    estimate: dict[str, Any], leverage: float, scenario: Scenario
+) -> dict[str, float]:
+    """Restate the coefficients as a cost of equity in per cent, as in Tables 21 and 22.
 
-    As in Tables 21 and 22. With the full offset, beta is proportional to leverage.
+    `mm_offset` is 1 where beta is proportional to leverage.
     """
     mean, slope = estimate["constant"], estimate["slope"]
     premium = 100 * float(Pricing.of(scenario).equity_premium)

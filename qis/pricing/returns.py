@@ -24,8 +24,8 @@ def yearly_rates(rates: pd.DataFrame) -> pd.Series:
     return rates["rate"] * rates["rate_per"].fillna("year").map(_IN_A_YEAR).astype(float)
 
 
-def traded(ticker: str, prices: pd.Series, rules: Capm) -> tuple[pd.Series, list[Finding]]:
-    """The prices, without any that is not positive or that a vendor repeats long after a trade."""
+def clean_prices(ticker: str, prices: pd.Series, rules: Capm) -> tuple[pd.Series, list[Finding]]:
+    """Drop the prices that are not positive, or that a vendor repeats long after a trade."""
     findings, positive = [], prices[prices > 0]
     if len(bad := prices[prices <= 0]):
         first = f"{bad.index[0]:%Y-%m-%d}"
@@ -46,12 +46,12 @@ def traded(ticker: str, prices: pd.Series, rules: Capm) -> tuple[pd.Series, list
     return positive[~stale], findings
 
 
-def paired(share: pd.Series, index: pd.Series) -> pd.DataFrame:
-    """The days on which both traded, so that a holiday shifts neither against the other."""
+def pair_with_index(share: pd.Series, index: pd.Series) -> pd.DataFrame:
+    """Join a share's prices to its index's, on the days on which both traded."""
     return pd.concat({"share": share, "index": index}, axis="columns", join="inner", sort=True)
 
 
-def out_of_step(ticker: str, pair: pd.DataFrame) -> Iterator[Finding]:
+def out_of_step_findings(ticker: str, pair: pd.DataFrame) -> Iterator[Finding]:
     """Findings on the years in which a share moves with its index's return of another day.
 
     Misdated prices, or markets that close at different hours, bias a beta towards 0. Returns are
@@ -70,8 +70,8 @@ def out_of_step(ticker: str, pair: pd.DataFrame) -> Iterator[Finding]:
         yield finding("prices_out_of_step", ticker=ticker, when=_LAGS[lag], years=", ".join(listed))
 
 
-def splits(ticker: str, pair: pd.DataFrame, rules: Capm) -> tuple[pd.Index, list[Finding]]:
-    """The days on which the price moved by a round or huge factor, and little else happened.
+def find_splits(ticker: str, pair: pd.DataFrame, rules: Capm) -> tuple[pd.Index, list[Finding]]:
+    """Find probable share splits: days with a round or huge move, among calm ones.
 
     A crash may halve a price too, but it comes among other wild days.
     """
@@ -81,11 +81,16 @@ def splits(ticker: str, pair: pd.DataFrame, rules: Capm) -> tuple[pd.Index, list
     calm = ~(move.shift([-2, -1, 1, 2]).median(axis="columns") > 2 * tolerance)
     split = calm & (is_round | (move > np.log(float(rules.sure_split))))
     suspect = (calm & (move > np.log(float(rules.suspect_move)))) | (move > _SPLITS[0] - tolerance)
-    return pair.index[split], list(_on_moves(ticker, ratio[split], pair.index[suspect & ~split]))
+    return pair.index[split], list(
+        _move_findings(ticker, ratio[split], pair.index[suspect & ~split])
+    )
 
 
 def returns(pair: pd.DataFrame, frequency: str, breaks: pd.Index, safe: pd.Series) -> pd.DataFrame:
-    """Simple returns by the day or the Friday on which they end. None spans a gap or a break."""
+    """Daily or weekly simple returns above the safe rate, indexed by the day on which they end.
+
+    Weeks end on Friday. No return spans a gap in the prices, or one of the days in `breaks`.
+    """
     marked = pair.assign(day=pair.index, breaks=pair.index.isin(breaks).cumsum())
     if frequency == "weekly":
         marked = marked.resample("W-FRI").last()
@@ -103,7 +108,7 @@ def returns(pair: pd.DataFrame, frequency: str, breaks: pd.Index, safe: pd.Serie
     return simple.dropna()
 
 
-def _on_moves(ticker: str, split: pd.Series, extreme: pd.Index) -> Iterator[Finding]:
+def _move_findings(ticker: str, split: pd.Series, extreme: pd.Index) -> Iterator[Finding]:
     for day, ratio in split.items():
         yield finding("probable_split", ticker=ticker, ratio=ratio, day=f"{day:%Y-%m-%d}")
     if len(extreme):

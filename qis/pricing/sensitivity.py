@@ -32,9 +32,10 @@ def sensitivity(
     scenario: Scenario,
     with_income_share: Callable[[float], pd.DataFrame] | None,
 ) -> pd.DataFrame:
-    """The headline under each variant of the assumptions.
+    """The headline spreads and cost under each variant of the assumptions.
 
-    `with_income_share` gives the portfolios at a multiple of that share, where there is one.
+    `with_income_share` gives the portfolios at a multiple of the income-producing share. It is None
+    if the market has no such share.
     """
     base = Assumptions(portfolios, slope, Pricing.of(scenario))
     variants = _variants(base, scenario, with_income_share)
@@ -45,6 +46,7 @@ def sensitivity(
 def _variants(
     base: Assumptions, scenario: Scenario, with_income_share: Callable[[float], pd.DataFrame] | None
 ) -> Iterator[tuple[str, str, Assumptions]]:
+    """Yield the assumption that is varied, the variant's label, and the resulting assumptions."""
     variants, rows = LoanMarket.of(scenario).variants, base.portfolios
     yield "none", "As given", base
     for times in map(float, variants["beta"]):
@@ -65,6 +67,7 @@ def _variants(
 
 
 def _headline(assumptions: Assumptions) -> pd.DataFrame:
+    """All banks' spread and annual cost in the headline case, by rulebook and target."""
     portfolios, slope, rules = assumptions
     banks, _ = spreads(headline_case(portfolios), slope, rules, grid.CASE)
     groups = grid.by_group(banks, rules)

@@ -26,8 +26,11 @@ class Slope(NamedTuple):
 
 
 def required_capital(portfolios: pd.DataFrame, bank: pd.Series, basis: Basis) -> pd.Series:
-    """The larger of the risk-based and the leverage target, class by class. The convexity
-    adjustment then scales these, so that they add up to the larger of the two for the bank."""
+    """Each portfolio's capital: the larger of its risk-based and its leverage target.
+
+    The convexity adjustment then scales these, so that they add up to the larger of the two targets
+    for the whole bank.
+    """
     ead = portfolios[f"ead_{basis}"]
     risk = portfolios["capital_target"] * portfolios[f"risk_weight_{basis}"] * ead
     leverage = portfolios["leverage_target"].fillna(0) * ead
@@ -36,8 +39,8 @@ def required_capital(portfolios: pd.DataFrame, bank: pd.Series, basis: Basis) ->
     return larger * (np.maximum(of_risk, of_leverage) / of_larger).where(of_larger != 0, 1)
 
 
-def with_group_means(banks: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """A row per bank. An unlisted one takes its group's beta and leverage, or those of all."""
+def fill_from_group_means(banks: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Fill a bank's missing beta or leverage with its group's mean, or else that of all banks."""
     findings = []
     for what in ("beta", "leverage"):
         of_group = banks.groupby("group")[what].transform("mean")
@@ -55,7 +58,7 @@ def with_group_means(banks: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
 def spreads(
     portfolios: pd.DataFrame, slope: Slope, rules: Pricing, cases: Sequence[str] = ()
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """Each row twice: at a constant and at an endogenous cost of equity.
+    """Price each portfolio twice: at a constant and at an endogenous cost of equity.
 
     `cases` are columns that tell several versions of one bank apart.
     """
@@ -79,7 +82,7 @@ def spreads(
 
 
 def with_prices(costs: pd.DataFrame, rules: Pricing) -> pd.DataFrame:
-    """The spreads and present values that go with the annual costs."""
+    """Add the spreads and present values that go with the annual costs."""
     ead = costs["ead_current"].where(costs["ead_current"] > 0)
     for name in COSTS:
         prefix = name.removesuffix("cost").removeprefix("annual_")
@@ -89,4 +92,5 @@ def with_prices(costs: pd.DataFrame, rules: Pricing) -> pd.DataFrame:
 
 
 def _of_bank(amounts: pd.Series, bank: pd.Series) -> pd.Series:
+    """For each row, the total of its bank; NaN if any part is missing."""
     return amounts.groupby(bank).transform("sum", skipna=False)

@@ -55,5 +55,6 @@ def class_targets(portfolios: pd.DataFrame, target: str, rules: LoanMarket) -> p
 
 
 def _band(amounts: pd.Series, thresholds: Figures) -> pd.Series:
+    """The category that each amount suggests: 1, plus the number of thresholds that it misses."""
     missed = amounts.to_numpy()[:, None] < np.array([*map(float, thresholds)])
     return pd.Series(1 + missed.sum(axis=1), amounts.index).where(amounts.notna())

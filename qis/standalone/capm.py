@@ -13,7 +13,7 @@ from qis.standalone.maps import given_table_maps
 from qis.standalone.outputs import with_findings, write_page, write_tables
 from qis.study.files import table_files
 from qis.study.table_folder import Folder
-from qis.topics.market import estimated, market_data
+from qis.topics.market import estimate_capm, market_data
 
 _TABLES = ("prices", "balance_sheets", "listings", "risk_free")
 _WINDOWS = {"year": "a year", "half": "six months"}
@@ -29,7 +29,7 @@ def capm(
 ) -> dict[str, pd.DataFrame]:
     maps = given_table_maps(_TABLES, map_files, table_files(market), conventions)
     folder = Folder.at(market, conventions, maps)
-    frames, findings = estimated(market_data(folder), options, scenario)
+    frames, findings = estimate_capm(market_data(folder), options, scenario)
     frames = with_findings(frames, [*findings, *folder.findings()])
     write_tables(out, frames, {key: str(value) for key, value in options.model_dump().items()})
     about = f"From {options.frequency} returns, in windows of {_WINDOWS[options.window]}"

@@ -13,7 +13,7 @@ from qis.standalone.outputs import with_findings, write_page, write_tables
 from qis.study.files import table_files
 from qis.study.study import day_of
 from qis.study.table_folder import Folder
-from qis.topics.crypto import assessed
+from qis.topics.crypto import assess_cryptoassets
 
 
 def crypto(
@@ -21,7 +21,7 @@ def crypto(
 ) -> dict[str, pd.DataFrame]:
     folder = Folder(path.as_posix(), _files_for(path, day), lambda _: conventions)
     tier1 = folder.valid_rows("crypto_capital", required=False).set_index("bank_id")["tier1"]
-    outcome = assessed(folder, day, scenario, tier1)
+    outcome = assess_cryptoassets(folder, day, scenario, tier1)
     rules = scenario.rulebook("crypto")
     frames = with_findings(outcome.tables, outcome.findings)
     write_tables(out, frames, {"reference_date": day, "rules": rules.name})

@@ -15,7 +15,7 @@ from qis.execution.local import LocalWorkers
 from qis.pricing import buckets, coverage, drivers, grid
 from qis.pricing.parameters import LoanMarket, Pricing
 from qis.pricing.sensitivity import sensitivity
-from qis.pricing.spreads import Slope, spreads, with_group_means
+from qis.pricing.spreads import Slope, fill_from_group_means, spreads
 from qis.pricing.targets import with_targets
 from qis.report.loan_market import loan_sections
 from qis.report.view import View
@@ -59,7 +59,7 @@ class _Market:
         current, *revised = self.terms.rulebooks
         shares = drivers.with_income_share(self.disclosed.drivers, income_share)
         disclosed = self.disclosed._replace(drivers=shares)
-        both = [buckets.weighed_buckets(disclosed, current, r, self.terms.rates) for r in revised]
+        both = [buckets.weigh_buckets(disclosed, current, r, self.terms.rates) for r in revised]
         return [rows for rows, _ in both], [found for _, findings in both for found in findings]
 
     def portfolios(self, weighed: list[pd.DataFrame], rules: LoanMarket) -> pd.DataFrame:
@@ -131,7 +131,7 @@ def _market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Marke
         market.disclosed = _top_down(market, folder, rules)
         sets = market.disclosed.drivers.query("fitted == True")["set"].unique()
         fitted += [f"the shares of {name}" for name in sets]
-    market.lenders, on_means = with_group_means(market.lenders)
+    market.lenders, on_means = fill_from_group_means(market.lenders)
     market.findings += on_means
     if fitted:
         market.findings.append(finding("fitted_inputs", what=" and ".join(fitted)))
@@ -140,11 +140,11 @@ def _market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Marke
 
 def _top_down(market: _Market, folder: Folder, rules: LoanMarket) -> buckets.Disclosed:
     current, *revised = market.terms.rulebooks
-    rows, on_breakdowns = coverage.with_breakdowns(_disclosures(folder, market))
+    rows, on_breakdowns = coverage.fill_breakdowns(_disclosures(folder, market))
     totals = _of_known_groups(folder, "totals", market, revised)
-    rows, on_totals = coverage.to_totals(rows, _less_books(totals, market))
+    rows, on_totals = coverage.reconcile_with_totals(rows, _less_books(totals, market))
     market.lenders = coverage.with_residual_lenders(market.lenders, rows)
-    rows, on_quality = buckets.with_quality(rows, current, rules)
+    rows, on_quality = buckets.infer_quality(rows, current, rules)
     market.findings += on_breakdowns + on_totals + on_quality
     undrawn = _of_known_groups(folder, "undrawn", market, revised)
     return buckets.Disclosed(rows, _distributions(folder, market, revised), undrawn)
@@ -183,8 +183,8 @@ def _distributions(folder: Folder, market: _Market, revised: Sequence[Rulebook])
     )
     borrowing = pd.concat([market.lenders["group"], interbank["borrower_group"]])
     _require_known("groups", groups["group"], borrowing, "lenders or interbank")
-    return drivers.combined(
-        drivers.stated(stated),
+    return drivers.combine_distributions(
+        drivers.label_distributions(stated),
         drivers.ratios_of_banks(interbank, folder.all_valid_rows("borrowers", required=False)),
         drivers.grades_of_banks(interbank, groups),
         drivers.sme_split(groups),

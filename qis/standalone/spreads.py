@@ -9,7 +9,7 @@ import pandas as pd
 from qis.errors import QisError
 from qis.intake.frames import fault_findings, unsound_banks
 from qis.pricing.parameters import Pricing
-from qis.pricing.spreads import Slope, spreads, with_group_means
+from qis.pricing.spreads import Slope, fill_from_group_means, spreads
 from qis.rules.findings import Finding, finding
 from qis.rules.scenario import Scenario
 from qis.rules.settings import Conventions
@@ -38,7 +38,7 @@ def spreads_of(
     if rows.empty:
         raise QisError(f"{portfolios} holds no portfolio.")
     sound = rows[~rows["bank_id"].isin(unsound)].groupby("bank_id", as_index=False)
-    banks, on_means = with_group_means(sound[_OF_THE_BANK].first())
+    banks, on_means = fill_from_group_means(sound[_OF_THE_BANK].first())
     rows = rows.drop(columns=_OF_THE_BANK).merge(banks, "left", on="bank_id")
     rows.loc[rows["bank_id"].isin(unsound), "capital_target"] = np.nan
     lowest = rows.groupby("bank_id")["leverage_target"].transform("min")

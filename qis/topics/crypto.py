@@ -6,8 +6,8 @@ import pandas as pd
 
 from qis.analysis.engine import tier1_of
 from qis.crypto import positions, tables
-from qis.crypto.classification import Pegs, classified, is_final, peg_tests, with_subgroups
-from qis.crypto.limit import limit_findings, limited
+from qis.crypto.classification import Pegs, classify_assets, is_final, run_peg_tests, with_subgroups
+from qis.crypto.limit import apply_group2_limit, limit_findings
 from qis.crypto.weights import Weigher
 from qis.intake.frames import unsound_banks
 from qis.intake.joins import has_match
@@ -24,7 +24,9 @@ from qis.study.table_folder import Folder
 from qis.topics.stage import Contribution, Stage
 
 
-class Assessment(NamedTuple):
+class CryptoResults(NamedTuple):
+    """The tables and findings of one date, with the positions and sums behind them."""
+
     tables: dict[str, pd.DataFrame]
     findings: list[Finding]
     rows: pd.DataFrame  # the sound positions, measured
@@ -33,13 +35,17 @@ class Assessment(NamedTuple):
 
 
 class CryptoTables(NamedTuple):
+    """The input tables that describe the assets, whoever holds them."""
+
     assets: pd.DataFrame
     reserves: pd.DataFrame
     members: pd.DataFrame
     prices: pd.DataFrame
 
 
-class Weighed(NamedTuple):
+class WeighedPositions(NamedTuple):
+    """The assets, the positions and their sums by asset, under one rulebook."""
+
     assets: pd.DataFrame
     rows: pd.DataFrame
     sums: pd.DataFrame
@@ -47,31 +53,37 @@ class Weighed(NamedTuple):
 
 
 class Cryptoassets(Stage):
+    """The stage that supplies the `crypto.*` items. It needs checked Tier 1 for the limit."""
+
     def after_checks(self, periods: list[Period]) -> list[Period]:
         without = [p.day for p in periods if not self.study.tables_in("crypto", p.day)]
         if len(without) == len(periods):
             return periods
-        supplied = [_with_crypto(p, self.added[p.day], self.study, self.scenario) for p in periods]
+        supplied = [
+            _supply_crypto_items(p, self.added[p.day], self.study, self.scenario) for p in periods
+        ]
         latest = self.added[periods[-1].day]
         latest.findings += [finding("no_crypto_on_date", day=day) for day in without]
         return supplied
 
 
-def _with_crypto(period: Period, added: Contribution, study: Study, scenario: Scenario) -> Period:
-    """The period with its banks' cryptoasset items.
+def _supply_crypto_items(
+    period: Period, added: Contribution, study: Study, scenario: Scenario
+) -> Period:
+    """Return the period with its banks' cryptoasset items, and add the tables to `added`.
 
-    A bank without positions has none. So has every bank on a date without the folder.
+    The items are 0 for a bank without positions, and for every bank on a date without the folder.
     """
     folder = Folder.of(study, "crypto", period.day, period.banks)
     banks, names = period.inputs["bank_id"], items_matching("crypto.*")
     items, unsound = pd.DataFrame(columns=["bank_id", "item", "value"]), banks.iloc[:0]
     if folder.files:
-        outcome = assessed(
+        outcome = assess_cryptoassets(
             folder, period.day, scenario, tier1_of(Inputs(period.inputs, period.euro), scenario)
         )
         items, too_large = (
             tables.study_items(outcome.rows, outcome.sums),
-            _too_large(outcome.rows, period),
+            _banks_above_exposure(outcome.rows, period),
         )
         unsound = pd.concat([outcome.unsound, too_large["bank_id"]])
         added.findings += [
@@ -89,8 +101,8 @@ def _with_crypto(period: Period, added: Contribution, study: Study, scenario: Sc
     return period.with_supplied(Supplied(rows[rows["value"].notna() | rows["faulty"]], "crypto"))
 
 
-def _too_large(rows: pd.DataFrame, period: Period) -> pd.DataFrame:
-    """The banks whose exposure measure cannot hold what it is taken to hold."""
+def _banks_above_exposure(rows: pd.DataFrame, period: Period) -> pd.DataFrame:
+    """The banks whose cryptoassets exceed the leverage exposure that is taken to include them."""
     held = rows["reported_exposure"].fillna(rows["on_books"]).groupby(rows["bank_id"]).sum()
     stated = period.inputs.query("item == 'leverage.exposure.current' and status == 'used'")
     both = (
@@ -99,10 +111,12 @@ def _too_large(rows: pd.DataFrame, period: Period) -> pd.DataFrame:
     return both[both["held"] > both["exposure"]]
 
 
-def assessed(folder: Folder, day: str, scenario: Scenario, tier1: pd.Series) -> Assessment:
-    """The folder's positions, classified and weighed under the scenario's rules.
+def assess_cryptoassets(
+    folder: Folder, day: str, scenario: Scenario, tier1: pd.Series
+) -> CryptoResults:
+    """Classify and weigh the folder's positions under the scenario's rules.
 
-    The final standard is also set beside the consultation.
+    Under the final standard, the results are also compared with the consultation's.
     """
     rules = scenario.rulebook("crypto")
     read = CryptoTables(
@@ -111,7 +125,7 @@ def assessed(folder: Folder, day: str, scenario: Scenario, tier1: pd.Series) -> 
         folder.all_valid_rows("members", required=False),
         folder.checked("crypto_prices", lambda _: {}, "They count as days without a price."),
     )
-    listed, pegs = _classified(read, day, rules)
+    listed, pegs = _classify_listed(read, day, rules)
     lacking = listed.loc[
         (listed["group"] == "1b") & ~listed["asset"].isin(read.members["asset"]), "asset"
     ]
@@ -120,15 +134,17 @@ def assessed(folder: Folder, day: str, scenario: Scenario, tier1: pd.Series) -> 
         lambda rows: positions.position_faults(rows, lacking),
         "The bank's RWA for that asset are unknown.",
     )
-    held, on_dates = positions.of_date(held, day)
-    assets, rows, sums, on_assets = _weighed(listed, held, read, rules, scenario)
+    held, on_dates = positions.select_date(held, day)
+    assets, rows, sums, on_assets = _weigh_positions(listed, held, read, rules, scenario)
     frames, on_limit = {}, []
     if is_final(rules):
-        sums, frames["crypto_limit"] = limited(sums, tier1, rules)
+        sums, frames["crypto_limit"] = apply_group2_limit(sums, tier1, rules)
         on_limit = list(limit_findings(frames["crypto_limit"], rules))
         earlier = load_rulebook("consultation2021", folder="cryptoassets")
-        before = _weighed(_classified(read, day, earlier)[0], held, read, earlier, scenario)
-        frames["crypto_comparison"] = tables.comparison(sums, before.sums)
+        before = _weigh_positions(
+            _classify_listed(read, day, earlier)[0], held, read, earlier, scenario
+        )
+        frames["crypto_comparison"] = tables.compare_rulebooks(sums, before.sums)
     minimum = float(scenario.revised.risk.total_minimum)
     frames |= {
         "crypto_assets": assets.sort_values("asset"),
@@ -142,32 +158,33 @@ def assessed(folder: Folder, day: str, scenario: Scenario, tier1: pd.Series) -> 
     if held.empty:
         findings.append(finding("no_crypto_positions"))
     declared = {name: as_declared(name, frame) for name, frame in frames.items()}
-    return Assessment(declared, findings, rows, sums, unsound_banks(held))
+    return CryptoResults(declared, findings, rows, sums, unsound_banks(held))
 
 
-def _classified(read: CryptoTables, day: str, rules: Rulebook) -> tuple[pd.DataFrame, Pegs]:
-    pegs = peg_tests(read.prices[read.prices["fault"].isna()], read.assets, day, rules)
+def _classify_listed(read: CryptoTables, day: str, rules: Rulebook) -> tuple[pd.DataFrame, Pegs]:
+    pegs = run_peg_tests(read.prices[read.prices["fault"].isna()], read.assets, day, rules)
     assets = read.assets.dropna(subset="asset").drop_duplicates("asset")
-    return classified(assets, pegs.tests, rules), pegs
+    return classify_assets(assets, pegs.tests, rules), pegs
 
 
-def _weighed(
+def _weigh_positions(
     listed: pd.DataFrame,
     held: pd.DataFrame,
     read: CryptoTables,
     rules: Rulebook,
     scenario: Scenario,
-) -> Weighed:
+) -> WeighedPositions:
     credit = scenario.rulebook("revised")
     weigher, (assets, findings) = Weigher(rules, credit), _with_unlisted(listed, held)
-    assets = weigher.weighted(with_subgroups(assets, rules), read.reserves, read.members)
+    assets = weigher.weigh_assets(with_subgroups(assets, rules), read.reserves, read.members)
     joined = held.merge(assets.drop(columns=["file", "sheet", "row", "fault"]), on="asset")
-    rows = positions.measured(joined[joined["fault"].isna()], rules, credit)
-    sums = _without_unsound(positions.by_asset(rows, rules, scenario), held, joined)
-    return Weighed(assets, rows, sums, [*findings, *weigher.findings])
+    rows = positions.measure_positions(joined[joined["fault"].isna()], rules, credit)
+    sums = _without_unsound(positions.sum_by_asset(rows, rules, scenario), held, joined)
+    return WeighedPositions(assets, rows, sums, [*findings, *weigher.findings])
 
 
 def _with_unlisted(listed: pd.DataFrame, held: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Add to the listed assets, as Group 2, those that are held but not listed."""
     names = sorted(set(held["asset"].dropna()) - set(listed["asset"]))
     flags = dict.fromkeys(listed.select_dtypes(bool), False)
     unlisted = pd.DataFrame({"asset": names}, dtype="str").assign(

@@ -9,10 +9,10 @@ from qis.errors import QisError
 from qis.execution.workers import Workers
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied
-from qis.pricing.betas import MarketData, betas
+from qis.pricing.betas import MarketData, estimate_betas
 from qis.pricing.parameters import Capm
 from qis.pricing.returns import yearly_rates
-from qis.pricing.spreads import with_group_means
+from qis.pricing.spreads import fill_from_group_means
 from qis.rules.findings import Finding, finding
 from qis.rules.inputs import Inputs
 from qis.rules.layouts import layouts
@@ -26,22 +26,25 @@ _RECENT_YEARS = 2  # an older beta is that of a bank that is no longer listed
 
 
 class Betas(Stage):
+    """The stage that supplies the `capm.*` items, for the run's own date only."""
+
     def after_checks(self, periods: list[Period]) -> list[Period]:
         *earlier, last = periods
         return [
             *earlier,
-            _with_betas(last, self.added[last.day], self.study, self.scenario, self.workers),
+            _supply_betas(last, self.added[last.day], self.study, self.scenario, self.workers),
         ]
 
 
-def _with_betas(
+def _supply_betas(
     period: Period, added: Contribution, study: Study, scenario: Scenario, workers: Workers
 ) -> Period:
+    """Return the period with its banks' betas and the slope, and add the tables to `added`."""
     folder, options = Folder.of(study, "market", None, period.banks), study.settings.market
 
     def estimate() -> tuple[dict[str, pd.DataFrame], list[Finding], pd.DataFrame]:
         data = market_data(folder).until(period.day)
-        frames, findings = estimated(data, options, scenario)
+        frames, findings = estimate_capm(data, options, scenario)
         return frames, [*findings, *folder.findings()], data.listings
 
     read = study.reading_of(folder.files, workers)
@@ -49,7 +52,7 @@ def _with_betas(
     slot = f"betas/{period.day}/{scenario.name}"
     frames, findings, listings = study.cache.reused(slot, inputs, estimate)
     rows, on_betas = _betas_of_banks(frames["betas"], listings, period, scenario)
-    chosen = _chosen(frames["regressions"], options)
+    chosen = _chosen_regression(frames["regressions"], options)
     if pd.isna(chosen["slope"]):
         findings.append(finding("no_slope", why=chosen["message"], **chosen[["spec", "sample"]]))
     slopes = chosen[["slope", "slope_low", "slope_high"]].astype(float)
@@ -91,17 +94,19 @@ def _safe_rates(folder: Folder) -> pd.DataFrame:
     return sound[["date"]].assign(rate=yearly_rates(sound))
 
 
-def estimated(
+def estimate_capm(
     data: MarketData, options: Market, scenario: Scenario
 ) -> tuple[dict[str, pd.DataFrame], list[Finding]]:
-    from qis.pricing.regression import regressions  # statsmodels takes a second to import
+    """Estimate the betas and regress them on leverage. Returns both tables, and the findings."""
+    from qis.pricing.regression import run_regressions  # statsmodels takes a second to import
 
-    panel, on_betas = betas(data, options, Capm.of(scenario))
-    estimates, on_estimates = regressions(panel, scenario)
+    panel, on_betas = estimate_betas(data, options, Capm.of(scenario))
+    estimates, on_estimates = run_regressions(panel, scenario)
     return {"betas": panel, "regressions": estimates}, on_betas + on_estimates
 
 
-def _chosen(estimates: pd.DataFrame, options: Market) -> pd.Series:
+def _chosen_regression(estimates: pd.DataFrame, options: Market) -> pd.Series:
+    """The linear regression with the sample and fixed effects that the study has chosen."""
     linear = estimates[(estimates["form"] == "linear") & (estimates["spec"] == options.spec)]
     if options.sample not in set(linear["sample"]):
         raise QisError(
@@ -125,7 +130,7 @@ def _betas_of_banks(
     banks = pd.DataFrame({"bank_id": inputs.banks.astype("str"), "group": groups})
     both = banks.merge(latest.sort_values("ticker"), "outer", on="bank_id")
     both = both[both["bank_id"].isna() | ~both["bank_id"].duplicated()]
-    filled, findings = with_group_means(both.assign(leverage=1.0).astype({"beta": float}))
+    filled, findings = fill_from_group_means(both.assign(leverage=1.0).astype({"beta": float}))
     window = (
         "window "
         + both["year"].astype("Int64").astype("str")
@@ -137,11 +142,11 @@ def _betas_of_banks(
     long = rows.melt(["bank_id", "datapoint"], ["beta", "leverage"], "item")
     return long.astype({"value": float}), [
         *findings,
-        *_on_listings(listings, panel, latest, period),
+        *_unused_beta_findings(listings, panel, latest, period),
     ]
 
 
-def _on_listings(
+def _unused_beta_findings(
     listings: pd.DataFrame, panel: pd.DataFrame, latest: pd.DataFrame, period: Period
 ) -> Iterator[Finding]:
     """Why a ticker's beta does not reach the bank that listings name for it."""

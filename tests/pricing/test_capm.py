@@ -6,9 +6,9 @@ from support import command, shared, table_read, write_files, xlsx
 from qis.demo.banks import banks
 from qis.demo.market import SLOPE, market
 from qis.intake.frames import fault_findings
-from qis.pricing.betas import MarketData, betas
-from qis.pricing.regression import regressions
-from qis.pricing.returns import out_of_step, paired
+from qis.pricing.betas import MarketData, estimate_betas
+from qis.pricing.regression import run_regressions
+from qis.pricing.returns import out_of_step_findings, pair_with_index
 from qis.rules.scenario import load_scenario
 from qis.rules.settings import Conventions, Market
 from qis.study.table_folder import Folder
@@ -26,7 +26,7 @@ def estimated(frames, **options):
         n: f.astype({"date": "datetime64[s]"}) if "date" in f else f for n, f in frames.items()
     }
     safe = pd.DataFrame({"date": DAYS[:0], "rate": []})
-    panel, findings = betas(
+    panel, findings = estimate_betas(
         MarketData(**{"risk_free": safe} | dated), Market(**options), SCENARIO.capm
     )
     return panel, {found.rule for found in findings} - {"no_risk_free_rate"}
@@ -71,7 +71,7 @@ def test_the_four_slopes_and_standard_errors_of_13_us_banks(tmp_path):
 def test_a_known_slope_is_recovered(options):
     panel, _ = estimated(market(banks(40)), **options)
     found = (
-        regressions(panel, SCENARIO)[0]
+        run_regressions(panel, SCENARIO)[0]
         .set_index(["sample", "form", "spec"])
         .loc[("all", "linear", "bank_year")]
     )
@@ -95,7 +95,7 @@ def panel_of(leverage, beta):
 
 def test_the_clustered_error_is_the_sandwich_with_the_stated_correction():
     x, y = np.random.default_rng(2).uniform(1, 20, (2, 24))
-    found = regressions(panel_of(x, y), SCENARIO)[0].iloc[0]
+    found = run_regressions(panel_of(x, y), SCENARIO)[0].iloc[0]
     centred = x - x.mean()
     residuals = y - y.mean() - centred * (centred @ y) / (centred @ centred)
     meat = sum((centred * residuals)[bank::4].sum() ** 2 for bank in range(4))
@@ -106,7 +106,7 @@ def test_the_clustered_error_is_the_sandwich_with_the_stated_correction():
 
 def test_beta_in_proportion_to_leverage_is_the_full_offset():
     leverage = np.random.default_rng(3).uniform(5, 30, 40)
-    assert regressions(panel_of(leverage, 0.05 * leverage), SCENARIO)[0][
+    assert run_regressions(panel_of(leverage, 0.05 * leverage), SCENARIO)[0][
         "mm_offset"
     ].tolist() == pytest.approx([1] * 8)
 
@@ -120,7 +120,7 @@ def test_beta_in_proportion_to_leverage_is_the_full_offset():
 )
 def test_too_little_gives_a_message_and_no_number(leverage, spec, message):
     found = (
-        regressions(panel_of(leverage, np.sqrt(leverage)), SCENARIO)[0]
+        run_regressions(panel_of(leverage, np.sqrt(leverage)), SCENARIO)[0]
         .query("spec == @spec")
         .iloc[0]
     )
@@ -212,7 +212,9 @@ def test_leverage_never_looks_ahead():
 )
 def test_what_is_left_out_is_said(frames, options, rule):
     panel, rules = estimated(frames, **options)
-    assert panel.empty and rule in rules and regressions(panel, SCENARIO)[0]["slope"].isna().all()
+    assert (
+        panel.empty and rule in rules and run_regressions(panel, SCENARIO)[0]["slope"].isna().all()
+    )
 
 
 def test_a_folder_that_lacks_a_table(tmp_path):
@@ -239,7 +241,9 @@ def test_prices_on_days_when_markets_are_shut_are_a_warning():
 )
 def test_prices_that_are_out_of_step_with_the_index_are_a_warning(change, when):
     prices = one_bank(change)["prices"].pivot(index="date", columns="ticker", values="price")
-    (found,) = out_of_step("B", paired(prices["B"].dropna(), prices["I"].dropna()))
+    (found,) = out_of_step_findings(
+        "B", pair_with_index(prices["B"].dropna(), prices["I"].dropna())
+    )
     assert f"follows its index {when} in 2020," in found.message
     assert "prices_out_of_step" in estimated(one_bank(change))[1]
 
