@@ -108,13 +108,13 @@ def draft(
 ) -> None:
     """Draft a map for a table in someone else's layout."""
     from qis.cli.terminal import say
-    from qis.standalone.maps import drafted
+    from qis.standalone.maps import draft_map_of_file
 
     if out and out.exists():
         raise QisError(
             f"{out} exists, and may have been edited. Remove it, or choose another name."
         )
-    text = drafted(file, sheet, table, conventions_of(encoding=encoding))
+    text = draft_map_of_file(file, sheet, table, conventions_of(encoding=encoding))
     if out is None:
         for line in text.splitlines():
             say(line)

@@ -80,13 +80,15 @@ def spreads(
     """Price a change in capital as a change in loan spreads."""
     from qis.cli.totals import show_spreads
     from qis.rules.scenario import load_scenario
-    from qis.standalone.spreads import spreads_of
+    from qis.standalone.spreads import price_portfolios
 
     conventions, chosen = (
         conventions_of(decimal=decimal, encoding=encoding),
         load_scenario(scenario),
     )
-    show_spreads(spreads_of(portfolios, out, _slope(slope, interval), chosen, conventions), out)
+    show_spreads(
+        price_portfolios(portfolios, out, _slope(slope, interval), chosen, conventions), out
+    )
 
 
 def loans(

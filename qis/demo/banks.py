@@ -42,7 +42,7 @@ _EXPOSURES = {
 
 @dataclass(frozen=True)
 class Bank:
-    """What stays the same from year to year."""
+    """A synthetic bank's traits that stay the same from year to year."""
 
     number: int
     exposure: float  # in euros
@@ -61,19 +61,21 @@ class Bank:
 
 
 class _Draws:
-    """A bank's traits, the same in every year, with a little noise of that year's own."""
+    """Random draws for a bank: the same in every year, but for a little noise of that year's."""
 
     def __init__(self, bank: Bank, year: int) -> None:
         self._traits = np.random.default_rng([_SEED, bank.number])
         self._noise = np.random.default_rng([_SEED, bank.number, year + 1])
 
     def around(self, centre: float, spread: float) -> float:
+        """Draw a log-normal value around `centre`, with the year's noise."""
         return centre * float(np.exp(spread * (self._traits.normal() + 0.2 * self._noise.normal())))
 
     def chance(self, probability: float) -> bool:
         return bool(self._traits.random() < probability)
 
     def one_year(self, centre: float, spread: float) -> float:
+        """Draw one year of a history, such as a loss, which is the same on every date."""
         return centre * float(np.exp(spread * self._traits.normal()))
 
 
@@ -98,7 +100,7 @@ def banks(count: int = 160) -> list[Bank]:
 
 
 def in_euros(bank: Bank, year: int) -> Figures:
-    """The bank's figures for the date at that position."""
+    """A bank's figures in euros. `year` is a position in DATES."""
     draw = _Draws(bank, year)
     exposure = draw.around(bank.exposure, 0.05) * 1.04 ** (year - len(DATES) + 1)
     rwa = exposure * draw.around(
@@ -114,7 +116,7 @@ def in_euros(bank: Bank, year: int) -> Figures:
 
 
 def submission(bank: Bank, year: int) -> Figures:
-    """Its items as it sends them: in its own currency and unit."""
+    """A bank's items as it sends them, in its own currency and unit."""
     figures = in_euros(bank, year)
     currency = _CURRENCIES.get(bank.country, "EUR")
     unit = 1e6 if bank.large else 1e3 if bank.number % 3 else 1
@@ -124,6 +126,7 @@ def submission(bank: Bank, year: int) -> Figures:
 
 
 def profile(bank: Bank) -> Figures:
+    """A bank's entries in the supervisor's register."""
     return {
         "name": f"Synthetic Bank {bank.number:03}",
         "country": bank.country,
@@ -136,6 +139,7 @@ def profile(bank: Bank) -> Figures:
 def _split(
     draw: _Draws, prefix: str, total_item: str, total: float, parts: dict[str, tuple[float, float]]
 ) -> Figures:
+    """Split a total at random into current and revised parts, by their usual share and change."""
     shares = {part: draw.around(share, 0.45) for part, (share, _) in parts.items()}
     figures, calm = {}, 0.01 if prefix == "exposure" else 0.1
     for part, (_, change) in parts.items():
@@ -165,7 +169,7 @@ def _credit(bank: Bank, draw: _Draws, rwa: float) -> Figures:
 
 
 def _standardised(figures: Figures, multiple: float) -> Figures:
-    """Standardised RWA: `multiple` times IRB RWA in all, and by class as usual weights differ."""
+    """Standardised RWA of `multiple` times IRB RWA, split by class as the usual weights suggest."""
     ratios = {name: sa / irb for name, (sa, irb) in _WEIGHTS.items()}
     parts = {n: ratios.get(n, 1) * figures[f"credit_irb.{n}.revised"] for n in _IRB_CLASSES}
     whole = multiple * figures["rwa.credit_irb.revised"]

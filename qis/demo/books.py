@@ -31,6 +31,7 @@ _RATINGS = ["AAA", "AA-", "A+", "A-", "BBB+", "BBB-", "BB", "B+", "CCC"]
 
 
 def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table:
+    """Draw a table of `size` exposures, of which about `irb_share` are under IRB."""
     random = np.random.default_rng(seed)
     shares, usual = (np.array(column) for column in zip(*_MIX.values(), strict=True))
     code = random.choice(len(_MIX), size, p=shares / shares.sum())
@@ -104,7 +105,7 @@ def book(bank_id: str, size: int, seed: int, irb_share: float = 0.5) -> pa.Table
 
 
 def book_files(reports: Bank, silent: Bank) -> dict[str, bytes]:
-    """Books for two small banks: one also reports its credit RWA, and one leaves them out."""
+    """Books for two small banks: `reports` also sends its credit RWA, and `silent` does not."""
     files = {}
     for bank in (reports, silent):
         sent = submission(bank, len(DATES) - 1)

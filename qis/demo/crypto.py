@@ -26,6 +26,7 @@ _SHARES = {"SYN-BOND": 4e-4, "SYN-FIRM": 2e-4, "SYN-LOOSE": 2e-5, "SYN-COIN": 5e
 
 
 def cryptoassets(holders: Sequence[Bank], seed: int = 9) -> dict[str, pd.DataFrame]:
+    """The tables of assets, prices and these banks' positions."""
     random, days = np.random.default_rng(seed), pd.date_range(DATES[-2], DATES[-1]).date
     prices = (
         pd.DataFrame({"date": days, "asset": asset, "price": random.normal(1, noise, len(days))})

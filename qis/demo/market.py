@@ -70,7 +70,7 @@ def market(listed: Sequence[Bank], seed: int = 6) -> dict[str, pd.DataFrame]:
 
 
 def loan_market(lenders: Sequence[Bank]) -> dict[str, pd.DataFrame]:
-    """What these banks would disclose. Every fourth gives totals only."""
+    """The tables of a loan market of these banks. Every fourth bank discloses no weights."""
     banks, rows = [], []
     for position, bank in enumerate(lenders):
         sent, group = in_euros(bank, len(DATES) - 1), "Large" if bank.large else "Small"

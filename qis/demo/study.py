@@ -44,7 +44,7 @@ _BANKS_PER_JOB, _SECONDS_PER_BANK = 8, 0.05
 
 
 def make_demo(folder: Path, workers: Workers, count: int = 160) -> bool:
-    """Make the demo, and return whether it was made. One that is there is left as it is."""
+    """Make the demo's folder, and return True; or False, if a demo is there already."""
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         settings = folder / "study.toml"
         if settings.is_file() and _MARK.strip().encode() in settings.read_bytes():
@@ -70,7 +70,7 @@ def make_demo(folder: Path, workers: Workers, count: int = 160) -> bool:
 
 
 def run_loan_market(folder: Path) -> Path:
-    """The grid on the demo's loan market, with the slope that its run has estimated."""
+    """Run `qis loans` on the demo with the slope that its run estimated, and return the folder."""
     from qis.pricing.spreads import Slope
     from qis.standalone.loans import PROPOSALS, Grid
     from qis.standalone.loans import loan_market as run_grid

@@ -63,7 +63,7 @@ def sme_split(groups: pd.DataFrame) -> pd.DataFrame:
 
 
 def combine_distributions(*frames: pd.DataFrame) -> pd.DataFrame:
-    """Join all distributions in one frame. Each must add up to 1 but for rounding, or is refused."""
+    """Join all distributions in one frame, and refuse any that does not add up to about 1."""
     drivers = pd.concat(frames, ignore_index=True)
     keys = ["exposure_class", "set", *KEYS]
     total = drivers.groupby(keys, dropna=False)["share"].transform("sum")

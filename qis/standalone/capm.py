@@ -27,6 +27,7 @@ def capm(
     conventions: Conventions,
     map_files: Sequence[Path] = (),
 ) -> dict[str, pd.DataFrame]:
+    """Estimate betas and regressions, write the tables and a page, and return the tables."""
     maps = given_table_maps(_TABLES, map_files, table_files(market), conventions)
     folder = Folder.at(market, conventions, maps)
     frames, findings = estimate_capm(market_data(folder), options, scenario)

@@ -1,4 +1,4 @@
-"""The verdict on some files, by a run's own readers and checks. Nothing is written."""
+"""`qis check`: checks files with a run's own readers and checks, and writes nothing."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -30,6 +30,8 @@ _ASKED_FOR = ("filter_meets_nothing", "rows_left_out", "unusual_rate")
 
 
 class Verdict(NamedTuple):
+    """The findings on some files, and what was read from them."""
+
     findings: pd.DataFrame
     facts: pd.DataFrame
     tables: dict[str, pd.DataFrame]  # by file, what maps of other tables than submissions read
@@ -42,6 +44,7 @@ class Verdict(NamedTuple):
 def check(
     paths: list[Path], study: Study | None, options: Conventions, map_files: Sequence[Path] = ()
 ) -> Verdict:
+    """Read and check files or folders, under a study's definitions and maps if one is given."""
     with (study.definitions if study else Definitions()).in_force():
         return _check(paths, study, options, map_files)
 
@@ -64,7 +67,7 @@ def _check(
             tables[name], on_rows = mapped_rows(name, path, kind, same, conventions)
             on_tables += on_rows
             if kind == _RATES:
-                on_tables += _on_rates(File(name, path.read_bytes(), same), conventions, study)
+                on_tables += _rate_findings(File(name, path.read_bytes(), same), conventions, study)
         else:
             arrivals.append(load(name, path, conventions, maps))
     parsed = parse(arrivals, maps)
@@ -77,7 +80,7 @@ def _check(
     for supervision, rows in groups:
         of_these = read[read["bank_id"].isin(rows["bank_id"])]
         for period in periods(rows, of_these, supervision, until="9999"):
-            found.append(_verdict(period, scenario, supervision))
+            found.append(_check_period(period, scenario, supervision))
             found.append(findings_frame(stray_items(rows, period.day)))
     findings = in_order(pd.concat(found, ignore_index=True))
     hidden = [
@@ -86,8 +89,11 @@ def _check(
     return Verdict(findings[~findings["rule"].isin([*hidden, "nothing_sent"])], facts, tables)
 
 
-def _on_rates(file: File, conventions: Conventions, study: Study | None) -> Iterator[Finding]:
-    """Without a study, rates are taken to be in euros, unless the euro itself has one."""
+def _rate_findings(file: File, conventions: Conventions, study: Study | None) -> Iterator[Finding]:
+    """Warn of unusual rates in a table of exchange rates.
+
+    Without a study, rates are taken to be in euros, unless the euro itself has one.
+    """
     currency = study.settings.currency if study else ""
     rates, _ = read_rates(file, conventions, currency)
     in_euros = all(of_day.get("EUR", 1) == 1 for of_day in rates.values())
@@ -95,6 +101,7 @@ def _on_rates(file: File, conventions: Conventions, study: Study | None) -> Iter
 
 
 def _conventions(name: str, study: Study | None, options: Conventions) -> Conventions:
+    """The study's conventions for a file, overridden by the command line's options."""
     settings = study.conventions(name) if study else Conventions()
     return settings.model_copy(update=options.model_dump(exclude_none=True))
 
@@ -113,7 +120,8 @@ def _by_currency(facts: pd.DataFrame) -> list[tuple[Supervision, pd.DataFrame]]:
     ]
 
 
-def _verdict(period: Period, scenario: Scenario, supervision: Supervision) -> pd.DataFrame:
+def _check_period(period: Period, scenario: Scenario, supervision: Supervision) -> pd.DataFrame:
+    """All findings on one date's submissions, among them those from computing the results."""
     made = bank_results(period.inputs, period.euro, scenario)[1]
     if math.isnan(period.euro):  # which samples the bank is in cannot be said
         skipped = findings_frame([finding("size_not_checked", currency=supervision.currency)])

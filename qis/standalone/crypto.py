@@ -19,6 +19,7 @@ from qis.topics.crypto import assess_cryptoassets
 def crypto(
     path: Path, day: str, out: Path, scenario: Scenario, conventions: Conventions
 ) -> dict[str, pd.DataFrame]:
+    """Assess the positions, write the tables and a page to `out`, and return the tables."""
     folder = Folder(path.as_posix(), _files_for(path, day), lambda _: conventions)
     tier1 = folder.valid_rows("crypto_capital", required=False).set_index("bank_id")["tier1"]
     outcome = assess_cryptoassets(folder, day, scenario, tier1)

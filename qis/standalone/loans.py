@@ -34,6 +34,8 @@ PROPOSALS = ("bcbs307", "bcbs347")
 
 @dataclass(frozen=True)
 class Grid:
+    """What `qis loans` is asked to compare: rulebooks by name, floors, rates and the slope."""
+
     current: str
     revised: Sequence[str]
     floors: Sequence[float]
@@ -52,8 +54,11 @@ class _Market:
     books: list[pd.DataFrame] = field(default_factory=list)  # per rulebook, the current one first
     disclosed: buckets.Disclosed | None = None
 
-    def weighed(self, income_share: float = 1) -> tuple[list[pd.DataFrame], list[Finding]]:
-        """The buckets under each revised rulebook."""
+    def weigh_buckets(self, income_share: float = 1) -> tuple[list[pd.DataFrame], list[Finding]]:
+        """Weigh the disclosures' buckets under each revised rulebook.
+
+        `income_share` multiplies the income-producing share, for the sensitivity table.
+        """
         if self.disclosed is None:
             return [], []
         current, *revised = self.terms.rulebooks
@@ -63,6 +68,7 @@ class _Market:
         return [rows for rows, _ in both], [found for _, findings in both for found in findings]
 
     def portfolios(self, weighed: list[pd.DataFrame], rules: LoanMarket) -> pd.DataFrame:
+        """Join the books' totals and the weighed buckets into the portfolios of the grid."""
         routes, floors = [self.books] if self.books else [], self.terms.floors
         if self.disclosed is not None:
             revised = (buckets.revised_totals(rows, floors) for rows in weighed)
@@ -77,14 +83,15 @@ class _Market:
 def loan_market(
     path: Path, out: Path, asked: Grid, scenario: Scenario, conventions: Conventions
 ) -> dict[str, pd.DataFrame]:
+    """Price the grid, write the tables and a page to `out`, and return the tables."""
     folder, rules = Folder.at(path, conventions), LoanMarket.of(scenario)
-    market = _market(folder, out, asked, rules)
-    weighed, on_buckets = market.weighed()
+    market = _read_market(folder, out, asked, rules)
+    weighed, on_buckets = market.weigh_buckets()
     rows = market.portfolios(weighed, rules)
     banks, on_prices = spreads(rows, asked.slope, Pricing.of(scenario), grid.CASE)
 
     def at_share(multiple: float) -> pd.DataFrame:
-        return market.portfolios(market.weighed(multiple)[0], rules)
+        return market.portfolios(market.weigh_buckets(multiple)[0], rules)
 
     has_share = market.disclosed is not None and market.disclosed.drivers["income_producing"].any()
     frames = {
@@ -112,7 +119,8 @@ def loan_market(
     return frames
 
 
-def _market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Market:
+def _read_market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Market:
+    """Read the lenders, weigh any books of exposures, and prepare any disclosures."""
     rulebooks = [load_rulebook(name) for name in (asked.current, *asked.revised)]
     terms = Terms(rulebooks, asked.rates, asked.floors)
     lenders, findings = with_targets(
@@ -128,7 +136,7 @@ def _market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Marke
         market.books = book.totals
         market.findings += book.findings
     if not books or folder.named("disclosures"):
-        market.disclosed = _top_down(market, folder, rules)
+        market.disclosed = _prepare_disclosures(market, folder, rules)
         sets = market.disclosed.drivers.query("fitted == True")["set"].unique()
         fitted += [f"the shares of {name}" for name in sets]
     market.lenders, on_means = fill_from_group_means(market.lenders)
@@ -138,19 +146,20 @@ def _market(folder: Folder, out: Path, asked: Grid, rules: LoanMarket) -> _Marke
     return market
 
 
-def _top_down(market: _Market, folder: Folder, rules: LoanMarket) -> buckets.Disclosed:
+def _prepare_disclosures(market: _Market, folder: Folder, rules: LoanMarket) -> buckets.Disclosed:
+    """Read and complete the disclosures. Residual banks and findings are added to `market`."""
     current, *revised = market.terms.rulebooks
-    rows, on_breakdowns = coverage.fill_breakdowns(_disclosures(folder, market))
-    totals = _of_known_groups(folder, "totals", market, revised)
+    rows, on_breakdowns = coverage.fill_breakdowns(_read_disclosures(folder, market))
+    totals = _read_optional_table(folder, "totals", market, revised)
     rows, on_totals = coverage.reconcile_with_totals(rows, _less_books(totals, market))
     market.lenders = coverage.with_residual_lenders(market.lenders, rows)
     rows, on_quality = buckets.infer_quality(rows, current, rules)
     market.findings += on_breakdowns + on_totals + on_quality
-    undrawn = _of_known_groups(folder, "undrawn", market, revised)
-    return buckets.Disclosed(rows, _distributions(folder, market, revised), undrawn)
+    undrawn = _read_optional_table(folder, "undrawn", market, revised)
+    return buckets.Disclosed(rows, _read_distributions(folder, market, revised), undrawn)
 
 
-def _disclosures(folder: Folder, market: _Market) -> pd.DataFrame:
+def _read_disclosures(folder: Folder, market: _Market) -> pd.DataFrame:
     rows = folder.all_valid_rows("disclosures").fillna({"approach": "sa"})
     if rows.empty:
         raise QisError(f"{folder.name} holds no disclosure.")
@@ -176,9 +185,11 @@ def _less_books(totals: pd.DataFrame, market: _Market) -> pd.DataFrame:
     return totals.assign(ead=(totals["ead"] - sent).clip(lower=0))
 
 
-def _distributions(folder: Folder, market: _Market, revised: Sequence[Rulebook]) -> pd.DataFrame:
+def _read_distributions(
+    folder: Folder, market: _Market, revised: Sequence[Rulebook]
+) -> pd.DataFrame:
     stated, groups, interbank = (
-        _of_known_groups(folder, kind, market, revised)
+        _read_optional_table(folder, kind, market, revised)
         for kind in ("drivers", "groups", "interbank")
     )
     borrowing = pd.concat([market.lenders["group"], interbank["borrower_group"]])
@@ -191,10 +202,10 @@ def _distributions(folder: Folder, market: _Market, revised: Sequence[Rulebook])
     )
 
 
-def _of_known_groups(
+def _read_optional_table(
     folder: Folder, kind: str, market: _Market, revised: Sequence[Rulebook]
 ) -> pd.DataFrame:
-    """An optional table, whose groups and rulebooks must all be known.
+    """Read an optional table, whose groups and rulebooks must all be known.
 
     A misspelt key would otherwise match nothing, without a word.
     """

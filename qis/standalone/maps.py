@@ -31,7 +31,7 @@ def given_maps(
     maps = load_maps([*kept, *given], conventions)
     if given:
         maps.of_tables = [
-            _assigned_to_files(table_map, files, maps.of_tables) for table_map in maps.of_tables
+            _assign_to_files(table_map, files, maps.of_tables) for table_map in maps.of_tables
         ]
     else:
         maps.of_tables = [_by_name_alone(table_map, files) for table_map in maps.of_tables]
@@ -69,13 +69,13 @@ def _by_name_alone(table_map: TableMap, files: Collection[str]) -> TableMap:
     )
 
 
-def _assigned_to_files(
+def _assign_to_files(
     table_map: TableMap, files: Collection[str], all_maps: Sequence[TableMap]
 ) -> TableMap:
-    """The map, with the files that it is to read.
+    """Return the map with the files that it is to read.
 
-    They are those that its pattern fits; else those that are named for its table; else all that are
-    for no other map or table.
+    These are the files that its pattern fits; else those that are named for its table; else all
+    that are for no other map or table.
     """
     table_map = _by_name_alone(table_map, files)
     if any(map(table_map.covers, files)):
@@ -90,7 +90,10 @@ def _assigned_to_files(
     )
 
 
-def drafted(path: Path, sheet: str | None, table: str | None, conventions: Conventions) -> str:
+def draft_map_of_file(
+    path: Path, sheet: str | None, table: str | None, conventions: Conventions
+) -> str:
+    """Draft a map of a file's layout, as TOML text for the user to complete."""
     if table and table not in (kinds := [SUBMISSIONS, *input_tables()]):
         raise UsageError(f"There is no table '{table}'. {did_you_mean(table, kinds)}")
     name = printable(path.as_posix())
@@ -103,7 +106,7 @@ def drafted(path: Path, sheet: str | None, table: str | None, conventions: Conve
 def mapped_rows(
     file: str, path: Path, kind: str, maps: Sequence[TableMap], conventions: Conventions
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """What is read of a file as one input table, through its maps if it has any."""
+    """Read a file as one input table, through its maps if it has any, with the findings."""
     layout = input_tables()[kind]
     with naming(file):
         read = read_file(file, path, conventions, lambda c: c.required_tables([layout], maps))

@@ -40,7 +40,7 @@ def write_page(
     findings: pd.DataFrame,
     synthetic: bool = False,
 ) -> None:
-    """A report beside the tables of a command outside a study."""
+    """Write a report, with the findings last, beside the tables of a command outside a study."""
     from qis.report.canvas import render
     from qis.report.page import CONFIDENTIAL, Page, page_files
     from qis.report.view import Section, View

@@ -24,14 +24,15 @@ _OF_THE_BANK = ["beta", "leverage", "group"]
 _LEAP = 20
 
 
-def spreads_of(
+def price_portfolios(
     portfolios: Path, out: Path, slope: Slope, scenario: Scenario, conventions: Conventions
 ) -> dict[str, pd.DataFrame]:
+    """Compute the portfolios' spreads, write them and the findings, and return both tables."""
     require_separate_output([out, beside(out, "findings")], portfolios)
     folder = Folder.at(portfolios, conventions)
-    rows = _with_contradictions(folder.rows_of("portfolios", folder.files))
+    rows = _mark_contradictions(folder.rows_of("portfolios", folder.files))
     findings = [*folder.findings(), *fault_findings(rows, "They get no spread.")]
-    findings += _leaps(rows)
+    findings += _leap_findings(rows)
     unsound = unsound_banks(rows)
     findings += [finding("portfolio_incomplete", bank_id=bank) for bank in unsound]
     rows = rows.dropna(subset="bank_id")
@@ -55,7 +56,8 @@ def spreads_of(
     return frames
 
 
-def _with_contradictions(rows: pd.DataFrame) -> pd.DataFrame:
+def _mark_contradictions(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give a fault to the rows of a bank that differ in beta, leverage or group."""
     for name in _OF_THE_BANK:
         several = rows.groupby("bank_id")[name].transform("nunique") > 1
         reason = f"{name} differs between the rows of one bank"
@@ -63,7 +65,8 @@ def _with_contradictions(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _leaps(rows: pd.DataFrame) -> Iterator[Finding]:
+def _leap_findings(rows: pd.DataFrame) -> Iterator[Finding]:
+    """Warn of rows whose revised exposure is so far above the current that its unit is in doubt."""
     leaps = rows[rows["ead_revised"] > _LEAP * rows["ead_current"].where(rows["ead_current"] > 0)]
     what = f"have an ead_revised above {_LEAP} times ead_current; check their scale"
     for file, numbers in leaps.groupby("file")["row"]:

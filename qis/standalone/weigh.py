@@ -34,6 +34,7 @@ _BESIDE = ("rejected", "totals", "banks", "findings", "floors", "changes")
 
 
 def beside(out: Path, name: str) -> Path:
+    """The path of a table that goes with the weights: out_totals.parquet for out.parquet."""
     return out.with_name(f"{out.stem}_{name}.parquet")
 
 
@@ -49,7 +50,10 @@ def weigh_files(
     parts: bool = False,
     day: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Writes the weights and, beside them, the rejected rows and the tables that it returns."""
+    """Weigh a book, and write the weights to `out`.
+
+    The rejected rows and the summary tables are written beside it, and the latter are returned.
+    """
     terms = Terms(rulebooks_named(rules), rates, floors, with_rows=True, day=reference_date(day))
     files = table_files(exposures)
     if not out.name or out.name == "..":
@@ -62,8 +66,10 @@ def weigh_files(
     with workers_at(Cluster(scheduler=scheduler)) as workers:
         access = access_to(files, workers)
         sources = book_sources(access, rates, conventions, map_files)
-        book = (_into_parts if parts else _into_one_file)(sources, access, terms, out, labels)
-    frames = _tables(book, terms, sources)
+        book = (_weigh_into_parts if parts else _weigh_into_one_file)(
+            sources, access, terms, out, labels
+        )
+    frames = _summary_tables(book, terms, sources)
     for name in ("floors", "changes"):
         beside(out, name).unlink(missing_ok=True)
     for name, frame in frames.items():
@@ -87,13 +93,14 @@ def reference_date(stated: str | None) -> date | None:
 def book_sources(
     access: Access, rates: Mapping[str, float], conventions: Conventions, map_files: Sequence[Path]
 ) -> list[Source]:
+    """Open a book's files through the command line's maps. An unreadable file raises its error."""
     maps = given_table_maps(KINDS, map_files, access.files, conventions)
     sources = require_opened(open_files(access, lambda _: conventions, maps))
     return in_one_currency(sources, next((c for c, r in rates.items() if r == 1), None), rates)
 
 
-def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd.DataFrame]:
-    """With two rulebooks, each has a `basis`."""
+def _summary_tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd.DataFrame]:
+    """The tables that go beside the weights. With two rulebooks, sums have a column `basis`."""
 
     def by_basis(table: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
         frames = dict(zip(BASES, map(table, book.totals), strict=False))
@@ -105,7 +112,7 @@ def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd
         terms, stated or set(filter(None, [book.currency])) - set(terms.limit_currencies)
     )
     found = [*book.findings, *assumed, *similar_banks(book.totals[0]["bank_id"])]
-    found += _on_rates(terms, stated, book.currency)
+    found += _rate_findings(terms, stated, book.currency)
     frames = {
         "totals": by_basis(lambda totals: totals.filter(list(tables()["book_totals"].columns))),
         "banks": by_basis(lambda totals: bank_totals(totals, book.rejected)),
@@ -118,7 +125,7 @@ def _tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict[str, pd
     return frames
 
 
-def _on_rates(terms: Terms, in_headings: set[str], of_book: str | None) -> Iterator[Finding]:
+def _rate_findings(terms: Terms, in_headings: set[str], of_book: str | None) -> Iterator[Finding]:
     """Warnings of unusual rates. A currency that a heading names without a rate is the book's."""
     own = min(in_headings - terms.rates.keys(), default=of_book)
     if own and terms.rates:
@@ -127,10 +134,10 @@ def _on_rates(terms: Terms, in_headings: set[str], of_book: str | None) -> Itera
         )
 
 
-def _into_one_file(
+def _weigh_into_one_file(
     sources: Sequence[Source], access: Access, terms: Terms, out: Path, labels: Mapping[str, str]
 ) -> Book:
-    """One file has one writer, so all weights pass through the driver."""
+    """Weigh a book into one file. It has one writer, so all weights pass through the driver."""
     with (
         streamed("weights", private_folder(out.parent) / out.name, labels) as write_rows,
         streamed("book_rejected", beside(out, "rejected"), labels) as write_rejected,
@@ -144,9 +151,10 @@ def _into_one_file(
         return weigh_book(sources, access, terms, _scratch(out), keep)
 
 
-def _into_parts(
+def _weigh_into_parts(
     sources: Sequence[Source], access: Access, terms: Terms, out: Path, labels: Mapping[str, str]
 ) -> Book:
+    """Weigh a book into a folder, in which each job writes a file of its own."""
     for path in out.glob("*"):
         if not path.match(PART.replace("{:05}", "*")):
             raise UsageError(f"{out} would be replaced, and holds {path.name}. Name a new folder.")
@@ -169,7 +177,10 @@ def _scratch(out: Path) -> Path:
 
 
 def unconverted_limits(terms: Terms, stated: Collection[str] = ()) -> list[Finding]:
-    """Outside a study, amounts count as being in the limits' currency unless a rate is given."""
+    """Report each currency of the rulebooks' limits that has no rate.
+
+    Outside a study, amounts then count as being in that currency.
+    """
     others = sorted(set(stated) - terms.rates.keys())
     return [
         finding("limits_in_other_currency", currency=currency, stated=others[0])

@@ -6,7 +6,7 @@ from qis.figure import Figure, positive_part, smaller, total, where
 from qis.rules.inputs import Inputs
 from qis.rules.items import items_matching
 from qis.swiss.parameters import Capital
-from qis.swiss.status import needed
+from qis.swiss.status import required_item
 
 
 class Tiers(NamedTuple):
@@ -17,16 +17,18 @@ class Tiers(NamedTuple):
     def less(self, other: "Tiers") -> "Tiers":
         return Tiers(*(held - deducted for held, deducted in zip(self, other, strict=True)))
 
-    def spilt(self) -> "Tiers":
-        """The tiers, with none but CET1 negative.
+    def pass_deficits_up(self) -> "Tiers":
+        """Take what a tier cannot bear off the next higher one (Art. 33(2)).
 
-        What a tier cannot bear comes off the next higher one (Art. 33(2)).
+        Only CET1 can then be negative.
         """
         at1 = self.at1 + smaller(0, self.tier2)
         return Tiers(self.cet1 + smaller(0, at1), positive_part(at1), positive_part(self.tier2))
 
 
 class Eligible(NamedTuple):
+    """Eligible capital, and the intermediate figures that the `banks` table shows."""
+
     tiers: Tiers
     rwa: Figure  # of what is not deducted
     steps: dict[str, Figure]
@@ -35,7 +37,7 @@ class Eligible(NamedTuple):
 def eligible_capital(inputs: Inputs, rules: Capital) -> Eligible:
     """Capital by tier after all deductions.
 
-    Amounts stay unspilt until the end, so that no deduction is borne twice.
+    A tier's deficit is passed up only once, near the end, so that no deduction is borne twice.
     """
     own, reciprocal, consolidated, significant = (
         _tiers(inputs, f"swiss.holdings.{kind}")
@@ -45,7 +47,10 @@ def eligible_capital(inputs: Inputs, rules: Capital) -> Eligible:
     adjusted = adjusted._replace(cet1=adjusted.cet1 - _full_deductions(inputs))
     minor, minor_rwa = _minor_holdings(inputs, positive_part(adjusted.cet1), rules)
     before = (
-        adjusted.less(minor).less(consolidated).less(significant._replace(cet1=Figure(0))).spilt()
+        adjusted.less(minor)
+        .less(consolidated)
+        .less(significant._replace(cet1=Figure(0)))
+        .pass_deficits_up()
     )
     items = [significant.cet1, *_matching_or_default(inputs, "swiss.threshold.*")]
     threshold2 = rules.threshold2 * positive_part(before.cet1)
@@ -89,7 +94,9 @@ def _legacy(inputs: Inputs, rules: Capital) -> Tiers:
     share = positive_part(1 - rules.legacy_step * (year - rules.legacy_first_year + 1))
     outstanding, counted = _tiers(inputs, "swiss.legacy.outstanding"), []
     for tier, amount in outstanding._asdict().items():
-        base = needed(inputs, f"swiss.legacy.base.{tier}", "the phase-out of legacy instruments")
+        base = required_item(
+            inputs, f"swiss.legacy.base.{tier}", "the phase-out of legacy instruments"
+        )
         counted.append(where(amount > 0, smaller(amount, share * base), 0))
     cet1, at1, tier2 = counted
     moved = where(inputs.or_default("swiss.legacy.at1_as_tier2"), outstanding.at1 - at1, 0)
@@ -103,7 +110,7 @@ def _full_deductions(inputs: Inputs) -> Figure:
 
 
 def _minor_holdings(inputs: Inputs, cet1: Figure, rules: Capital) -> tuple[Tiers, Figure]:
-    """Art. 37: the deduction from each tier, and the RWA of the rest."""
+    """The deduction from each tier for minor holdings, and the RWA of the rest (Art. 37)."""
     held, bail_in = (
         _tiers(inputs, "swiss.holdings.minor"),
         inputs.or_default("swiss.holdings.bail_in"),

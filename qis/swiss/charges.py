@@ -9,6 +9,7 @@ _YEARS = ("y0", "y1", "y2")
 
 
 def other_assets(inputs: Inputs, weights: dict[str, Figure]) -> Figure:
+    """The RWA of the `swiss.other.*` assets at their fixed weights; 0 if the bank sent none."""
     rwa = total(
         weight * inputs.or_default(f"swiss.other.{name}") for name, weight in weights.items()
     )
@@ -52,9 +53,9 @@ def _market_charges(inputs: Inputs, rules: Market) -> dict[str, Figure]:
 
 
 def operational_charge(inputs: Inputs, rules: Operational) -> Figure:
-    """The capital charge for operational risk.
+    """The capital charge for operational risk, under the bank's approach.
 
-    By the bank's approach; if it names none, by the one that it gave income for.
+    A bank that names no approach is taken to use the one for which it gave income.
     """
     by_lines, by_income = inputs.sent("swiss.line.*"), inputs.sent("swiss.income.*")
     approach = inputs["op.approach"].otherwise(where(by_lines, _TSA, _BIA))

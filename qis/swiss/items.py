@@ -1,4 +1,4 @@
-"""From the Swiss items to those of the one engine: capital, and RWA by category."""
+"""Derives the engine's items, capital and RWA by category, from their Swiss components."""
 
 from qis.figure import MISSING, Figure, Remark, differ, total, where
 from qis.rules.inputs import Inputs
@@ -14,9 +14,10 @@ _WITH_COMPONENTS = [
 
 
 def with_swiss_items(inputs: Inputs, scenario: Scenario) -> tuple[Inputs, dict[str, Figure]]:
-    """The inputs with capital and RWA from their Swiss components, and the steps to those.
+    """Return the inputs with capital and RWA derived from components, and the steps taken.
 
-    What can be computed from components is. A stated total is then only a cross-check.
+    A figure is computed wherever its components are given. A stated total is then only a
+    cross-check.
     """
     rules, by_components = Swiss.of(scenario), inputs.sent("swiss.cet1.*")
     capital = eligible_capital(inputs, rules.capital)

@@ -16,6 +16,7 @@ _PARTY, _PROVIDER = ["bank_id", "counterparty"], ["bank_id", "provider"]
 
 
 def claim_faults(claims: pd.DataFrame) -> dict[str, pd.Series]:
+    """Map each reason for rejecting a claim to the rows that it applies to."""
     kind = claims["instrument"]
     types = claims.groupby(_PARTY)["counterparty_type"]
     as_borrower = types.first().fillna("other").reindex(claims.set_index(_PROVIDER).index)
@@ -35,9 +36,12 @@ def claim_faults(claims: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
-def counted(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook) -> pd.DataFrame:
-    """Each claim before and after mitigation, and then a claim on each provider of protection."""
-    claims = _completed(claims)
+def measure_claims(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook) -> pd.DataFrame:
+    """Add each claim's amount before mitigation (`gross`) and after it (`exposure`).
+
+    The mitigated part becomes a further row, as a claim on the provider of protection.
+    """
+    claims = _fill_types_and_ratings(claims)
     factor, share = _conversion(claims, rules, rulebook), claims["share"].fillna(1)
     covers = claims[["provisions", "deducted"]].sum(axis="columns")
     value = share * (factor * claims["amount"] - covers).clip(lower=0)
@@ -50,7 +54,7 @@ def counted(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook) -> 
     rows = pd.concat(
         [direct, provided[claims["provider"].notna() & (covered > 0)]], ignore_index=True
     )
-    rows = _completed(rows).fillna({"counterparty_type": "other"})
+    rows = _fill_types_and_ratings(rows).fillna({"counterparty_type": "other"})
     weight = _weight(rows, rules)
     weighted = {name: weight * rows[name] for name in ("gross", "exposure")}
     return rows.assign(**weighted, weight=weight, exempt=rows["counterparty_type"].isin(_EXEMPT))
@@ -59,11 +63,18 @@ def counted(claims: pd.DataFrame, rules: LargeExposures, rulebook: Rulebook) -> 
 def concentrations(
     rows: pd.DataFrame, connections: pd.DataFrame, lenders: pd.DataFrame, swiss: Swiss
 ) -> pd.DataFrame:
-    """The table `large_exposures`. `lenders` has bank_id, tier1, category and systemic."""
-    rules, groups = swiss.large_exposures, _by_group(rows, connections).merge(lenders, on="bank_id")
+    """Make the table `large_exposures`: groups of counterparties against their limits.
+
+    `lenders` has bank_id, tier1, category and systemic.
+    """
+    rules, groups = (
+        swiss.large_exposures,
+        _sum_by_group(rows, connections).merge(lenders, on="bank_id"),
+    )
     tier1 = groups["tier1"].clip(lower=0)
 
     def reaches(amount: pd.Series, share: pd.Series | float, strictly: bool = False) -> pd.Series:
+        """Whether each amount reaches a share of Tier 1; null if Tier 1 is unknown."""
         ratio = pd.Series(exact((amount / tier1).fillna(0).where(tier1.notna())))
         return (ratio > share if strictly else ratio >= share).astype("boolean").mask(ratio.isna())
 
@@ -99,11 +110,8 @@ def concentrations(
     )
 
 
-def _completed(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows with types and ratings filled in.
-
-    A counterparty's type and rating need stand in only one of its rows.
-    """
+def _fill_types_and_ratings(rows: pd.DataFrame) -> pd.DataFrame:
+    """Copy a counterparty's type and rating to all its rows, as only one need state them."""
     return rows.assign(**rows.groupby(_PARTY)[["counterparty_type", "rating"]].transform("first"))
 
 
@@ -135,7 +143,12 @@ def _weight(rows: pd.DataFrame, rules: LargeExposures) -> np.ndarray:
     return np.select(cases, [*map(float, weights)], 1.0)
 
 
-def _by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
+def _sum_by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
+    """Sum the claims by bank and group of connected counterparties.
+
+    `limited` leaves out exempt parties, `unexcused` also permitted claims, and `ranked`
+    governments.
+    """
     rows = rows.assign(unexcused=rows["exposure"].where(~rows["permitted"] & ~rows["exempt"], 0))
     parties = rows.groupby(_PARTY, as_index=False).agg(
         type=("counterparty_type", "first"), gross=("gross", "sum"), exposure=("exposure", "sum"),
@@ -143,7 +156,7 @@ def _by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
     )  # fmt: skip
     kind, exposure = parties["type"], parties["exposure"]
     parties = parties.assign(
-        group=_affiliated(parties, connections),
+        group=_number_groups(parties, connections),
         limited=exposure.where(~kind.isin(_EXEMPT), 0),
         ranked=exposure.where(kind != "government", 0),
         is_bank=kind == "bank",
@@ -174,10 +187,10 @@ def _by_group(rows: pd.DataFrame, connections: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _affiliated(parties: pd.DataFrame, connections: pd.DataFrame) -> np.ndarray:
-    """The number of each party's group of connected counterparties.
+def _number_groups(parties: pd.DataFrame, connections: pd.DataFrame) -> np.ndarray:
+    """Number each party by its group of connected counterparties (Art. 109 and 111).
 
-    Art. 109 and 111. A chain may pass through a party that the bank has no claim on.
+    A chain may pass through a party that the bank has no claim on.
     """
     links = _links(connections, parties[["bank_id"]].drop_duplicates())
     group_companies = parties[parties["type"].str.endswith("group_company")]
@@ -193,9 +206,9 @@ def _affiliated(parties: pd.DataFrame, connections: pd.DataFrame) -> np.ndarray:
 
 
 def _links(connections: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
-    """The links between counterparties that hold for each bank.
+    """The links between counterparties that hold for each bank: its own, and the shared ones.
 
-    Each bank's own, and the shared ones. A pair that is independent for it is no link.
+    A pair that is marked as independent for the bank is no link.
     """
     shared = connections[connections["bank_id"].isna()].drop(columns="bank_id")
     links = pd.concat(

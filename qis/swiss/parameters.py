@@ -79,8 +79,8 @@ class LargeExposures(Declared):
     syndication: dict[str, Figure]
 
 
-class Measure(Declared):
-    """The RWA ratio, or the leverage ratio."""
+class SystemicRatio(Declared):
+    """The parameters for systemic banks of one ratio: capital to RWA, or the leverage ratio."""
 
     base: Figure
     surcharge: Figure
@@ -115,11 +115,13 @@ class Systemic(Declared):
     most_reduction: Figure
     guarantee_share: Figure
     short_bonds_share: Figure
-    rwa: Measure
-    leverage: Measure
+    rwa: SystemicRatio
+    leverage: SystemicRatio
 
 
 class Reform(Declared):
+    """What the ordinance of 2025 changes."""
+
     applies: Figure
     bucket1_limit: Figure
     bucket2_limit: Figure

@@ -39,14 +39,14 @@ def faults_of(kind: str, rows: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
-def signed(rows: pd.DataFrame) -> pd.Series:
+def signed_amounts(rows: pd.DataFrame) -> pd.Series:
     """Each position's delta-weighted amount, negative if it is short (Art. 51(1)-(2))."""
     return rows["amount"] * rows["delta"].fillna(1) * np.where(rows["leg"].isin(_SHORT_LEGS), -1, 1)
 
 
 def holdings_items(rows: pd.DataFrame, rules: Capital) -> pd.DataFrame:
-    """Net long positions, instrument by instrument, with only the shorts that Art. 52 admits."""
-    amount, is_own_instrument = signed(rows), rows["relation"] == "own"
+    """Sum the net long positions in each instrument, with only the shorts that Art. 52 admits."""
+    amount, is_own_instrument = signed_amounts(rows), rows["relation"] == "own"
     lasting = rows["matched"] | (rows["maturity"] >= float(rules.offset_years))
     offsets = (~rows["counterparty_risk"]).where(is_own_instrument, lasting)
     offsets = offsets | (rows["leg"] == "provision")
@@ -65,7 +65,8 @@ def holdings_items(rows: pd.DataFrame, rules: Capital) -> pd.DataFrame:
 
 
 def trading_items(rows: pd.DataFrame, rules: Market) -> pd.DataFrame:
-    rows = rows.assign(value=signed(rows))
+    """Net the trading positions into the `swiss.market.*` items."""
+    rows = rows.assign(value=signed_amounts(rows))
     debt, equities, currencies, gold = (
         rows[rows["risk"] == r] for r in ("interest_rate", "equity", "currency", "gold")
     )
@@ -111,6 +112,7 @@ def _debt_bucket(debt: pd.DataFrame, rules: Market) -> np.ndarray:
 
 
 def _absolute_net(rows: pd.DataFrame, within: str) -> pd.DataFrame:
+    """Net the values that share the column `within`, and sum the absolute results by item."""
     net = rows.groupby(["bank_id", "item", within])["value"].sum()
     return net.abs().groupby(["bank_id", "item"]).sum().reset_index()
 

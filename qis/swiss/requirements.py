@@ -7,12 +7,14 @@ from qis.figure import MISSING, Figure, Remark, larger, smaller, sum_given, wher
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Basis, Scenario
 from qis.swiss.parameters import Swiss
-from qis.swiss.status import by_category, by_year, franc, needed, year
+from qis.swiss.status import by_category, by_year, franc, required_item, year
 
 _ROUNDING = 5e-5  # a rate is stated to a basis point
 
 
 class Need(NamedTuple):
+    """One requirement: `ratio` times `size` is required, and `available` counts towards it."""
+
     ratio: Figure
     size: Figure  # RWA, or an exposure measure
     available: Figure
@@ -76,7 +78,7 @@ def _countercyclical_2021(
 ) -> Figure:
     """The buffers under the ordinance of 2021. A rate that the bank stated wins."""
     item = "buffer.countercyclical"
-    stated = needed(inputs, "swiss.mortgage_rwa.current", "the buffer on mortgages")
+    stated = required_item(inputs, "swiss.mortgage_rwa.current", "the buffer on mortgages")
     mortgages = inputs[f"swiss.mortgage_rwa.{basis}"].otherwise(stated)
     computed = general + where(rate > 0, rate * mortgages / rwa, 0)
     remark = Remark("swiss_buffer_differs", item, {"stated": inputs[item], "computed": computed})
@@ -105,18 +107,21 @@ def _add_on(inputs: Inputs, rules: Swiss) -> Figure:
     """The countercyclical buffer add-on (Art. 44a and 148f)."""
     buffer, purpose = rules.countercyclical, "the countercyclical buffer add-on"
     item, has_rates = "swiss.foreign_exposure", (inputs["swiss.buffer.foreign"] > 0).surely()
-    foreign = where(has_rates, needed(inputs, item, purpose), inputs.or_default(item))
+    foreign = where(has_rates, required_item(inputs, item, purpose), inputs.or_default(item))
     francs = where(foreign > 0, foreign / franc(inputs), 0)
-    large = needed(inputs, "total_assets", purpose) / franc(inputs) >= buffer.total_assets
+    large = required_item(inputs, "total_assets", purpose) / franc(inputs) >= buffer.total_assets
     obliged = where(francs >= buffer.foreign, 1, where(francs >= buffer.foreign_if_large, large, 0))
     at_home = where(
-        buffer.rate > 0, buffer.rate * needed(inputs, "swiss.buffer.domestic_share", purpose), 0
+        buffer.rate > 0,
+        buffer.rate * required_item(inputs, "swiss.buffer.domestic_share", purpose),
+        0,
     )
     most = by_year(year(inputs, rules), buffer.first_year, buffer.maximum_by_year, buffer.maximum)
     return where(
-        obliged, smaller(needed(inputs, "swiss.buffer.foreign", purpose) + at_home, most), 0
+        obliged, smaller(required_item(inputs, "swiss.buffer.foreign", purpose) + at_home, most), 0
     )
 
 
 def _on_basis(inputs: Inputs, line: str, basis: Basis) -> Figure:
+    """An item on that basis, or else on the current one."""
     return inputs[f"{line}.{basis}"].otherwise(inputs[f"{line}.current"])

@@ -15,7 +15,7 @@ from qis.rules.table_types import dimensions
 from qis.swiss import requirements, status
 from qis.swiss.parameters import Swiss
 from qis.swiss.requirements import Need
-from qis.swiss.systemic import ByMeasure, set_aside, surcharge_steps, unusable_at1
+from qis.swiss.systemic import SystemicRequirements, set_aside, surcharge_steps, unusable_at1
 
 _COLUMNS = {
     "required_ratio": "required_swiss",
@@ -27,13 +27,13 @@ _SYSTEMIC = ("systemic_", "going_", "gone_")
 
 
 def swiss_targets(inputs: Inputs, scenario: Scenario, basis: Basis, position: Position) -> Targets:
-    """The ordinance's ratios as those of MRC. A systemic bank's going concern needs Tier 1."""
+    """The ordinance's ratios, as targets for MRC. A systemic bank's going concern needs Tier 1."""
     rules, systemic = Swiss.of(scenario), status.is_systemic(inputs)
     buffer = requirements.countercyclical(
         inputs, scenario, basis, position.pre_floor + position.floor
     )
     plain = requirements.with_buffers(inputs, rules, buffer)
-    by_rwa, by_leverage = _measures(inputs, rules, basis, position)
+    by_rwa, by_leverage = _systemic_requirements(inputs, rules, basis, position)
     going = by_rwa.going_ratio() + buffer + requirements.additional_capital(inputs)[1]
     special = ByTier(going - by_rwa.most_at1(), going, going)
     ratios = (where(systemic, larger(*pair), pair[0]) for pair in zip(plain, special, strict=True))
@@ -53,6 +53,7 @@ def _for_going_concern(inputs: Inputs, systemic: Figure, capital: ByTier) -> ByT
 
 
 def swiss_figures(bank: Assessment) -> Named:
+    """The Swiss columns of the `banks` table: status, requirements and large exposures."""
     inputs, rules = bank.inputs, Swiss.of(bank.scenario)
     figures = {
         "swiss_category": status.category(inputs),
@@ -60,7 +61,9 @@ def swiss_figures(bank: Assessment) -> Named:
     }
     figures |= status.small_bank(inputs, rules.small_banks)
     for basis in BASES:
-        of_basis = _on_basis(bank, basis, figures["swiss_systemic"], figures["swiss_exempt"])
+        of_basis = _figures_on_basis(
+            bank, basis, figures["swiss_systemic"], figures["swiss_exempt"]
+        )
         figures |= {f"{name}_{basis}": figure for name, figure in of_basis.items()}
     figures |= {
         f"swiss_{n}": inputs[f"swiss.large.{n}"] for n in ("concentrations", "breaches", "excess")
@@ -75,7 +78,10 @@ def tier1_for_limits(bank: Assessment) -> Figure:
 
 
 def requirement_rows(banks: pd.DataFrame) -> pd.DataFrame:
-    """`swiss_requirements`. A requirement is left out only where it is known not to apply."""
+    """Make the table `swiss_requirements`, with a row for each bank, basis and requirement.
+
+    A requirement is left out only where it is known not to apply.
+    """
     exempt, parts = banks["swiss_exempt"].fillna(False), []
     for basis in BASES:
         for name in dimensions()["requirement"].values:
@@ -92,7 +98,8 @@ def requirement_rows(banks: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts).sort_values("bank_id", kind="stable", ignore_index=True)
 
 
-def _on_basis(bank: Assessment, basis: Basis, systemic: Figure, exempt: Figure) -> Named:
+def _figures_on_basis(bank: Assessment, basis: Basis, systemic: Figure, exempt: Figure) -> Named:
+    """The columns of every requirement on one basis. `exempt` marks the small-bank regime."""
     inputs, rules, position = bank.inputs, Swiss.of(bank.scenario), bank.positions[basis]
     rwa = bank.required[basis].rwa
     capital = ByTier(*(held - bank.new_deficit(basis) for held in bank.capital))
@@ -105,7 +112,7 @@ def _on_basis(bank: Assessment, basis: Basis, systemic: Figure, exempt: Figure) 
     needs["leverage"] = ~exempt, Need(rules.requirements.leverage, position.exposure, capital.tier1)
     simplified = Need(rules.small_banks.leverage, status.simplified_exposure(inputs), capital.tier1)
     needs["simplified_leverage"] = exempt, simplified
-    measures = _measures(inputs, rules, basis, position)
+    measures = _systemic_requirements(inputs, rules, basis, position)
     on_top = buffer + requirements.additional_capital(inputs)[1], Figure(0)
     for measure, more in zip(measures, on_top, strict=True):
         needs[f"systemic_minimum_{measure.name}"] = systemic, measure.minimum(capital)
@@ -122,16 +129,20 @@ def _on_basis(bank: Assessment, basis: Basis, systemic: Figure, exempt: Figure) 
 
 
 def _column_values(applies: Figure, need: Need) -> list[Figure]:
+    """A requirement's figures in the order of _COLUMNS; missing where it does not apply."""
     ratio, available = where(applies, need.ratio, MISSING), where(applies, need.available, MISSING)
     required = where(applies, ratio * need.size, MISSING)
     return [ratio, required, available, positive_part(required - available)]
 
 
-def _measures(
+def _systemic_requirements(
     inputs: Inputs, rules: Swiss, basis: Basis, position: Position
-) -> tuple[ByMeasure, ByMeasure]:
+) -> tuple[SystemicRequirements, SystemicRequirements]:
+    """A systemic bank's requirements by the RWA ratio, and by the leverage ratio."""
     steps = surcharge_steps(inputs, rules.systemic, position.exposure)
-    measure = partial(ByMeasure, inputs, rules, steps=steps, is_reformed=rules.is_reformed(basis))
+    measure = partial(
+        SystemicRequirements, inputs, rules, steps=steps, is_reformed=rules.is_reformed(basis)
+    )
     return measure("rwa", position.pre_floor + position.floor), measure(
         "leverage", position.exposure
     )

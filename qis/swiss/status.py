@@ -11,6 +11,7 @@ _LAST_YEAR = 9999
 
 
 def category(inputs: Inputs) -> Figure:
+    """The bank's supervisory category. A bank without a whole number for it is refused."""
     stated = inputs["swiss.category"]
     unusable = ~stated.given() | (whole(stated) < stated)
     return stated.refuse_if(unusable, Remark("no_swiss_category", "swiss.category"))
@@ -24,28 +25,34 @@ def is_systemic(inputs: Inputs) -> Figure:
 
 
 def by_category(inputs: Inputs, values: Figures) -> Figure:
+    """Pick the value for the bank's category, from a list that starts with category 1."""
     return pick(category(inputs) - 1, values, MISSING)
 
 
-def needed(inputs: Inputs, item: str, purpose: str) -> Figure:
-    """An item without which there is no answer."""
+def required_item(inputs: Inputs, item: str, purpose: str) -> Figure:
+    """Return an item, or refuse the figure where it is missing and name the `purpose`."""
     return inputs[item].refuse_if(
         ~inputs[item].given(), Remark("swiss_lacks", item, {"purpose": purpose})
     )
 
 
 def franc(inputs: Inputs) -> Figure:
+    """The value of a Swiss franc in the study's currency."""
     rate = inputs["swiss.franc"]
     return rate.refuse_if(~rate.given() & inputs["swiss.year"].given(), Remark("no_franc_rate"))
 
 
 def year(inputs: Inputs, rules: Swiss) -> Figure:
+    """The year whose transitional provisions apply; one after all of them if fully phased in."""
     return where(rules.fully_phased_in, _LAST_YEAR, inputs["swiss.year"])
 
 
-def by_year(now: Figure, first_year: Figure, steps: Figures, finally_: Operand) -> Figure:
-    """A transitional step. The first also stands for any year before it."""
-    return pick(larger(0, now - first_year), steps, finally_)
+def by_year(now: Figure, first_year: Figure, steps: Figures, final: Operand) -> Figure:
+    """The value of a transition in the year `now`: one of `steps`, and `final` after the last.
+
+    The first step is that of `first_year`, and also stands for any year before it.
+    """
+    return pick(larger(0, now - first_year), steps, final)
 
 
 def at_least(ratio: Figure, limit: Figure) -> Figure:
@@ -54,6 +61,7 @@ def at_least(ratio: Figure, limit: Figure) -> Figure:
 
 
 def simplified_exposure(inputs: Inputs) -> Figure:
+    """The denominator of the small-bank regime's simplified leverage ratio."""
     return inputs["swiss.small.assets"] + inputs.or_default("swiss.small.off_balance_sheet")
 
 

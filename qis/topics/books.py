@@ -52,12 +52,16 @@ class BookParameters(TopicParameters):
 
 
 class Books(Stage):
+    """The stage that weighs exposures/<date>/, and supplies its banks' credit items."""
+
     def before_checks(self, day: str, banks: list[str]) -> None:
         if self.study.tables_in("exposures", day):
             _add_books(self.added[day], self.study, day, banks, self.scenario, self.workers)
 
 
-class _Weighed(NamedTuple):
+class _StudyBooks(NamedTuple):
+    """The outcome of weighing one date's files. `book` is None if none could be read."""
+
     unreadable: dict[str, str]  # files, with the cause
     losses: list[Loss]
     book: Book | None
@@ -65,25 +69,27 @@ class _Weighed(NamedTuple):
 
 
 def terms_of(study: Study, day: str, scenario: Scenario) -> Terms:
+    """The rulebooks, rates and currency with which a study weighs its books on that date."""
     rulebooks = [scenario.rulebook(basis) for basis in BASES]
     rates, currency = study.supervision.rates_on(day), study.settings.currency
     return Terms(rulebooks, rates, currency=currency, day=date.fromisoformat(day))
 
 
 def _relief_years(scenario: Scenario) -> list[int]:
+    """The years of the floor's phase-in for which a book is weighed again, with their reliefs."""
     rules = scenario.output_floor
     if not (rules.transitional_base.holds and "transition" in scenario.rulebook("revised").tree):
         return []
     return [year for year in list(levels(rules))[:-1] if f"book.relief_rwa.{year}" in items()]
 
 
-def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _Weighed:
-    """The date's books, weighed. They are reused if files, rules and rates are the same."""
+def _weigh_books(study: Study, day: str, scenario: Scenario, workers: Workers) -> _StudyBooks:
+    """Weigh the date's books, or reuse the result if files, rules and rates are the same."""
     files, terms = study.tables_in("exposures", day), terms_of(study, day, scenario)
     rulebooks = [*terms.rulebooks, *map(terms.rulebooks[1].in_year, _relief_years(scenario))]
     terms, rates = terms._replace(rulebooks=rulebooks), terms.rates
 
-    def weigh() -> _Weighed:
+    def weigh() -> _StudyBooks:
         access = access_to(files, workers, study.objects)
         opened = open_files(access, study.conventions, study.maps.of_tables)
         # A file that cannot be read must not stop the banks that have no part in it.
@@ -96,7 +102,7 @@ def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _W
             {name: source for name, source in opened.items() if name not in causes}
         )
         if not (sources := in_one_currency(sound, study.settings.currency, rates)):
-            return _Weighed(causes, [], None, [])
+            return _StudyBooks(causes, [], None, [])
         if lacking := next((c for c in terms.limit_currencies if c not in rates), None):
             raise QisError(
                 f"The rulebooks have limits in {lacking}. Add its rate on {day} to fx_rates.csv."
@@ -109,7 +115,7 @@ def _weighed(study: Study, day: str, scenario: Scenario, workers: Workers) -> _W
             study.store.folder / ".shuffle",
             lambda weighed: rejected.extend(batch.rejected for batch in weighed.batches),
         )
-        return _Weighed(
+        return _StudyBooks(
             causes, [loss for source in sources for loss in source.losses], book, rejected
         )
 
@@ -129,9 +135,10 @@ def _add_books(
     scenario: Scenario,
     workers: Workers,
 ) -> None:
+    """Weigh the date's books, and add their tables, findings and items to `added`."""
     added.files |= study.tables_in("exposures", day)
-    unreadable, losses, book, rejected = _weighed(study, day, scenario, workers)
-    owners = {name: _named_in(name, senders) for name in unreadable}
+    unreadable, losses, book, rejected = _weigh_books(study, day, scenario, workers)
+    owners = {name: _banks_named_in(name, senders) for name in unreadable}
     added.findings += [
         finding(
             "book_unreadable", file=name, cause=cause, whose=", ".join(owners[name]) or "any bank"
@@ -146,7 +153,7 @@ def _add_books(
         [bank_totals(sums, book.rejected).assign(basis=basis) for basis, sums in by_basis]
     )
     added.rulebooks |= {basis: scenario.rulebook(basis).record for basis in BASES}
-    added.findings += _stand_ins(scenario)
+    added.findings += _stand_in_findings(scenario)
     added.tables["book_totals"] = totals[list(tables()["book_totals"].columns)]
     added.tables["book_banks"] = banks[list(tables()["book_banks"].columns)]
     added.tables["book_changes"] = book.changes
@@ -155,12 +162,12 @@ def _add_books(
     for loss in losses:
         in_file = book.banks.get(str(loss.finding.file)) or set(banks["bank_id"])
         in_doubt |= loss.banks_concerned(in_file) | loss.texts.intersection(senders)
-    added.supplied += _by_category(
-        _marked_in_doubt(_supplied(book, totals, banks, day, scenario), in_doubt)
+    added.supplied += _split_by_category(
+        _mark_in_doubt(_supply_items(book, totals, banks, day, scenario), in_doubt)
     )
 
 
-def _stand_ins(scenario: Scenario) -> Iterator[Finding]:
+def _stand_in_findings(scenario: Scenario) -> Iterator[Finding]:
     """A finding where the scenario says that a rulebook stands in for another law."""
     for basis in BASES:
         stated = scenario.parameters["books"][basis]
@@ -168,8 +175,8 @@ def _stand_ins(scenario: Scenario) -> Iterator[Finding]:
             yield finding("stand_in_rulebook", used=stated["value"], **stated["stands_in"])
 
 
-def _by_category(whole: Supplied) -> Iterator[Supplied]:
-    """The supplied items, split by risk category.
+def _split_by_category(whole: Supplied) -> Iterator[Supplied]:
+    """Split the supplied items by risk category.
 
     A bank's own securitisation or CCP figure gives way only to a book that has such rows.
     """
@@ -184,7 +191,7 @@ def _by_category(whole: Supplied) -> Iterator[Supplied]:
     yield replace(whole, rows=rest)
 
 
-def _named_in(file: str, banks: list[str]) -> list[str]:
+def _banks_named_in(file: str, banks: list[str]) -> list[str]:
     """The banks whose identifier is a word of the file's path."""
     path = file.split("/", 2)[-1]  # below the date's folder
     return [
@@ -194,7 +201,8 @@ def _named_in(file: str, banks: list[str]) -> list[str]:
     ]
 
 
-def _marked_in_doubt(supplied: Supplied, banks: set[str]) -> Supplied:
+def _mark_in_doubt(supplied: Supplied, banks: set[str]) -> Supplied:
+    """Mark as faulty the items of these banks, part of whose book may not have been read."""
     doubtful = supplied.rows["bank_id"].isin(banks)
     told = [
         finding("book_in_doubt", bank_id=b) for b in supplied.rows.loc[doubtful, "bank_id"].unique()
@@ -203,11 +211,14 @@ def _marked_in_doubt(supplied: Supplied, banks: set[str]) -> Supplied:
     return replace(supplied, rows=rows, when_used=[*supplied.when_used, *told])
 
 
-def _supplied(
+def _supply_items(
     book: Book, totals: pd.DataFrame, banks: pd.DataFrame, day: str, scenario: Scenario
 ) -> Supplied:
+    """The items that the book supplies. Those of a bank with too much rejected are faulty."""
     names = {basis: scenario.rulebook(basis).name for basis in BASES}
-    rows = pd.concat([_items(totals, banks), *_differences(book, scenario)], ignore_index=True)
+    rows = pd.concat(
+        [_template_items(totals, banks), *_difference_items(book, scenario)], ignore_index=True
+    )
     rows = rows.assign(file=f"exposures/{day}")
     rows["datapoint"] = "weighed under " + rows["item"].str.endswith("current").map(
         {True: names["current"], False: names["revised"]}
@@ -245,7 +256,7 @@ def _supplied(
     )
 
 
-def _differences(book: Book, scenario: Scenario) -> Iterator[pd.DataFrame]:
+def _difference_items(book: Book, scenario: Scenario) -> Iterator[pd.DataFrame]:
     """The items that compare two weighings of a bank's whole book."""
     current, revised, *years = (
         totals.groupby("bank_id")[["rwa", "rwa_standardised"]].sum() for totals in book.totals
@@ -259,7 +270,7 @@ def _differences(book: Book, scenario: Scenario) -> Iterator[pd.DataFrame]:
     return (sums.rename("value").reset_index().assign(item=item) for item, sums in by_item.items())
 
 
-def _items(totals: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
+def _template_items(totals: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
     """The template's items from a book's totals.
 
     Exposures count under the approach that they have today, as in the template.

@@ -28,7 +28,7 @@ class Contribution:
 
 @dataclass(frozen=True)
 class Stage:
-    """What reads a topic's folder. A subclass overrides either step, or both."""
+    """The code that reads a topic's folder. A subclass overrides either step, or both."""
 
     study: Study
     scenario: Scenario

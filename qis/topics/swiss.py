@@ -27,6 +27,8 @@ _NEGLIGIBLE = 0.001  # of Tier 1 capital, for a bank's largest claim
 
 
 class SwissTables(Stage):
+    """The stage that supplies positions before the checks, and large exposures after them."""
+
     def before_checks(self, day: str, banks: list[str]) -> None:
         if self._applies_on(day):
             _add_positions(self.added[day], self.study, day, banks, self.scenario)
@@ -36,7 +38,7 @@ class SwissTables(Stage):
     def after_checks(self, periods: list[Period]) -> list[Period]:
         *earlier, last = periods
         if Swiss.of(self.scenario).applies.holds:
-            last = _with_large_exposures(last, self.added[last.day], self.study, self.scenario)
+            last = _supply_large_exposures(last, self.added[last.day], self.study, self.scenario)
         return [*earlier, last]
 
     def _applies_on(self, day: str) -> bool:
@@ -78,9 +80,10 @@ def _add_positions(
     added.findings += folder.findings()
 
 
-def _with_large_exposures(
+def _supply_large_exposures(
     period: Period, added: Contribution, study: Study, scenario: Scenario
 ) -> Period:
+    """Return the period with the `swiss.large.*` items, and add the tables to `added`."""
     folder, rules = Folder.of(study, "swiss", period.day, period.banks), Swiss.of(scenario)
     claims = folder.checked(
         "claims", large_exposures.claim_faults, "They are in no total exposure."
@@ -97,24 +100,29 @@ def _with_large_exposures(
     if claims["fault"].notna().all():
         return period
     rulebook = scenario.rulebook("current")
-    rows = large_exposures.counted(claims[claims["fault"].isna()], rules.large_exposures, rulebook)
+    rows = large_exposures.measure_claims(
+        claims[claims["fault"].isna()], rules.large_exposures, rulebook
+    )
     lenders = claims[["bank_id"]].drop_duplicates().merge(_lenders(period, scenario), "left")
     table = large_exposures.concentrations(rows, connections, lenders, rules)
     added.rulebooks["current"] = rulebook.record
     added.tables["large_exposures"] = as_declared("large_exposures", table)
     added.tables["large_exposure_claims"] = as_declared("large_exposure_claims", rows)
     added.findings += [
-        *_on_limits(table),
-        *_on_scale(rows, lenders),
-        *_on_links(claims, connections),
+        *_limit_findings(table),
+        *_scale_findings(rows, lenders),
+        *_loose_link_findings(claims, connections),
     ]
     banks, names = lenders.loc[lenders["tier1"].notna(), "bank_id"], items_matching("swiss.large.*")
-    items = for_all(_counts(table), banks, names, unsound_banks(claims), f"swiss/{period.day}")
+    items = for_all(
+        _large_exposure_items(table), banks, names, unsound_banks(claims), f"swiss/{period.day}"
+    )
     known = items[items["value"].notna() | items["faulty"]]
     return period.with_supplied(Supplied(known.assign(datapoint="see large_exposures"), "swiss"))
 
 
 def _lenders(period: Period, scenario: Scenario) -> pd.DataFrame:
+    """Each bank's Tier 1 for the limits, its category, and whether it is systemic."""
     inputs = Inputs(period.inputs, period.euro)
     figures = {
         "tier1": tier1_for_limits(assess_banks(inputs, scenario)[0]),
@@ -125,14 +133,15 @@ def _lenders(period: Period, scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame({"bank_id": inputs.banks.astype("str")} | columns)
 
 
-def _counts(table: pd.DataFrame) -> pd.DataFrame:
+def _large_exposure_items(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `bank_id, item, value` that add up to concentrations, breaches and their excess."""
     breaches = table["breach"].astype(float)
     counts = {"concentrations": table["concentration"].astype(float), "breaches": breaches}
     frame = pd.DataFrame(counts | {"excess": table["excess"] * breaches}).add_prefix("swiss.large.")
     return frame.assign(bank_id=table["bank_id"]).melt("bank_id", var_name="item")
 
 
-def _on_limits(table: pd.DataFrame) -> list[Finding]:
+def _limit_findings(table: pd.DataFrame) -> list[Finding]:
     breached = table.loc[
         table["breach"].fillna(False), ["bank_id", "counterparty", "share", "limit"]
     ]
@@ -142,14 +151,15 @@ def _on_limits(table: pd.DataFrame) -> list[Finding]:
     ]
 
 
-def _on_scale(rows: pd.DataFrame, lenders: pd.DataFrame) -> Iterator[Finding]:
+def _scale_findings(rows: pd.DataFrame, lenders: pd.DataFrame) -> Iterator[Finding]:
+    """Warn of banks whose largest claim is so small beside Tier 1 that its unit is in doubt."""
     largest = rows.groupby("bank_id")["amount"].max().rename("largest")
     banks = lenders.join(largest, on="bank_id")[["bank_id", "largest", "tier1"]]
     for bank in banks[banks["largest"] < _NEGLIGIBLE * banks["tier1"]].to_dict("records"):
         yield finding("claims_negligible", **bank)
 
 
-def _on_links(claims: pd.DataFrame, connections: pd.DataFrame) -> Iterator[Finding]:
+def _loose_link_findings(claims: pd.DataFrame, connections: pd.DataFrame) -> Iterator[Finding]:
     """A finding on names in connections that join nothing, and may be misspelt.
 
     Such a name has no claim and leads no further.

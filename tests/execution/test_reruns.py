@@ -71,7 +71,7 @@ def first_run(tmp_path_factory):
 def test_a_rerun_equals_a_cold_run(first_run, tmp_path, monkeypatch, change):
     files, may_be_redone = CHANGES[change]
     study, done = write_files(shutil.copytree(first_run, tmp_path / "study"), files), set()
-    real = market_topic.estimated
+    real = market_topic.estimate_capm
     monkeypatch.setattr(market_topic, "estimate_capm", lambda *a: done.add(BETAS) or real(*a))
     with progress.listening(lambda step, *_: done.add(step)):
         (again,) = qis.run_study(study, report=False)

@@ -16,7 +16,7 @@ from qis.intake.reading.contents import read_file
 from qis.intake.reading.dates import as_date, date_orders
 from qis.rules.settings import Conventions, Reading
 from qis.rules.table_maps import table_map
-from qis.standalone.maps import drafted
+from qis.standalone.maps import draft_map_of_file
 
 LOANS = """table = "exposures"
 {top}
@@ -182,7 +182,7 @@ def test_a_pattern_that_fits_no_file_is_a_warning(tmp_path):
 
 def draft(tmp_path, text, table):
     (tmp_path / "f.txt").write_text(text)
-    return drafted(tmp_path / "f.txt", None, table, Conventions())
+    return draft_map_of_file(tmp_path / "f.txt", None, table, Conventions())
 
 
 def test_a_draft_proposes_the_keys_of_an_agencys_tape(tmp_path):

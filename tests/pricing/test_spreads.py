@@ -19,7 +19,7 @@ from qis.demo.market import market
 from qis.pricing.spreads import Slope
 from qis.rules.scenario import load_scenario
 from qis.rules.settings import Conventions
-from qis.standalone.spreads import spreads_of
+from qis.standalone.spreads import price_portfolios
 
 ROW = {
     "bank_id": "A", "exposure_class": "corporate", "ead_current": 1000, "ead_revised": 1000,
@@ -30,7 +30,7 @@ ROW = {
 def priced(folder, *rows, changes=None):
     write_files(folder, {"p.csv": records_csv([ROW | row for row in rows])})
     scenario = load_scenario("basel3").changed(changes or {}, "the test")
-    frames = spreads_of(
+    frames = price_portfolios(
         folder / "p.csv", folder / "o.parquet", Slope(0.02, 0.01, 0.03), scenario, Conventions()
     )
     return frames["spreads"], set(frames["findings"]["rule"])
