@@ -1,10 +1,10 @@
-"""The short cuts through Arrow's buffers hold for slices, for nulls and for nothing at all."""
+"""What is done to a column in bulk holds for slices, for nulls and for nothing at all."""
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
-from qis.intake.reading.arrays import are_null, as_mask, is_ascii, without_empty
+from qis.intake.reading.arrays import Kind, are_null, examples, kinds, untidy, without_empty
 from qis.intake.reading.columns import typed
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.table import Batch
@@ -22,13 +22,24 @@ def test_texts(part):
     assert given.tolist() == [at for at, text in enumerate(listed) if text]
     assert filled.to_pylist() == [text for text in listed if text]
     assert are_null(texts).tolist() == [text is None for text in listed]
-    assert is_ascii(texts) == ("é" not in listed)
+    assert (untidy(texts) is not None) == ("é" in listed)
 
 
-@pytest.mark.parametrize("part", SLICES)
-def test_flags(part):
-    flags = [bool(text) for text in TEXTS]
-    assert as_mask(pa.array(flags)[part]).tolist() == flags[part]
+def test_a_cell_is_known_by_its_first_character_after_any_spaces():
+    expected = {
+        Kind.BLANK: ["", "  ", None, "\u00a0"],
+        Kind.TEXT: ["a1", " Z", "é", "-1", "#N/A"],
+        Kind.FIGURE: ["1a", "  0", "'007"],
+        Kind.COMMENT: ["# note", " # note"],
+    }
+    texts = pa.array([text for listed in expected.values() for text in listed])
+    assert kinds(texts).tolist() == [kind for kind, listed in expected.items() for _ in listed]
+
+
+def test_one_example_stands_for_each_way_of_writing_a_number():
+    texts = pa.array(["9,9", "1.234", None, "5.678", "", "0.123", "-0.123", "-7.123", "0.456"])
+    assert examples(texts[1:]) == ["1.234", "0.123", "-0.123", "-7.123"]
+    assert examples(pa.array(["12", "", None, "345"])) == examples(texts[:0]) == []
 
 
 @pytest.mark.parametrize("was_sent", [False, True])

@@ -4,6 +4,7 @@ What is plainly written is handled in bulk; any other cell goes, once for each d
 through the code for a single cell.
 """
 
+import string
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeAlias, TypeVar
@@ -37,11 +38,17 @@ C = TypeVar("C", Stored, Cells)
 
 # Texts that `tidy` may change or that stand for no text: error cells, ="007", '007, nil.
 _UNTIDY = r"[^ -~]|^[ #='.\\]|^Err:| $"
+_UNTIDY_CLUE = r"[^!-~]|[#='.:\\]"  # a character that each such text has
 _DIGITS_ALIKE = bytes.maketrans(b"0123456789", b"1" * 10)
 
 
 class Kind(IntEnum):
     BLANK, TEXT, FIGURE, COMMENT = range(4)  # a figure is a number or a date
+
+
+_KIND_BY_FIRST_BYTE = np.full(256, Kind.BLANK, np.int8)  # for the bytes that settle it
+_KIND_BY_FIRST_BYTE[list(string.ascii_letters.encode())] = Kind.TEXT
+_KIND_BY_FIRST_BYTE[list(string.digits.encode())] = Kind.FIGURE
 
 
 def kind_of(cell: Cell) -> Kind:
@@ -62,15 +69,17 @@ def kinds(cells: Cells) -> NDArray[np.int8]:
         blank = cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
         return np.where(blank, Kind.BLANK, Kind.FIGURE).astype(np.int8)
     if cells.type != pa.string():
-        entries, index = distinct(cells)
-        return kinds(entries)[index]
+        return _kinds_one_by_one(cells)
     first = _first_bytes(cells)
-    is_letter = (first | 0x20) - np.uint8(ord("a")) < 26
-    found = is_letter * np.int8(Kind.TEXT) + _is_digit(first) * np.int8(Kind.FIGURE)
-    if len(rest := np.flatnonzero((found == Kind.BLANK) & (first > 0))):
-        entries, index = distinct(cells.take(rest))
-        found[rest] = kinds(entries)[index]
+    found = _KIND_BY_FIRST_BYTE.take(first)
+    if len(undecided := np.flatnonzero((found == Kind.BLANK) & (first > 0))):
+        found[undecided] = _kinds_one_by_one(cells.take(undecided))
     return found
+
+
+def _kinds_one_by_one(cells: pa.Array) -> NDArray[np.int8]:
+    entries, index = distinct(cells)
+    return kinds(entries)[index]
 
 
 def matching(cells: Cells, pattern: str, clue: str | None = None) -> Mask:
@@ -84,12 +93,16 @@ def matching(cells: Cells, pattern: str, clue: str | None = None) -> Mask:
         entries, index = distinct(cells)
         texts = pa.array([cell if isinstance(cell, str) else None for cell in entries], pa.string())
         return matching(texts, pattern)[index]
-    if clue:
-        data = _buffers(cells)[1]
-        all_in_one = _texts_of(np.array([0, len(data)], np.int32), data)
-        if not pc.match_substring_regex(all_in_one, clue).true_count:
-            return np.zeros(len(cells), np.bool_)
+    if clue and not occurs_in(cells, clue):
+        return np.zeros(len(cells), np.bool_)
     return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False))
+
+
+def occurs_in(texts: pa.Array, pattern: str) -> bool:
+    """Whether the pattern occurs in the texts once they are joined, which takes one search."""
+    given = texts.drop_null()
+    joined = pc.binary_join(pa.ListArray.from_arrays([0, len(given)], given), "")
+    return bool(pc.match_substring_regex(joined, pattern).true_count)
 
 
 def is_numeric(cells: pa.Array) -> bool:
@@ -98,17 +111,7 @@ def is_numeric(cells: pa.Array) -> bool:
 
 
 def are_null(cells: pa.Array) -> Mask:
-    return as_mask(cells.is_null()) if cells.null_count else np.zeros(len(cells), np.bool_)
-
-
-def as_mask(flags: pa.BooleanArray) -> Mask:
-    """Of flags without a null. Arrow's own conversion takes ten times as long."""
-    bits = np.unpackbits(np.frombuffer(flags.buffers()[1], np.uint8), bitorder="little")
-    return bits[flags.offset : flags.offset + len(flags)].view(np.bool_)
-
-
-def is_ascii(texts: pa.Array) -> bool:
-    return bool(_buffers(texts)[1].max(initial=0) < 0x80)
+    return np.asarray(cells.is_null())
 
 
 def take(cells: C, index: Index) -> C:
@@ -132,10 +135,11 @@ def distinct(cells: Cells) -> tuple[list[Cell], Index]:
         index = [places.setdefault((type(cell), cell), len(places)) for cell in cells]
         return [cell for _, cell in places], np.array(index, np.intp)
     if cells.type == pa.bool_() and not cells.null_count:
-        return [False, True], as_mask(cells).view(np.int8)
+        return [False, True], np.asarray(cells.cast(pa.int8()))
     if not pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_encode()
-    return [*map(tidy, cells.dictionary.to_pylist()), None], _positions(cells.indices)
+    positions = cells.indices.cast(pa.int32()).fill_null(-1).to_numpy()
+    return [*map(tidy, cells.dictionary.to_pylist()), None], positions
 
 
 def examples(cells: Stored) -> list[Cell]:
@@ -148,50 +152,27 @@ def examples(cells: Stored) -> list[Cell]:
         return []
     if cells.type != pa.string():
         return examples(distinct(cells)[0])
-    offsets, data = _buffers(cells := without_empty(cells)[1])
-    alike = np.frombuffer(bytearray(data).translate(_DIGITS_ALIKE), np.uint8)
-    if (alike == ord("1")).all():
+    texts = without_empty(cells)[1]
+    if not pc.ascii_is_decimal(texts).false_count:
         return []
-    for lead in (0, 1):  # 0.123 and -0.123 prove a decimal point, which 1.123 does not
-        at = offsets[:-1] + lead
-        alike[at[(data.take(at, mode="clip") == ord("0")) & (at < offsets[1:])]] = ord("0")
-    codes = _texts_of(offsets, alike).dictionary_encode().indices.to_numpy()
+    codes = _shapes(texts).dictionary_encode().indices.to_numpy()
+    # Codes are numbered as they first appear, so a new shape raises the highest code so far.
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-    return examples(as_list(cells.take(firsts)))
+    return examples(as_list(texts.take(firsts)))
 
 
 def without_empty(texts: pa.Array) -> tuple[NDArray[np.intp], pa.Array]:
-    """Where the texts are that are neither empty nor null, and those. Most columns have few."""
-    offsets, data = _buffers(texts.fill_null("") if texts.null_count else texts)
-    given = np.flatnonzero(offsets[1:] > offsets[:-1])
-    return given, _texts_of(np.append(offsets.take(given), offsets[-1]), data)
-
-
-def _texts_of(offsets: NDArray[np.int32], data: NDArray[np.uint8]) -> pa.Array:
-    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
+    """The positions of the texts that are neither empty nor null, and those texts."""
+    is_given = pc.greater(pc.binary_length(texts), 0).fill_null(False)
+    return np.flatnonzero(is_given), texts.filter(is_given) if is_given.false_count else texts
 
 
 def untidy(texts: pa.Array) -> pa.Array | None:
     """Which texts need the code for a single cell, if any do."""
-    data = _buffers(texts)[1]
-    is_plain = not len(data) or data.view(np.int8).min() > ord("'")  # beyond ASCII is negative
-    if is_plain and not any(map(data.tobytes().__contains__, (b"=", b".", b":", b"\\"))):
+    if not occurs_in(texts, _UNTIDY_CLUE):
         return None
     found = pc.match_substring_regex(texts, _UNTIDY).fill_null(False)
     return found if found.true_count else None
-
-
-def are_unsigned_decimals(texts: pa.Array) -> bool:
-    """Whether all texts, of which none is empty, have only digits and inner points."""
-    offsets, data = _buffers(texts)
-    is_digit = _is_digit(data)
-    if not (is_digit | (data == ord("."))).all():
-        return False
-    return bool(is_digit.take(offsets[:-1]).all() and is_digit.take(offsets[1:] - 1).all())
-
-
-def _is_digit(characters: NDArray[np.uint8]) -> Mask:
-    return characters - np.uint8(ord("0")) < 10
 
 
 def _shape(cell: Cell) -> object:
@@ -201,28 +182,31 @@ def _shape(cell: Cell) -> object:
     return cell[1:] if isinstance(cell, tuple) else type(cell)
 
 
-def _buffers(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    """Where each text starts, from 0, and the bytes of all."""
-    _, starts, data = texts.buffers()
-    offsets = np.frombuffer(starts, np.int32, len(texts) + 1, 4 * texts.offset)
-    content = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
-    return offsets - offsets[0] if offsets[0] else offsets, content
+def _shapes(texts: pa.Array) -> pa.Array:
+    """What `_shape` gives for one text, for a whole column without empty texts or nulls."""
+    offsets, data = _buffers(texts)
+    shapes = np.frombuffer(bytearray(data).translate(_DIGITS_ALIKE), np.uint8)
+    for lead in (0, 1):  # 0.123 and -0.123 prove a decimal point, which 1.123 does not
+        at = offsets[:-1] + lead
+        is_zero = (data.take(at, mode="clip") == ord("0")) & (at < offsets[1:])
+        shapes[at[is_zero]] = ord("0")
+    return pa.StringArray.from_buffers(len(texts), pa.py_buffer(offsets), pa.py_buffer(shapes))
 
 
 def _first_bytes(texts: pa.Array) -> NDArray[np.uint8]:
-    """0 for an empty text. Leading spaces do not count."""
+    """The first byte of each text after any spaces, or 0 if it has none."""
     offsets, data = _buffers(texts)
     if not len(data):
         return np.zeros(len(texts), np.uint8)
-    first = data.take(offsets[:-1], mode="clip") * (offsets[1:] > offsets[:-1])
+    first = np.where(offsets[1:] > offsets[:-1], data.take(offsets[:-1], mode="clip"), np.uint8(0))
     return _first_bytes(pc.ascii_ltrim(texts, " ")) if (first == ord(" ")).any() else first
 
 
-def _positions(indices: pa.Array) -> NDArray[np.int32]:
-    """-1 where null, and without a branch on every value."""
-    indices = indices.cast(pa.int32())
-    if not indices.null_count:
-        return np.asarray(indices.to_numpy())
-    null = are_null(indices).view(np.int8)
-    stored = np.frombuffer(indices.buffers()[1], np.int32, len(indices), 4 * indices.offset)
-    return np.asarray(stored | -null)
+def _buffers(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """The offset at which each text starts, counted from 0, and the bytes of all texts."""
+    # With Arrow's own functions instead, `qis weigh` on a CSV file takes 20% more processor time
+    # for `_shapes`, and 6% more for `_first_bytes`.
+    _, offset_buffer, data_buffer = texts.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32, len(texts) + 1, 4 * texts.offset)
+    data = np.frombuffer(data_buffer or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return offsets - offsets[0], data

@@ -17,11 +17,11 @@ from qis.intake.reading.arrays import (
     Index,
     Mask,
     are_null,
-    are_unsigned_decimals,
     as_list,
     distinct,
     is_numeric,
     matching,
+    occurs_in,
     take,
     untidy,
     without_empty,
@@ -59,9 +59,6 @@ _REASONS = {
     "not_a_rating": "{name} is unknown{hint}",
 }
 _FOR_PER_CENT = " (for per cent, put % in its heading, or percent = true in its map)"
-# For each byte of a validity bitmap, the bits that make its eight values NaN or leave them be.
-_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
-_NAN_WHERE_NULL = np.where(_BITS, 0.0, np.nan).view(np.uint64)
 _PLAIN = {
     "point": r"^-?\d+(\.\d+)?([eE][-+]?\d\d?)?$",
     "comma": r"^-?\d+(,\d+)?$",
@@ -168,12 +165,12 @@ def _plain_numbers(
     """The numbers that need no thought, and the other cells if there are any."""
     if is_numeric(cells):
         exact = cells.cast(pa.string()) if pa.types.is_decimal(cells.type) else cells
-        return _with_nan(pc.cast(exact, pa.float64(), safe=False)), None
+        return np.asarray(pc.cast(exact, pa.float64(), safe=False)), None
     if cells.type != pa.string():
         return np.full(len(cells), np.nan), cells
     mark = notation.decimal or ("point" if notation.point_by_default else None)
     numbers, (given, texts) = np.full(len(cells), np.nan), without_empty(cells)
-    if mark == "point" and are_unsigned_decimals(texts):  # which spares the pattern
+    if mark == "point" and not occurs_in(texts, "[^0-9.]"):  # then Arrow reads them as we would
         with suppress(pa.ArrowInvalid):  # 1.234.567
             numbers[given] = texts.cast(pa.float64()).to_numpy()
             return numbers, None
@@ -183,21 +180,8 @@ def _plain_numbers(
     if not plain.false_count:
         numbers[given] = pointed.cast(pa.float64()).to_numpy()
         return numbers, None
-    numbers[given] = _with_nan(pc.if_else(plain, pointed, None).cast(pa.float64()))
+    numbers[given] = np.asarray(pc.if_else(plain, pointed, None).cast(pa.float64()))
     return numbers, pc.if_else(pa.array(np.isnan(numbers)), cells, None)
-
-
-def _with_nan(doubles: pa.Array) -> NDArray[np.float64]:
-    """Arrow's own conversion branches on every value, and takes five times as long."""
-    if not doubles.null_count or doubles.offset or doubles.null_count == len(doubles):
-        return np.asarray(doubles.to_numpy(zero_copy_only=False))
-    valid, data = doubles.buffers()
-    nans = _NAN_WHERE_NULL.take(np.frombuffer(valid, np.uint8), axis=0).ravel()[: len(doubles)]
-    stored = np.frombuffer(data, np.uint64, len(doubles))
-    # What is stored under a null means nothing to Arrow, so NaN can go there, which spares a copy.
-    values = stored if stored.flags.writeable else nans
-    np.bitwise_or(stored, nans, out=values)
-    return values.view(np.float64)
 
 
 def _texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
@@ -214,9 +198,9 @@ def _texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
     texts = cells.cast(pa.string())
     if untidy(texts) is not None:
         texts = pc.ascii_trim(texts, " ")
-    if (others := untidy(texts)) is not None:
-        tidied = _any_texts(result, name, pc.if_else(others, texts, None), declared)
-        texts = pc.if_else(others, tidied, texts)
+        if (others := untidy(texts)) is not None:
+            tidied = _any_texts(result, name, pc.if_else(others, texts, None), declared)
+            texts = pc.if_else(others, tidied, texts)
     empty = pc.or_(pc.equal(pc.binary_length(texts), 0), _are_placeholders(cells, declared))
     return pc.if_else(empty, None, texts) if empty.true_count else texts
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from qis.intake.reading import sheet
-from qis.intake.reading.arrays import is_ascii, is_numeric
+from qis.intake.reading.arrays import is_numeric
 from qis.intake.reading.cells import Problem, tidy
 from qis.intake.reading.limits import limits
 from qis.intake.reading.sheet import Block, Content, NumberedRow, Sheet
@@ -61,7 +61,8 @@ class ParquetSheet(Sheet):
             return [self]
         most, starts = sheet.BATCH_ROWS, [0]
         for group in self._groups[1:]:
-            starts += [group] if self._ends[group + 1] - self._ends[starts[-1]] > most else []
+            if self._ends[group + 1] - self._ends[starts[-1]] > most:
+                starts.append(group)
         runs = pairwise([*starts, len(self._groups)])
         return [self._with_groups(range(*run)) for run in runs]
 
@@ -182,7 +183,7 @@ def _usual(cells: pa.Array) -> pa.Array:
 def _as_text(cells: pa.Array) -> pa.Array:
     try:
         texts = cells.cast(pa.string())
-        texts.validate(full=not is_ascii(texts))
+        texts.validate(full=True)
     except pa.ArrowException:  # a code page, or a nested value
         stored = cells.view(pa.binary()) if cells.type == pa.string() else cells
         decoded = (
