@@ -8,6 +8,7 @@ import os
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -37,25 +38,22 @@ class LocalWorkers(Workers):
     def run_into(self, receive: Callable[[T], object], jobs: Iterable[Job[T]], step: Step) -> None:
         from dask.local import get_async
 
-        named = {f"{job!r}-{number:07}": job for number, job in enumerate(jobs)}
-        awaited, early = list(reversed(named)), dict[str, T]()
+        # Of independent tasks, Dask starts those with the highest key first. So the keys count
+        # down, and results arrive in about the order in which they are wanted.
+        listed = list(jobs)
+        by_key = {f"{len(listed) - n:07}-{job!r}": job for n, job in enumerate(listed)}
+        awaited, finished = deque(by_key), dict[str, T]()
 
-        def start_in_order(_graph: object, state: dict[str, list[str]]) -> None:
-            """Dask would start with the last job, and every result would wait for the first."""
-            state["ready"][:] = awaited
+        def hand_over(key: str, box: list[T], *_: object) -> None:
+            """Dask starts no job while this runs, so results cannot pile up at a slow receiver."""
+            finished[key] = box.pop()
+            step.advance(by_key[key].size)
+            while awaited and awaited[0] in finished:
+                receive(finished.pop(awaited.popleft()))
 
-        def hand_over(
-            key: str, result: T, _graph: object, state: dict[str, dict[str, None]], _id: int
-        ) -> None:
-            """One job at most starts meanwhile, so results cannot pile up at a slow receiver."""
-            early[key], state["cache"][key] = result, None
-            step.advance(named[key].size)
-            while awaited and awaited[-1] in early:
-                receive(early.pop(awaited.pop()))
-
-        graph = {key: (job,) for key, job in named.items()}
-        callbacks = [(None, start_in_order, None, hand_over, None)]
-        with self._pool(list(named.values())) as pool, causes_raised():
+        graph = {key: (_run_into_box, job) for key, job in by_key.items()}
+        callbacks = [(None, None, None, hand_over, None)]  # the fourth is called after each task
+        with self._pool(listed) as pool, causes_raised():
             get_async(pool.submit, self.count + 1, graph, list(graph), callbacks=callbacks)
 
     def compute(self, wanted: Wanted, scratch: Path) -> tuple[list[list[object]], list[Kept]]:
@@ -96,6 +94,11 @@ class LocalWorkers(Workers):
         except BaseException:  # so that none goes on writing
             processes.shutdown(kill_workers=True)
             raise
+
+
+def _run_into_box(job: Job[T]) -> list[T]:
+    """The job's result in a list that can be emptied, as Dask keeps results until the end."""
+    return [job()]
 
 
 def _serve(parent: int) -> None:
