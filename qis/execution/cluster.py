@@ -172,17 +172,16 @@ def _security(settings: Cluster) -> Security | None:
         "tls_client_key": settings.key,
     }
     stated = {name: path for name, path in files.items() if path}
-    for path in (path for path in stated.values() if not path.is_file()):
-        raise QisError(f"study.toml: [cluster] names {path}, which does not exist.")
+    for path in stated.values():
+        if not path.is_file():
+            raise QisError(f"study.toml: [cluster] names {path}, which does not exist.")
     if stated and not str(settings.scheduler).startswith("tls://"):
         raise QisError(
             f"[cluster] has certificates, so {settings.scheduler} must begin with tls://."
         )
-    return (
-        Security(require_encryption=True, **{n: str(p) for n, p in stated.items()})
-        if stated
-        else None
-    )
+    if not stated:
+        return None
+    return Security(require_encryption=True, **{name: str(path) for name, path in stated.items()})
 
 
 @contextmanager

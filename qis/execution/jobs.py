@@ -69,9 +69,9 @@ class Job(Generic[T]):
         """A worker may have joined after the checks, and a file may have changed."""
         if self.code and self.code != code_digest():
             raise QisError(f"A worker runs another version of qis. {SAME_VERSION}")
-        for file in (file for file in self.reads if not file.is_same()):
+        if changed := next((file for file in self.reads if not file.is_same()), None):
             raise TransientError(
-                f"{file.name} changed while it was read, or a new worker cannot see it. "
+                f"{changed.name} changed while it was read, or a new worker cannot see it. "
                 "Run again when it is complete."
             )
 

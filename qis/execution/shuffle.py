@@ -49,9 +49,10 @@ def _collect(sent: Sequence[Sequence[Spilled]], receiver: int, waiting: set[int]
     """The receivers are threads, which share `waiting`. The last one frees the disk."""
     received = [parcels[receiver].result() for parcels in sent]
     waiting.discard(receiver)
-    for parcels in () if waiting else sent:
-        with suppress(OSError):  # two may find themselves the last
-            parcels[0].path.unlink()
+    if not waiting:
+        for parcels in sent:
+            with suppress(OSError):  # two may find themselves the last
+                parcels[0].path.unlink()
     return received
 
 

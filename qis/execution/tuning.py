@@ -12,7 +12,7 @@ _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # mallopt(3)
 
 def keep_freed_memory() -> None:
     """glibc hands large arrays back to the system at once, and then pays to get them again."""
-    if tune := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         tune(_MMAP_MAX, 0)
         tune(_TRIM_THRESHOLD, 512 << 20)
         tune(_ARENA_MAX, 1)

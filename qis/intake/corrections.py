@@ -101,10 +101,11 @@ def read_corrections(
 
 def decimal_mark(file: File, conventions: Conventions) -> str | None:
     """The one with which the file's values are read, if any is settled."""
-    for record in read_records(file, conventions, [_LAYOUT])[0][:1]:
-        notation = record.table.notation
-        return notation.decimal or ("point" if notation.point_by_default else None)
-    return conventions.decimal
+    records, _ = read_records(file, conventions, [_LAYOUT])
+    if not records:
+        return conventions.decimal
+    notation = records[0].table.notation
+    return notation.decimal or ("point" if notation.point_by_default else None)
 
 
 def corrected(

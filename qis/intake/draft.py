@@ -166,7 +166,8 @@ def _columns(found: _Sample, kind: str) -> Iterator[str]:
                 yield f"#   (where it is blank: {{ column = [{columns}], first = true }})"
         elif meant:
             yield f"#   (it may be {meant} instead)"
-    yield from _items_of_long_table(found, offered) if kind == SUBMISSIONS else ()
+    if kind == SUBMISSIONS:
+        yield from _items_of_long_table(found, offered)
     for name in (name for name in target.required if name not in offered):
         source = "row_number = true" if name == "exposure_id" else 'value = "..."'
         yield f"\n# No column seems to hold {name}, which is required:\n# {name} = {{ {source} }}"

@@ -71,7 +71,8 @@ class Facts:
         for owner in (owner for owner in owners if owner.bank_id in banks):
             self._held[owner, ANY_ITEM] = (None, entry)
             self.findings.append(found._replace(bank_id=owner[0], reference_date=owner[1]))
-        self.findings += [] if owners else [found]
+        if not owners:
+            self.findings.append(found)
 
     def settle_measures(self) -> None:
         """What cells and headings say of their amounts becomes the bank's unit and currency."""

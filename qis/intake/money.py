@@ -86,7 +86,9 @@ def unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Find
     """
     known = read_toml(schema_folder() / "currencies.toml")
     euros, apart = known["usual"], known["apart"]
-    for day, of_day in rates.items() if study_currency in euros else ():
+    if study_currency not in euros:
+        return
+    for day, of_day in rates.items():
         for currency in sorted(of_day.keys() & euros.keys()):
             rate, usual = of_day[currency], euros[currency] / euros[study_currency]
             if not usual / apart < rate < usual * apart:

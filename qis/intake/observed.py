@@ -30,7 +30,8 @@ def observed(period: Period, later: Period, scenario: Scenario) -> Period:
     before, after = (_as_reported(p, both, scenario) for p in (period, later))
     revised = pd.concat([after, _none_left(before, after, later)])
     revised["item"] = revised["item"].map(_revised_items())
-    flags = pd.DataFrame({"bank_id": banks, "item": OBSERVED, "value": banks.isin(both) * 1.0})
+    is_observed = banks.isin(both).astype(float)
+    flags = pd.DataFrame({"bank_id": banks, "item": OBSERVED, "value": is_observed})
     kept = period.inputs[~period.inputs["item"].str.endswith((".revised", ".standardised"))]
     added = [revised, _new_categories(before, after, period), _by_study(flags, f"on {later.day}")]
     inputs = pd.concat([kept, *added]).drop_duplicates(["bank_id", "item"])[kept.columns]

@@ -98,7 +98,7 @@ class Record:
 
         value = self.read(column, interpret) if self.has(column) else None
         if value and item.is_number and not item.minimum <= (value.number or 0) <= item.maximum:
-            hint = " Write 1.5% as 0.015, or with its % sign." * (item.type == "fraction")
+            hint = " Write 1.5% as 0.015, or with its % sign." if item.type == "fraction" else ""
             bounds = f"from {item.minimum:g} to {item.maximum:g}"
             raise self.error(column, f"{item.name} is {value}, but must be {bounds}.{hint}")
         return value

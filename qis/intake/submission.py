@@ -43,7 +43,8 @@ def read_submission(file: str, data: Content, conventions: Conventions, maps: Ma
     findings = [*facts.findings, *on_parts]
     if not has_figures and not any(found.severity == "error" for found in findings):
         findings.append(finding("nothing_given"))
-    return Reading(list(facts) * has_figures, [found._replace(file=file) for found in findings])
+    kept = list(facts) if has_figures else []
+    return Reading(kept, [found._replace(file=file) for found in findings])
 
 
 def _facts(maps: Maps, contents: Contents) -> Facts:

@@ -61,9 +61,11 @@ def _form(
     titles = [as_text(c) for _, cells in islice(sheet.rows.items(), 1) for c in cells if c]
     found = next(filter(None, map(_TEMPLATE.search, [sheet.name or "", *titles])), None)
     cells = maps.forms.get(key(found[1] or found[2])) if found else None
-    for row, line in sheet.rows.items() if cells else ():
+    if not cells:
+        return None
+    for row, line in sheet.rows.items():
         letters = {key(cell): n for n, cell in reversed(list(enumerate(line))) if key(cell)}
-        if cells and "a" in letters and (len(letters) == 1 or "b" in letters):
+        if "a" in letters and (len(letters) == 1 or "b" in letters):
             return cells, row, letters
     return None
 
@@ -73,7 +75,9 @@ def _figures(
 ) -> Iterator[tuple[MappedCell, int, int]]:
     for row, line in sheet.rows.items():
         codes = [key(cell) for cell in line[: min(_CODE_COLUMNS, letters["a"])] if cell is not None]
-        for letter, column in letters.items() if row > top and codes else ():
+        if row <= top or not codes:
+            continue
+        for letter, column in letters.items():
             if cell := cells.get((codes[0], letter)):
                 yield cell, row, column
 

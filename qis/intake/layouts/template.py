@@ -115,11 +115,13 @@ def _row(cells: list[Cell], header: _Header | None) -> Iterator[tuple[str | None
         yield line.items[column].name, position, cell_at(cells, position)
     strays = [n for n in numbers if n not in columns and (not header or n > header.code)]
     unheaded = [column for column in line.items if column not in columns.values()]
-    for column in unheaded if strays else ():
-        problem = Problem("heading_missing", heading=column_headings()[column])
-        yield line.items[column].name, strays[0], problem
-    for position in () if unheaded else strays:
-        yield None, position, Problem("outside_columns")
+    if strays and unheaded:
+        for column in unheaded:
+            problem = Problem("heading_missing", heading=column_headings()[column])
+            yield line.items[column].name, strays[0], problem
+    else:
+        for position in strays:
+            yield None, position, Problem("outside_columns")
 
 
 def _header(cells: list[Cell]) -> _Header | None:

@@ -38,7 +38,8 @@ class Formatted(NamedTuple):
     shown_in: float = 1
 
     def __str__(self) -> str:
-        return f"{self.value / self.shown_in:.15g}" + "%" * (self.measure.per == 100)
+        shown = f"{self.value / self.shown_in:.15g}"
+        return f"{shown}%" if self.measure.per == 100 else shown
 
 
 # A cell that holds a Problem is neither blank nor a value: an error, or a formula never calculated.

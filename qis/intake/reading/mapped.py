@@ -34,8 +34,9 @@ def source_layout(table_map: TableMap) -> Layout:
         kind = fields[name].type if fields[name].is_number or fields[name].type == "date" else None
         # Where the map settles the measure, headings and titles are not asked.
         is_settled = column.percent is not None or column.unit
-        for heading in column.column if kind and column.codes is None else ():
-            types[heading].add("number" if is_settled else kind or "text")
+        if kind and column.codes is None:
+            for heading in column.column:
+                types[heading].add("number" if is_settled else kind)
     kinds: dict[str, FieldType] = {
         heading: "any" if len(kinds) > 1 else next(iter(kinds), "text")
         for heading, kinds in types.items()

@@ -45,9 +45,9 @@ def readings(text: str) -> dict[str, Number]:
     text = _NO_CENTS.sub(r"\g<1>00", _FRANCS.sub("CHF ", text.translate(_MARKS)[:100]))
     money = re.search(_CURRENCY, text)
     text, percents = re.subn("%", "", text.replace(money[0], "", 1) if money else text)
-    text, negative = text.strip().removeprefix("+").strip(), False
+    text, minus = text.strip().removeprefix("+").strip(), ""
     if signed := _SIGNED.fullmatch(text):
-        text, negative = signed[str(signed.lastgroup)].strip(), True
+        text, minus = signed[str(signed.lastgroup)].strip(), "-"
     exponent = -2 * percents
     if scientific := _EXPONENT.fullmatch(text):
         text, exponent = scientific[1], exponent + int(scientific[2])
@@ -56,7 +56,7 @@ def readings(text: str) -> dict[str, Number]:
         parts = pattern.fullmatch(text)
         if parts and re.search(r"\d", text) and percents < 2 and not (scientific and parts["gap"]):
             whole = re.sub(r"\D", "", parts["whole"])
-            value = float(f"{'-' * negative}0{whole}.{parts['part'] or 0}e{exponent}")
+            value = float(f"{minus}0{whole}.{parts['part'] or 0}e{exponent}")
             found[mark] = Number(value, bool(percents), _currency(money[0]) if money else None)
     return found
 

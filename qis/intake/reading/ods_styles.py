@@ -81,7 +81,9 @@ def _digits(number: Element) -> str:
     has_decimals = number.get(f"{_NUMBER}decimal-places", "0") != "0"
     factor = float(number.get(f"{_NUMBER}display-factor", 1))
     scaling = "" if factor == 1 else _COMMAS[factor]
-    return "#,##" * is_grouped + (zeros or "#") + ".0" * has_decimals + scaling
+    grouping = "#,##" if is_grouped else ""
+    decimals = ".0" if has_decimals else ""
+    return grouping + (zeros or "#") + decimals + scaling
 
 
 def _quoted(text: str) -> str:

@@ -29,7 +29,7 @@ class Outline:
     skipped: list[Rows] = field(default_factory=list)  # blank rows, remarks and headings
     overlong: list[Rows] = field(default_factory=list)  # text with filled cells past the headings
     # Rows of text by how many more cells they have than there are headings, filled or not
-    by_surplus: dict[int, list[Rows]] = field(default_factory=lambda: defaultdict(list))
+    by_surplus: dict[int, list[Rows]] = field(default_factory=dict)
     remarks: dict[int, list[Cell]] = field(default_factory=dict)  # the first ones
     n_remarks: int = 0
     unheaded: dict[int, tuple[int, Cell]] = field(default_factory=dict)  # a column's first cell
@@ -78,11 +78,13 @@ def _note_labels(sheet: Sheet, headings: Headings, labels: Labels) -> None:
     the sake of identifiers.
     """
     positions, parts = labels.positions(headings), list(sheet.partitions())
+    if not positions:
+        return
     repetitive = [n for name, n in headings.columns.items() if name in labels.roles.groups]
     has_identifiers = not headings.matches.keys().isdisjoint(labels.roles.identifiers)
 
     def note(chosen: Iterable[Sheet]) -> None:
-        for part in chosen if positions else ():
+        for part in chosen:
             for block in part.blocks(positions, repetitive):
                 labels.note(block, headings)
 
@@ -125,7 +127,8 @@ class _Survey:
         if len(data):
             self.labels.note(data, self.outline.parts[-1])
             self._note_widths(data)
-        self.outline.parts += [following] if following else []
+        if following:
+            self.outline.parts.append(following)
         return block[end:]
 
     def note_data(self, block: Block) -> None:
@@ -148,7 +151,8 @@ class _Survey:
                 first = int(block.rows[at[0]]), as_list(take(block.columns[position], at))[0]
                 self.outline.unheaded.setdefault(position, first)
                 overlong |= filled & (position >= len(headings.cells))
-        self.outline.overlong += [block.rows[overlong]] if self.sheet.separator else []
+        if self.sheet.separator:
+            self.outline.overlong.append(block.rows[overlong])
 
     def _note_widths(self, block: Block) -> None:
         """Counts each text row's cells past the headings. Only wide rows need to be remembered."""
@@ -158,7 +162,9 @@ class _Survey:
         beyond = (~are_null(cells) for n, cells in block.columns.items() if n >= width)
         surplus = sum(beyond, np.zeros(len(block), np.intp))
         for count in np.flatnonzero(np.bincount(surplus)).tolist():
-            self.outline.by_surplus[count] += [block.rows[surplus == count]] if count else []
+            remembered = self.outline.by_surplus.setdefault(count, [])
+            if count:
+                remembered.append(block.rows[surplus == count])
 
     def _headings(self, number: int, cells: list[Cell]) -> Headings | None:
         again = Headings.of(number, cells, self.layout)
@@ -195,8 +201,10 @@ def _kinds(block: Block, position: int) -> NDArray[np.int8]:
 
 
 def _empty_rows(block: Block, index: NDArray[np.intp]) -> NDArray[np.intp]:
+    if not len(index):
+        return index
     empty: Mask = np.ones(len(index), np.bool_)
-    for cells in block.columns.values() if len(index) else ():
+    for cells in block.columns.values():
         empty &= kinds(take(cells, index)) == Kind.BLANK
     return index[empty]
 

@@ -179,8 +179,9 @@ def _plain_block(
     guard = f"\n{separator * (_width(data, separator) - 1)}\n".encode()
     data = b"".join([memoryview(data)[: len(data) - data.endswith(b"\n")], guard])
     block = _parsed(data, separator, number, positions, is_quoted)
-    n_lines = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    n_lines += data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0
+    n_lines = data.count(b"\n")
+    if b"\r" in data:
+        n_lines += data.count(b"\r") - data.count(b"\r\n")
     return block[:-1] if block and len(block) == n_lines else None
 
 
@@ -264,7 +265,7 @@ def _swallows_rows(lines: list[str], separator: str) -> bool:
         len(other) == len(first) > 2
         and sum(a != b for a, b in zip(first, other, strict=True)) <= max(1, len(first) // 4)
         and (Kind.FIGURE, Kind.FIGURE) in zip(first, other, strict=True)
-        and (f"{separator} " in line) <= is_spaced  # prose has a space after its commas
+        and (is_spaced or f"{separator} " not in line)  # prose has a space after its commas
         for other, line in zip(others, lines[1:], strict=True)
     )
 

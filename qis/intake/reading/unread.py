@@ -73,7 +73,7 @@ def on_rows(table: Table) -> Iterator[Problem]:
 
 
 def rows_note(numbers: Collection[int], count: int) -> Problem:
-    listed = ", ".join(map(str, sorted(numbers)[:_LISTED])) + ", ..." * (count > _LISTED)
+    listed = ", ".join(map(str, sorted(numbers)[:_LISTED])) + (", ..." if count > _LISTED else "")
     return Problem("unread_rows", count=count, rows=listed, cell=f"A{min(numbers)}")
 
 
