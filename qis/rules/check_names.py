@@ -29,6 +29,7 @@ class Check(NamedTuple):
 
     @property
     def subject(self) -> str | None:
+        """The item that the finding is filed under; None if the rule names only a pattern."""
         first = self.item or self.rule.items[0]
         return first if first in items() else None
 
@@ -41,6 +42,7 @@ class Check(NamedTuple):
 
 
 def checks() -> Iterator[Check]:
+    """Every check on items. A rule with `each` gives one check for each of those items."""
     for name, rule in rules().items():
         each = [item for pattern in rule.each for item in items_matching(pattern, rule.is_own)]
         yield from (Check(name, rule, item) for item in (each or [""]) if rule.when)
@@ -48,15 +50,18 @@ def checks() -> Iterator[Check]:
 
 @dataclass(frozen=True, kw_only=True)
 class CheckNames(Evaluator[T]):
+    """Resolves the names in a check. A subclass supplies the columns, as figures or Excel cells."""
+
     item: str = ""  # that an `each` check is at
     is_own: bool = False  # a study's check, for which its own names come first
     _figures: dict[str, T] = field(default_factory=dict, init=False)
 
     def stated(self, item: str) -> T:
+        """An item's column, as the banks stated it."""
         raise NotImplementedError
 
     def setting(self, name: str) -> T:
-        """`euro` or `unit_is_stated`."""
+        """The column for `euro` or `unit_is_stated`, which are no items."""
         raise NotImplementedError
 
     def is_labelled(self, item: str, label: str) -> T:
@@ -83,6 +88,7 @@ class CheckNames(Evaluator[T]):
         return [self.stated(item) for item in items_matching(pattern)]
 
     def _defined_by_study(self, name: str) -> T | None:
+        """The study's own figure, parameter or item of this name, or else None."""
         figures = own_figures()
         if name in figures.formulas:
             if name not in self._figures:

@@ -15,19 +15,20 @@ _ARTICLE = re.compile(r"\bthe\b")
 
 
 def country_code(text: str) -> str | None:
-    """The two letters for a code or a name. None where it is no country's, or may be several."""
+    """The two-letter code for a code or a name; None if it fits no country, or several."""
     if re.fullmatch("[A-Za-z]{2}", text):
         return text.upper()
-    name = _plain(text)
-    if name in _english():
-        return _english()[name]
+    name = _normalise(text)
+    if name in _codes_by_english_name():
+        return _codes_by_english_name()[name]
     if name.isascii() and len(name) <= 3:  # another code, as CAD, which is also Chad in Slovak
         return None
-    codes = _translated().get(name, set())
+    codes = _codes_by_translated_name().get(name, set())
     return min(codes) if len(codes) == 1 else None
 
 
-def _plain(name: str) -> str:
+def _normalise(name: str) -> str:
+    """A name without case, accents, punctuation and "the"."""
     words = _ARTICLE.sub("", name.casefold().replace("&", "and"))
     return "".join(c for c in unicodedata.normalize("NFKD", words) if c.isalnum())
 
@@ -42,13 +43,13 @@ def _names() -> Iterator[tuple[str, str]]:
 
 
 @cache
-def _english() -> dict[str, str]:
+def _codes_by_english_name() -> dict[str, str]:
     usual = read_toml(schema_folder() / "spellings.toml")["countries"]
-    return {_plain(name): code for name, code in (*_names(), *usual.items())}
+    return {_normalise(name): code for name, code in (*_names(), *usual.items())}
 
 
 @cache
-def _translated() -> dict[str, set[str]]:
+def _codes_by_translated_name() -> dict[str, set[str]]:
     import pycountry
 
     codes, names = defaultdict(set), list(_names())
@@ -56,5 +57,5 @@ def _translated() -> dict[str, set[str]]:
         with path.open("rb") as file:
             language = gettext.GNUTranslations(file)
         for name, code in names:
-            codes[_plain(language.gettext(name))].add(code)
+            codes[_normalise(language.gettext(name))].add(code)
     return codes

@@ -1,7 +1,7 @@
-"""A study's own definitions, and which study's are in force.
+"""A study's own definitions, and which study's definitions are in force.
 
-The loaders of items, tables, findings and scenarios add them to what qis ships. Each thread has its
-own in force, and a job takes them to its worker, so two studies never see each other's.
+The loaders of items, tables, findings and scenarios add the definitions in force to what qis ships.
+These are set per thread, and a job takes them to its worker, so two studies never see each other's.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -22,6 +22,8 @@ _DOTTED = ("items", "parameters")  # whose names TOML takes apart unless they ar
 
 
 class Definition(NamedTuple):
+    """One entry of a file of definitions, with readers for its keys that name any mistake."""
+
     file: str
     kind: str
     name: str
@@ -29,16 +31,21 @@ class Definition(NamedTuple):
 
     @property
     def place(self) -> str:
+        """The file and the entry, as an error message names them."""
         return f"{self.file}, {self.kind}.{self.name}"
 
     def error(self, key: str, message: str) -> QisError:
-        return QisError(f"{self.place}{'.' * bool(key)}{key}: {message}".rstrip())
+        place = f"{self.place}.{key}" if key else self.place
+        return QisError(f"{place}: {message}".rstrip())
 
     def require_keys(self, needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
-        for key in (key for key in self.stated if key not in needed + optional):
-            raise self.error(key, f"unknown key. {did_you_mean(key, needed + optional)}")
-        for key in (key for key in needed if key not in self.stated):
-            raise self.error("", f"give its {key}.")
+        """Refuse an unknown key, and the lack of a needed one."""
+        for key in self.stated:
+            if key not in needed + optional:
+                raise self.error(key, f"unknown key. {did_you_mean(key, needed + optional)}")
+        for key in needed:
+            if key not in self.stated:
+                raise self.error("", f"give its {key}.")
 
     def text(self, key: str, default: str = "") -> str:
         if not isinstance(text := self.stated.get(key, default), str):
@@ -59,14 +66,18 @@ class Definition(NamedTuple):
 
 
 class Definitions(NamedTuple):
+    """The texts of a study's files of definitions."""
+
     files: tuple[tuple[str, str], ...] = ()  # each with its text
 
     @classmethod
     def recorded(cls, manifest: Tree) -> "Definitions":
+        """The definitions that a run's manifest recorded."""
         return cls(tuple(manifest.get("definitions", {}).items()))
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
+        """Put these definitions in force in this thread, for as long as the context lasts."""
         token = _IN_FORCE.set(self)
         try:
             yield
@@ -79,7 +90,7 @@ in_force: Callable[[], Definitions] = _IN_FORCE.get
 
 
 def per_study(function: Callable[P, T]) -> Callable[P, T]:
-    """Like functools.cache, for what depends on the definitions in force."""
+    """Cache a function's results separately for each set of definitions in force."""
     plain = cast(Callable[..., T], function)
     cached = lru_cache(maxsize=4096)(lambda _, *given, **named: plain(*given, **named))
 
@@ -94,7 +105,7 @@ def per_study(function: Callable[P, T]) -> Callable[P, T]:
 def defined(kind: str) -> dict[str, Definition]:
     """The definitions of that kind by name, in the order of their files and then as written."""
     found: dict[str, Definition] = {}
-    for file, tree in _parsed().items():
+    for file, tree in _parse_files().items():
         for name, stated in _entries(file, kind, tree.get(kind, {})):
             definition = Definition(file, kind, name, stated)
             if (earlier := found.setdefault(name, definition)) is not definition:
@@ -105,7 +116,7 @@ def defined(kind: str) -> dict[str, Definition]:
 
 
 @per_study
-def _parsed() -> dict[str, Tree]:
+def _parse_files() -> dict[str, Tree]:
     trees = {file: parsed_user_toml(text.encode(), file) for file, text in in_force().files}
     for file, kind in ((f, kind) for f, tree in trees.items() for kind in tree):
         if kind not in KINDS:
@@ -114,6 +125,7 @@ def _parsed() -> dict[str, Tree]:
 
 
 def _entries(file: str, kind: str, section: object, path: str = "") -> Iterator[tuple[str, Tree]]:
+    """The name and keys of each definition in a section. Nested keys join into a dotted name."""
     if not isinstance(section, Mapping):
         raise QisError(f"{file}: {kind} must be a section, written as [{kind}].")
     for key, stated in section.items():

@@ -76,7 +76,7 @@ def _shipped() -> dict[str, Rule]:
 
 
 def finding(rule: str, **fields: Any) -> Finding:
-    """A finding of that rule. The fields fill its message; those of Finding also place it."""
+    """Make a finding of a rule. The fields fill its message, and those of Finding place it too."""
     rule = f"qis.{rule}" if f"qis.{rule}" in rules() else rule
     declared = rules()[rule]
     place = {key: value for key, value in fields.items() if key in Finding._fields}
@@ -84,14 +84,16 @@ def finding(rule: str, **fields: Any) -> Finding:
 
 
 def from_remarks(remarks: Iterable[tuple[Remark, Mask]], banks: Sequence[str]) -> Iterator[Finding]:
-    """A finding for each remark and bank; those of a merged rule become one per bank."""
+    """A finding for each remark and bank. The remarks of a merged rule give one per bank."""
     merged: dict[tuple[str, str], set[str]] = defaultdict(set)
     for remark, concerned in remarks:
         for position in np.flatnonzero(concerned).tolist():
-            if not remark.is_own and remark.rule in _merged():
+            if not remark.is_own and remark.rule in _merged_rules():
                 merged[remark.rule, banks[position]].add(str(remark.item))
             else:
-                fields = {name: _at(field, position) for name, field in remark.fields.items()}
+                fields = {
+                    name: _value_for_bank(field, position) for name, field in remark.fields.items()
+                }
                 if remark.is_own:  # whose fields may have any name
                     rule = rules()[remark.rule]
                     message = fill(rule.message, {"item": remark.item} | fields)
@@ -106,17 +108,18 @@ def from_remarks(remarks: Iterable[tuple[Remark, Mask]], banks: Sequence[str]) -
 
 
 @cache
-def _merged() -> set[str]:
+def _merged_rules() -> set[str]:
     return {name for name, rule in _shipped().items() if rule.merged}
 
 
 def fields_of(message: str) -> list[str]:
-    return [field for _, field, _, _ in _parts(message) if field]
+    """The names in braces in a message."""
+    return [field for _, field, _, _ in _parse_message(message) if field]
 
 
 def fill(message: str, fields: Mapping[str, object]) -> str:
     """The message with each {field} or {field:style} replaced."""
-    parts = _parts(message)
+    parts = _parse_message(message)
     return "".join(text + (show(fields[f], style) if f else "") for text, f, style, _ in parts)
 
 
@@ -135,7 +138,7 @@ def show(value: Any, style: str | None) -> str:
 
 
 def growth_included(manifest: Mapping[str, object], worded: Callable[[str], str] = str) -> str:
-    """What every output says of a reform observed."""
+    """The warning, for every output, that an observed reform also includes the banks' growth."""
     later = worded(str(day)) if (day := manifest.get("revised_from")) else ""
     return f"revised as reported for {later}; growth between the dates is included" if later else ""
 
@@ -168,7 +171,7 @@ def traced(findings: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
 
 
 def summarised(findings: pd.DataFrame) -> pd.DataFrame:
-    """The findings, with a note that many files have given once, at the first of them."""
+    """The findings, in which a note that many files share is kept once, at the first file."""
     for name in (name for name, rule in rules().items() if rule.summarised):
         notes = findings[findings["rule"] == name].sort_values("file")
         if (others := notes["file"].nunique() - 1) >= _MANY_FILES:
@@ -196,11 +199,11 @@ def tally(findings: pd.DataFrame) -> pd.DataFrame:
 
 
 @cache
-def _parts(message: str) -> tuple[tuple[str, str | None, str | None, str | None], ...]:
+def _parse_message(message: str) -> tuple[tuple[str, str | None, str | None, str | None], ...]:
     return tuple(Formatter().parse(message))
 
 
-def _at(field: Figure | str, position: int) -> float | str:
+def _value_for_bank(field: Figure | str, position: int) -> float | str:
     if isinstance(field, str):
         return field
     return float(field.values[position] if field.values.ndim else field.values)

@@ -24,6 +24,8 @@ _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq)
 
 
 class Limits(NamedTuple):
+    """How large a formula may be."""
+
     characters: float = 2000
     levels: int = 60
     levels_in_all: float = DEEPEST  # with those of the figures that it uses
@@ -44,6 +46,8 @@ class Meaning(NamedTuple):
 
 
 class Vetted(NamedTuple):
+    """A formula that has passed the check, with the number of levels to which it is nested."""
+
     formula: str  # with the evaluator's names, and with patterns spelt out
     levels: int
 
@@ -56,38 +60,38 @@ class _Part(NamedTuple):
 
 
 class Vetting(NamedTuple):
-    """The check, for one place where formulas are written. Its methods raise FormulaError."""
+    """Checks the formulas of one place, such as rulebooks. Its methods raise FormulaError."""
 
     place: Place
     meaning: Callable[[str], Meaning]
     matching: Callable[[str], tuple[str, ...]] | None = None  # the items that fit a pattern
 
     def check(self, formula: str) -> None:
-        self._whole(formula)
+        self._vet_formula(formula)
 
     def of(self, formula: str) -> Vetted:
-        """The checked formula, rewritten for the evaluator."""
-        node, levels = self._whole(formula)
+        """Check a formula, and return it rewritten for the evaluator."""
+        node, levels = self._vet_formula(formula)
         return Vetted(ast.unparse(node), levels)
 
     @property
     def _limits(self) -> Limits:
-        """Rulebooks' formulas leave no lineage and never go into Excel, so they may be larger."""
+        """The limits of this place. A rulebook's are wider: it leaves no lineage and no Excel."""
         return _OF_RULEBOOKS if self.place == "rulebooks" else _OF_FIGURES
 
-    def _whole(self, formula: str) -> _Part:
+    def _vet_formula(self, formula: str) -> _Part:
         if len(formula) > self._limits.characters:
             raise FormulaError(
                 f"it has more than {self._limits.characters:,} characters. Split it into figures."
             )
-        whole = self._part(parsed(formula), 1)
+        whole = self._vet_node(parsed(formula), 1)
         if whole.levels > self._limits.levels_in_all:
             raise FormulaError(
                 f"with the figures that it uses, it has over {self._limits.levels_in_all} levels."
             )
         return whole
 
-    def _part(self, node: ast.expr, level: int) -> _Part:
+    def _vet_node(self, node: ast.expr, level: int) -> _Part:
         if level > self._limits.levels:
             raise FormulaError(
                 f"it is nested more than {self._limits.levels} levels deep. Split it up."
@@ -96,37 +100,39 @@ class Vetting(NamedTuple):
             case ast.Constant(int(number) | float(number)) if abs(number) <= self._limits.number:
                 return _Part(ast.Constant(number + 0), 1)  # True becomes 1
             case ast.Name() | ast.Attribute():
-                return self._number(name_of(node))
+                return self._vet_name(name_of(node))
             case ast.Compare(left, [ast.Eq()], [ast.Constant(str(label))]):
-                return self._label_test(left, label)
+                return self._vet_label_test(left, label)
             case ast.Compare(left, tests, others) if all(type(t) in _COMPARISONS for t in tests):
-                (one, *rest), levels = self._operands([left, *others], level)
+                (one, *rest), levels = self._vet_operands([left, *others], level)
                 return _Part(ast.Compare(one, tests, rest), levels)
             case ast.BinOp(left, sign, right) if isinstance(sign, _ARITHMETIC):
-                (one, other), levels = self._operands([left, right], level)
+                (one, other), levels = self._vet_operands([left, right], level)
                 return _Part(ast.BinOp(one, sign, other), levels)
             case ast.UnaryOp(ast.USub() | ast.Not() as unary, operand):
-                (one,), levels = self._operands([operand], level)
+                (one,), levels = self._vet_operands([operand], level)
                 return _Part(ast.UnaryOp(unary, one), levels)
             case ast.BoolOp(connective, operands):
-                vetted, levels = self._operands(operands, level)
+                vetted, levels = self._vet_operands(operands, level)
                 return _Part(ast.BoolOp(connective, vetted), levels + len(vetted))
             case ast.Call(ast.Name(function) as called):
-                vetted, levels = self._operands(self._arguments(function, node), level, function)
+                vetted, levels = self._vet_operands(
+                    self._arguments(function, node), level, function
+                )
                 chained = len(vetted) if function == "first" else 0
                 return _Part(ast.Call(called, vetted, []), levels + chained)
         raise FormulaError(f"{_excerpt(node)} is not possible. {SYNTAX}")
 
-    def _operands(
+    def _vet_operands(
         self, operands: list[ast.expr], level: int, function: str | None = None
     ) -> tuple[list[ast.expr], int]:
-        """The vetted operands, and the levels of what joins them."""
+        """Vet the operands. Return them, and the levels of the operation that joins them."""
         parameters = FUNCTIONS[function].parameters if function else []
         quoted = [n for n, parameter in enumerate(parameters) if parameter.startswith("'")]
         parts = []
         for position, operand in enumerate(operands):
             if position not in quoted:
-                parts.append(self._part(operand, level + 1))
+                parts.append(self._vet_node(operand, level + 1))
             elif is_text(operand):
                 parts.append(_Part(operand, 1))
             else:
@@ -134,7 +140,7 @@ class Vetting(NamedTuple):
         return [part.node for part in parts], 1 + max(part.levels for part in parts)
 
     def _arguments(self, function: str, call: ast.Call) -> list[ast.expr]:
-        """The arguments of a function that is offered here, with patterns spelt out."""
+        """Check a call, and return its arguments with any patterns spelt out."""
         if function not in FUNCTIONS:
             offered = (n for n, f in FUNCTIONS.items() if f.only_in in (None, self.place))
             raise FormulaError(
@@ -146,7 +152,7 @@ class Vetting(NamedTuple):
         usage = f"Write {function}({declared.signature})."
         if call.keywords:
             raise FormulaError(f"{function} takes no named arguments. {usage}")
-        arguments = [spelt for argument in call.args for spelt in self._spelt_out(argument)]
+        arguments = [spelt for argument in call.args for spelt in self._expand_pattern(argument)]
         fewest, most = declared.fewest, declared.most
         if not fewest <= len(arguments) <= (most or math.inf):
             count = fewest if fewest == most else f"{fewest} or {most or 'more'}"
@@ -155,7 +161,7 @@ class Vetting(NamedTuple):
             )
         return arguments
 
-    def _spelt_out(self, argument: ast.expr) -> list[ast.expr]:
+    def _expand_pattern(self, argument: ast.expr) -> list[ast.expr]:
         match argument:
             case ast.Constant(str(pattern)) if self.matching:
                 if not (names := self.matching(pattern)):
@@ -163,14 +169,16 @@ class Vetting(NamedTuple):
                 return [ast.Name(name) for name in names]
         return [argument]
 
-    def _number(self, name: str) -> _Part:
+    def _vet_name(self, name: str) -> _Part:
+        """Vet a name that is used as a number."""
         meaning = self.meaning(name)
         if meaning.labels is not None and not meaning.is_coded:
             example = (meaning.labels or ["text"])[0]
             raise FormulaError(f"{name} is a text. Compare it, as in {name} == '{example}'.")
         return _Part(ast.Name(meaning.name), 1 + meaning.levels)
 
-    def _label_test(self, tested: ast.expr, label: str) -> _Part:
+    def _vet_label_test(self, tested: ast.expr, label: str) -> _Part:
+        """Vet a comparison with a text, such as `size == 'large'`."""
         if not isinstance(tested, ast.Name | ast.Attribute):
             raise FormulaError(f"{_excerpt(tested)} is not a name, so it is never '{label}'.")
         meaning = self.meaning(name := name_of(tested))

@@ -42,6 +42,7 @@ class Inputs:
         self._table = table
 
     def __getitem__(self, item: str) -> Figure:
+        """The figure of an item that qis ships, even if the study defines the same name."""
         if item not in self._figures:
             self._figures[item] = self.named(shipped_item(item))
         return self._figures[item]
@@ -52,7 +53,7 @@ class Inputs:
         return Input(item, self._values[position], self._faulty[position])
 
     def is_labelled(self, item: str, label: str) -> Figure:
-        """Whether a choice or a text is this one."""
+        """The condition that an item, which is a choice or a text, has this label."""
         if item in items() and (choices := items()[item].choices):
             return self.named(item).equals(choices.index(label))
         texts = self.banks.to_series() if item == "bank_id" else self.texts(item)
@@ -69,7 +70,7 @@ class Inputs:
         return [self[item.removeprefix("qis.")] for item in items_matching(pattern)]
 
     def sent(self, pattern: str) -> Figure:
-        """Whether the bank sent any such item, sound or not."""
+        """Whether each bank sent any item that fits the pattern, even a faulty one."""
         positions = self._positions(items_matching(pattern))
         present = ~np.isnan(self._values[positions]) | self._faulty[positions]
         return Figure(present.any(axis=0), operation=f"sent any of {pattern}")
@@ -91,7 +92,7 @@ class Inputs:
         return np.asarray(self._rows[position, given])
 
     def differs_from(self, other: "Inputs", names: list[str]) -> Mask:
-        """The banks for which any of these items is not the same. Both hold the same banks."""
+        """The banks for which any of these items differs in `other`, which has the same banks."""
         positions = self._positions(names)
         ours, theirs = self._values[positions], other._values[positions]
         same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))

@@ -109,7 +109,7 @@ def column_headings() -> dict[str, str]:
 def sections() -> tuple[Section, ...]:
     """The template's sections: the shipped ones, and those of the definitions in force."""
     lines = (line for section in _own_sections() for line in section.lines)
-    taken = {_words(name) for line in lines for name in (line.code, *_names(line))}
+    taken = {_name_key(name) for line in lines for name in (line.code, *_names(line))}
     shipped = (
         replace(section, lines=tuple(_prefixed_if_taken(line, taken) for line in section.lines))
         for section in _shipped_sections()
@@ -126,6 +126,7 @@ def items() -> dict[str, Item]:
 
 @per_study
 def own_items() -> frozenset[str]:
+    """The names of the items that the study defines."""
     return frozenset(name for s in _own_sections() for line in s.lines for name in _names(line))
 
 
@@ -136,8 +137,8 @@ def shipped_item(name: str) -> str:
 
 @per_study
 def item_named(name: str) -> Item | None:
-    """The item, whatever the letter case, and with any of . _ - and space between its words."""
-    return _by_words().get(_words(name))
+    """Look an item up by name, ignoring letter case, spaces and the marks . _ -"""
+    return _items_by_key().get(_name_key(name))
 
 
 @per_study
@@ -149,7 +150,7 @@ def profile_items() -> frozenset[str]:
 
 @per_study
 def own_layouts() -> dict[str, Layout]:
-    """The supervisor's register, and the rates."""
+    """The layouts of the supervisor's register and table of exchange rates."""
     profile = {n: i.field for n, i in items().items() if i.type != "amount" and not i.supervisor}
     rate = Field(type="number", has_holidays=True)
     return {
@@ -163,7 +164,9 @@ def own_layouts() -> dict[str, Layout]:
 @per_study
 def items_matching(pattern: str, with_own: bool = False) -> tuple[str, ...]:
     """The items that a pattern such as `op.loss_20k.*` names. `amounts` names every amount.
-    Any pattern but that and `*` reaches a study's own items only `with_own`."""
+
+    `amounts` and `*` always include a study's own items. Other patterns do so only `with_own`.
+    """
     if pattern == "amounts":
         return tuple(name for name, item in items().items() if item.type == "amount")
     if with_own or pattern == "*":
@@ -173,8 +176,8 @@ def items_matching(pattern: str, with_own: bool = False) -> tuple[str, ...]:
 
 
 @per_study
-def _by_words() -> dict[str, Item]:
-    return {_words(name): item for name, item in items().items()}
+def _items_by_key() -> dict[str, Item]:
+    return {_name_key(name): item for name, item in items().items()}
 
 
 @cache
@@ -197,7 +200,7 @@ def _own_sections() -> tuple[Section, ...]:
     for definition in defined("items").values():
         line = _own_line(definition)
         for name in {line.code, *_names(line)}:
-            if (other := seen.setdefault(_words(name), definition.name)) != definition.name:
+            if (other := seen.setdefault(_name_key(name), definition.name)) != definition.name:
                 raise definition.error("", f"a file could not tell it from {other}. Rename one.")
         sheet = None if definition.stated.get("supervisor") else OWN_SHEET
         lines[sheet, tuple(line.items)].append(line)
@@ -207,27 +210,32 @@ def _own_sections() -> tuple[Section, ...]:
 
 
 def _own_line(definition: Definition) -> Line:
+    """Validate a study's definition of an item, and make its row of the template."""
     definition.require_keys(("type",), _OWN_KEYS)
     if (
         not is_name(definition.name)
-        or _words(definition.name) in _RESERVED
+        or _name_key(definition.name) in _RESERVED
         or definition.name.startswith(("qis", "own_"))
     ):
         raise definition.error("", "choose another name, of letters, digits, . and _.")
     kind = definition.choice("type", (*_FIELD_TYPES, "text", "country"))
     if (kind == "choice") != bool(definition.texts("choices")):
         raise definition.error("choices", 'choices go together with type = "choice".')
-    for column in (c for c in definition.texts("columns") if not c or c not in column_headings()):
-        raise definition.error("columns", did_you_mean(column, filter(None, column_headings())))
+    for column in definition.texts("columns"):
+        if not column or column not in column_headings():
+            raise definition.error("columns", did_you_mean(column, filter(None, column_headings())))
     keys = {"label": definition.name, "meaning": ""} | definition.stated
     keys["columns"] = definition.texts("columns") or [""]
     keys.pop("filed", None)
     label = definition.text("label", definition.name)
-    return Line(definition.name, label, dict(_expand(definition.name, keys, definition.place)))
+    return Line(
+        definition.name, label, dict(_items_of_line(definition.name, keys, definition.place))
+    )
 
 
 def _prefixed_if_taken(line: Line, taken: set[str]) -> Line:
-    if not taken or taken.isdisjoint(map(_words, (line.code, *_names(line)))):
+    """A shipped line, with `qis.` before its names if the study has taken any of them."""
+    if not taken or taken.isdisjoint(map(_name_key, (line.code, *_names(line)))):
         return line
     renamed = {c: i.model_copy(update={"name": f"qis.{i.name}"}) for c, i in line.items.items()}
     return Line(f"qis.{line.code}", line.label, renamed)
@@ -237,20 +245,22 @@ def _names(line: Line) -> list[str]:
     return [item.name for item in line.items.values()]
 
 
-def _words(name: str) -> str:
+def _name_key(name: str) -> str:
+    """A name without case, spaces and the marks . _ - so that spellings can be compared."""
     return re.sub(r"[\s._-]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _section(sheet: str | None, declared: Tree) -> Section:
     shared = {key: value for key, value in declared.items() if key not in ("title", "items")}
     lines = tuple(
-        Line(code, stated["label"], dict(_expand(code, {**shared, **stated})))
+        Line(code, stated["label"], dict(_items_of_line(code, {**shared, **stated})))
         for code, stated in declared["items"].items()
     )
     return Section(sheet, declared["title"], tuple(shared.get("columns", [""])), lines)
 
 
-def _expand(code: str, attributes: Tree, origin: str = "") -> Iterator[tuple[str, Item]]:
+def _items_of_line(code: str, attributes: Tree, origin: str = "") -> Iterator[tuple[str, Item]]:
+    """The item in each column of a line of the template."""
     label = attributes.pop("label")
     for column in attributes.pop("columns", [""]):
         name = f"{code}.{column}" if column else code

@@ -17,6 +17,8 @@ FieldType = Literal[
 
 
 class Field(Declared):
+    """The declaration of one column of an input table."""
+
     type: FieldType
     meaning: str = ""
     unit: Literal["years", "days"] | None = None  # of a number
@@ -48,6 +50,8 @@ class Field(Declared):
 
 
 class Layout(Declared):
+    """The declaration of an input table."""
+
     name: str
     meaning: str = ""
     columns: dict[str, Field]
@@ -61,11 +65,11 @@ class Layout(Declared):
         return hash(self.name)
 
     def __eq__(self, other: object) -> bool:
-        """Headings are matched through a cache, which asks this for every cell."""
+        """Compare by identity, which is quick: the cache of headings asks for every cell."""
         return self is other
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
-        """A shipped one travels to a worker by its name."""
+        """Pickle a shipped layout as just its name, so that a worker uses its own copy."""
         is_shipped = layouts().get(self.name) is self
         return (_shipped, (self.name,)) if is_shipped else super().__reduce_ex__(protocol)
 

@@ -23,23 +23,26 @@ class OwnCheck(NamedTuple):
 
 
 class _NeedsResults(Exception):
+    """A check's formula names something that is known only after the calculation."""
+
     pass
 
 
 def own_checks(figures: OwnFigures, terms: Tree) -> dict[str, OwnCheck]:
-    return {name: _check(check, figures, terms) for name, check in defined("checks").items()}
+    return {name: _load_check(check, figures, terms) for name, check in defined("checks").items()}
 
 
-def _check(check: Definition, figures: OwnFigures, terms: Tree) -> OwnCheck:
+def _load_check(check: Definition, figures: OwnFigures, terms: Tree) -> OwnCheck:
+    """Validate a study's check, and decide whether it runs on items or on results."""
     check.require_keys(("severity", "when", "message"), ("items", "each", "set_aside", "internal"))
     if not is_name(check.name) or "." in check.name:
         raise check.error("", "choose another name, of letters, digits and _.")
     severity = check.choice("severity", ("error", "warning", "note"))
-    about = {key: _items(check, key) for key in ("items", "each")}
-    formulas = {"when": check.text("when"), **{f"message {f}": f for f in _fields(check)}}
+    about = {key: _items_named(check, key) for key in ("items", "each")}
+    formulas = {"when": check.text("when"), **{f"message {f}": f for f in _message_formulas(check)}}
     used: list[str] = []
     try:
-        vetted = {k: _on_items(check, k, f, figures, terms, used) for k, f in formulas.items()}
+        vetted = {k: _vet_on_items(check, k, f, figures, terms, used) for k, f in formulas.items()}
     except _NeedsResults as needed:
         if severity == "error" or about["each"] or check.stated.get("set_aside"):
             reason = f"{needed} is a result, so the check can only be a plain warning or note."
@@ -56,11 +59,15 @@ def _check(check: Definition, figures: OwnFigures, terms: Tree) -> OwnCheck:
     return OwnCheck(rule | {"is_own": True}, vetted["when"], fields)
 
 
-def _on_items(
+def _vet_on_items(
     check: Definition, key: str, formula: str, figures: OwnFigures, terms: Tree, used: list[str]
 ) -> str:
-    """The formula, vetted for the checks' evaluator. `used` gains the items that `when` reads."""
+    """Vet a formula as one on items alone, or raise _NeedsResults.
+
+    The items that the key `when` reads are appended to `used`.
+    """
     read = used if key == "when" else []
+    of_each = _OF_EACH if "each" in check.stated else ()
 
     def meaning(name: str) -> Meaning:
         if name in defined("figures"):
@@ -74,7 +81,7 @@ def _on_items(
             read.append(name)
             is_text = not items()[name].is_number and items()[name].type != "flag"
             return Meaning(name, items()[name].choices if is_text else None)
-        if name in (*defined("parameters"), *terms, "euro", *_OF_EACH * ("each" in check.stated)):
+        if name in (*defined("parameters"), *terms, "euro", *of_each):
             return Meaning(name)
         if name == "bank_id":
             return Meaning(name, ())
@@ -87,13 +94,16 @@ def _on_items(
         raise check.error(key.split()[0], str(error)) from None
 
 
-def _items(check: Definition, key: str) -> list[str]:
-    for pattern in (p for p in check.texts(key) if not items_matching(p, with_own=True)):
-        raise check.error(key, f"no item fits '{pattern}'. {did_you_mean(pattern, items())}")
+def _items_named(check: Definition, key: str) -> list[str]:
+    """The items that the patterns under a check's key stand for."""
+    for pattern in check.texts(key):
+        if not items_matching(pattern, with_own=True):
+            raise check.error(key, f"no item fits '{pattern}'. {did_you_mean(pattern, items())}")
     return [name for pattern in check.texts(key) for name in items_matching(pattern, with_own=True)]
 
 
-def _fields(check: Definition) -> Iterator[str]:
+def _message_formulas(check: Definition) -> Iterator[str]:
+    """The formulas in braces in a check's message."""
     try:
         parts = list(Formatter().parse(check.text("message")))
     except ValueError:

@@ -26,17 +26,22 @@ _OF_ITEMS: dict[str, ColumnType] = {name: name for name in FIGURE_TYPES}  # type
 
 
 def internal_name(name: str, is_shipped: Callable[[str], bool]) -> str:
-    """The code's name for one of the study's: `own_<name>` where qis ships it too."""
+    """The name in the code for a name that the study defines: `own_<name>` if qis ships it too."""
     return f"own_{name}" if is_shipped(name) else name
 
 
 def users_names(renamed: Mapping[str, str]) -> dict[str, str]:
-    """The user's names by the code's. `renamed` leads the other way, for the study's own."""
+    """Map the code's names to the user's, wherever they differ.
+
+    For `renamed = {"lcr": "own_lcr"}` that is `{"own_lcr": "lcr", "lcr": "qis_lcr"}`.
+    """
     return {internal: name for name, internal in renamed.items()} | {n: f"qis_{n}" for n in renamed}
 
 
 @dataclass
 class OwnFigures:
+    """The columns that a study adds to `banks`, and its groups of banks."""
+
     banks: Table  # as shipped
     columns: dict[str, Column] = field(default_factory=dict)
     formulas: dict[str, Vetted] = field(default_factory=dict)  # of the figures, in order
@@ -47,6 +52,7 @@ class OwnFigures:
 
     @classmethod
     def defined(cls, banks: Table) -> "OwnFigures":
+        """Load and validate the figures and groups of the definitions in force."""
         figures = cls(banks)
         for definition in defined("figures").values():
             figures._add_figure(definition)
@@ -57,13 +63,17 @@ class OwnFigures:
         return figures
 
     def vetted(self, where: Definition, key: str, formula: str) -> Vetted:
+        """Vet a formula. A mistake is reported at that key of the definition `where`."""
         try:
             return Vetting("definitions", self.meaning, numbers_matching).of(formula)
         except FormulaError as error:
             raise where.error(key, str(error)) from None
 
     def meaning(self, name: str) -> Meaning:
-        """What a name stands for: the study's own, else a column of `banks`, item or parameter."""
+        """What a name stands for: the study's own, else a column of `banks`, item or parameter.
+
+        An item or a parameter is added as a column when a formula first names it.
+        """
         if (internal := self.renamed.get(name, name)) in self.formulas:
             return Meaning(internal, levels=self.formulas[internal].levels)
         is_own = name in own_items() or name in defined("parameters")
@@ -99,6 +109,7 @@ class OwnFigures:
 
     @cached_property
     def _parameters(self) -> Tree:
+        """The parameters that a formula may name: those that are a single number or switch."""
         every = walk(load_scenario("basel3").parameters)
         plain = (pair for pair in every if not isinstance(pair[1]["value"], list | str))
         return {name.removeprefix("own."): parameter for name, parameter in plain}
@@ -115,20 +126,23 @@ class OwnFigures:
             _OF_ITEMS[figure.choice("type", FIGURE_TYPES)],
             figure.text("meaning", figure.text("label")),
         )
-        self.formulas[self._add(figure.name, Column(type=kind, meaning=meaning))] = vetted
+        self.formulas[self._add_column(figure.name, Column(type=kind, meaning=meaning))] = vetted
 
     def _add_item(self, item: Item) -> Meaning:
         kind, meaning = _OF_ITEMS.get(item.type, "text"), f"{item.label}. {item.meaning}".strip()
-        name = self._add(item.name, Column(type=kind, meaning=meaning, labels=item.choices))
+        name = self._add_column(item.name, Column(type=kind, meaning=meaning, labels=item.choices))
         self.items[name] = item.name
         return Meaning(name, item.choices if kind == "text" else None)
 
     def _add_parameter(self, parameter: str) -> Meaning:
-        name = self._add(parameter, Column(type="number", meaning="A parameter of the scenario."))
+        name = self._add_column(
+            parameter, Column(type="number", meaning="A parameter of the scenario.")
+        )
         self.parameters[name] = parameter
         return Meaning(name)
 
-    def _add(self, name: str, column: Column) -> str:
+    def _add_column(self, name: str, column: Column) -> str:
+        """Add a column, and return its name in the code."""
         if (internal := internal_name(name, lambda n: self.banks.column(n) is not None)) != name:
             self.renamed[name] = internal
         self.columns[internal] = column
@@ -136,4 +150,5 @@ class OwnFigures:
 
 
 def numbers_matching(pattern: str) -> tuple[str, ...]:
+    """The numeric items that fit a pattern, with the study's own."""
     return tuple(name for name in items_matching(pattern, with_own=True) if items()[name].is_number)

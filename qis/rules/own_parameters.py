@@ -8,7 +8,7 @@ OWN = "own"
 
 
 def own_parameters() -> Tree:
-    """The section, or nothing for a study without any."""
+    """The study's parameters as a scenario's section `own`; empty if it defines none."""
     tree: Tree = {}
     for name, parameter in defined("parameters").items():
         parameter.require_keys(("value", "unit"), ("source", "checked", "meaning"))
@@ -35,7 +35,7 @@ def with_own_section(changes: Tree) -> Tree:
     """A scenario's changes, with the study's parameters moved into the section `own`."""
     for name in defined("parameters"):
         for path in ([name], name.split(".")):
-            if (stated := _take(changes, path)) is not None:
+            if (stated := _pop_path(changes, path)) is not None:
                 _put(changes, [OWN, *name.split(".")], stated)
     return changes
 
@@ -46,11 +46,12 @@ def _put(tree: Tree, path: list[str], value: object) -> None:
     tree[path[-1]] = value
 
 
-def _take(tree: Tree, path: list[str]) -> object:
+def _pop_path(tree: Tree, path: list[str]) -> object:
+    """Remove and return the value at a path, or None. Sections that become empty go too."""
     first, *rest = path
     if not rest:
         return tree.pop(first, None)
-    taken = _take(tree[first], rest) if isinstance(tree.get(first), dict) else None
+    taken = _pop_path(tree[first], rest) if isinstance(tree.get(first), dict) else None
     if taken is not None and not tree[first]:
         del tree[first]
     return taken

@@ -37,15 +37,16 @@ class OwnTables:
 
     @classmethod
     def defined(cls, figures: OwnFigures, shipped: Mapping[str, Table]) -> "OwnTables":
+        """Load and validate the tables of the definitions in force."""
         result = cls(figures, shipped)
         for definition in defined("tables").values():
             if "like" in definition.stated:
                 result._add(definition, result._breakdown(definition))
             elif "columns" in definition.stated or definition.name not in shipped:
-                result._add(definition, table := result._new(definition))
+                result._add(definition, table := result._new_table(definition))
                 result._add(definition, _over_time(table))
             else:
-                result._extend(definition)
+                result._add_groups_to_shipped(definition)
         return result
 
     def _add(self, definition: Definition, table: Table) -> None:
@@ -59,12 +60,13 @@ class OwnTables:
         self.renamed |= {table.name: name} if name != table.name else {}
         self.tables[name] = table.changed(name=name)
 
-    def _extend(self, definition: Definition) -> None:
+    def _add_groups_to_shipped(self, definition: Definition) -> None:
         definition.require_keys(("groups",), ())
         table = self._group_table(definition, "", definition.name)
         self.tables[definition.name] = table.changed(more_groups=self._groups(definition))
 
     def _breakdown(self, definition: Definition) -> Table:
+        """The table that a definition with `like` gives: another table, split further `by`."""
         definition.require_keys(("like", "by"), ("title", "meaning", "groups"))
         model = self._group_table(definition, "like", definition.text("like"))
         by = [key for key in definition.texts("by") if key not in model.by]
@@ -78,14 +80,16 @@ class OwnTables:
             "more_groups": self._groups(definition) or {ALL_BANKS: "1"},
             "released": "none" if model.hidden_with or model.released == "none" else None,
             "by": (*model.by, *by),
-            "by_column": model.by_column | {key: self._profile(definition, key) for key in by},
+            "by_column": model.by_column
+            | {key: self._splitting_column(definition, key) for key in by},
             "is_own": True,
         }
-        for key in (key for key in by if key in model.columns):
-            raise definition.error("by", f"{model.name} has a column {key} already.")
+        for key in by:
+            if key in model.columns:
+                raise definition.error("by", f"{model.name} has a column {key} already.")
         return model.changed(**changes)
 
-    def _new(self, definition: Definition) -> Table:
+    def _new_table(self, definition: Definition) -> Table:
         definition.require_keys(("columns",), ("title", "meaning", "groups", "by", "sample"))
         by = definition.texts("by")
         coded = [key for key in by if self._is_coded(key)]
@@ -113,7 +117,9 @@ class OwnTables:
             groups="none",
             more_groups=self._groups(definition) or main_groups,
             by=tuple(by),
-            by_column={key: self._profile(definition, key) for key in by if key not in coded},
+            by_column={
+                key: self._splitting_column(definition, key) for key in by if key not in coded
+            },
             sample=sample,
             is_own=True,
         )
@@ -140,11 +146,14 @@ class OwnTables:
     def _formula(self, definition: Definition, key: str, coded: list[str]) -> str:
         """A column's vetted formula, in which {basis} stands for each code of that dimension."""
         stated = " ".join(definition.text(key).splitlines())
-        for name in set(re.findall(r"\{(\w+)\}", stated)) - set(coded):
-            raise definition.error(key, f"{{{name}}} needs that dimension, such as basis, in by.")
+        for name in re.findall(r"\{(\w+)\}", stated):
+            if name not in coded:
+                raise definition.error(
+                    key, f"{{{name}}} needs that dimension, such as basis, in by."
+                )
         vetted = {
             f: self.figures.vetted(definition, key, f).formula
-            for f in _spelt(definition, key, stated)
+            for f in _formula_per_code(definition, key, stated)
         }
         if len(vetted) == 1:
             return next(iter(vetted.values()))
@@ -155,11 +164,12 @@ class OwnTables:
         return stated
 
     def _is_coded(self, key: str) -> bool:
-        """Whether it is a shipped dimension with fixed codes, such as basis."""
+        """Whether a key of `by` is a shipped dimension with fixed codes, such as basis."""
         is_own = key in defined("items") or key in defined("figures")
         return not is_own and key in dimensions() and bool(dimensions()[key].values)
 
-    def _profile(self, definition: Definition, key: str) -> str:
+    def _splitting_column(self, definition: Definition, key: str) -> str:
+        """The column of `banks`, a text or a flag, that a key of `by` splits the banks by."""
         if len(definition.texts("by")) > _MOST_DIMENSIONS:
             raise definition.error("by", f"name at most {_MOST_DIMENSIONS}.")
         try:
@@ -176,13 +186,15 @@ class OwnTables:
         names, known = definition.texts("groups"), group_formulas() | self.figures.groups
         if isinstance(definition.stated.get("groups"), str) and names[0] not in known:
             names = group_sets().get(names[0], names)
-        for name in (name for name in names if name not in known):
-            raise definition.error(
-                "groups", f"there is no group '{name}'. {did_you_mean(name, known)}"
-            )
+        for name in names:
+            if name not in known:
+                raise definition.error(
+                    "groups", f"there is no group '{name}'. {did_you_mean(name, known)}"
+                )
         return {name: known[name] for name in names}
 
     def _group_table(self, definition: Definition, key: str, name: str) -> Table:
+        """The group table of this name, which must be shipped or already defined."""
         known = {n: table for n, table in {**self.shipped, **self.tables}.items() if table.groups}
         if (found := known.get(self.renamed.get(name, name))) is None:
             raise definition.error(
@@ -191,13 +203,15 @@ class OwnTables:
         return found
 
 
-def _spelt(definition: Definition, key: str, formula: str) -> list[str]:
+def _formula_per_code(definition: Definition, key: str, formula: str) -> list[str]:
+    """The formula for each code of the dimensions that it has in braces."""
     if set("{}") & set(re.sub(r"\{\w+\}", "", formula)):
         raise definition.error(key, "braces may hold only the name of a dimension.")
     return [spelt for spelt, _ in instances(formula)]
 
 
 def _over_time(table: Table) -> Table:
+    """The time series of a study's table."""
     changes = {
         "name": f"{table.name}_trend",
         "title": f"{table.title}, over time",

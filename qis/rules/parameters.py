@@ -81,6 +81,7 @@ def completed(tree: Tree, defaults: Tree) -> Tree:
 
 
 def shipped(folder: str) -> dict[str, Path]:
+    """The files that qis ships in a folder of schemas/, such as `scenarios`, by name."""
     return {path.stem: path for path in schema_files(f"{folder}/*.toml")}
 
 
@@ -158,7 +159,7 @@ def _merge(target: Tree, changes: Tree, origin: str, path: str, names: list[str]
                 f"{origin}: unknown key '{path}{key}'. {_hint(path, key, target, names)}"
             )
         if is_parameter(target[key]):
-            _set(target[key], change, origin, path + key)
+            _set_parameter(target[key], change, origin, path + key)
         elif isinstance(change, dict):
             _merge(target[key], change, origin, f"{path}{key}.", names)
         else:
@@ -167,14 +168,15 @@ def _merge(target: Tree, changes: Tree, origin: str, path: str, names: list[str]
 
 
 def _hint(path: str, key: str, siblings: Tree, names: list[str]) -> str:
-    """A right key in the wrong section is pointed to; else the closest key of this section."""
+    """A suggestion for an unknown key: the section where it belongs, or else a similar key."""
     elsewhere = [name for name in names if f".{key}." in f".{name}."]
     if elsewhere:
         return f"Did you mean '{elsewhere[-1][: f'.{elsewhere[-1]}.'.index(f'.{key}.')]}{key}'?"
     return did_you_mean(key, siblings).replace("mean '", f"mean '{path}")
 
 
-def _set(parameter: Tree, change: object, origin: str, name: str) -> None:
+def _set_parameter(parameter: Tree, change: object, origin: str, name: str) -> None:
+    """Validate the value that a file states for a parameter, and store it with its source."""
     stated: Tree = change if isinstance(change, dict) else {"value": change}
     if "value" not in stated or not stated.keys() <= {"value", "source", "checked", "stands_in"}:
         raise QisError(
@@ -200,7 +202,11 @@ def _set(parameter: Tree, change: object, origin: str, name: str) -> None:
 
 
 def _is_stand_in(stated: object, unit: str) -> bool:
-    """Whether it names the law that a rulebook stands in for, and a scenario that has that law."""
+    """Whether a `stands_in` key is well formed.
+
+    On a rulebook's parameter, the key names the `law` that the rulebook only stands in for, and a
+    `better` scenario that has that law.
+    """
     return unit == "rulebook" and isinstance(stated, dict) and stated.keys() == {"law", "better"}
 
 
@@ -209,7 +215,7 @@ def parameter_units() -> tuple[str, ...]:
 
 
 def misfit(value: object, unit: str) -> str | None:
-    """What the value should have been, if it does not fit the unit."""
+    """None if a value fits its unit, or else a description of what it should have been."""
     if unit == "switch":
         return None if isinstance(value, bool) else "true or false"
     if unit == "rulebook":

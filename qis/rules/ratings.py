@@ -32,11 +32,13 @@ def scale() -> Scale:
 
 
 def bands_of(grades: Codes) -> Codes:
-    return _by_grade([BANDS.index(grade.band) for grade in scale().grades.values()], grades)
+    """Each grade's position in BANDS. An unrated row stays UNRATED."""
+    return _look_up_by_grade([BANDS.index(grade.band) for grade in scale().grades.values()], grades)
 
 
 def kinds_of(grades: Codes) -> Codes:
-    return _by_grade([KINDS.index(grade.kind) for grade in scale().grades.values()], grades)
+    """Each grade's position in KINDS. An unrated row stays UNRATED."""
+    return _look_up_by_grade([KINDS.index(grade.kind) for grade in scale().grades.values()], grades)
 
 
 def are_short_term(grades: Codes) -> NDArray[np.bool_]:
@@ -44,9 +46,10 @@ def are_short_term(grades: Codes) -> NDArray[np.bool_]:
 
 
 def chosen(grades: Codes) -> Codes:
-    """From a row for each agency: the only rating, or else the second best (CRE21.9-11).
+    """The rating that counts: the only one, or else the second best (CRE21.9-11).
 
-    Short-term ratings count only where there is no other, as in S&P's AA-/A-1+.
+    `grades` has a row for each agency. Short-term ratings count only where there is no other, as in
+    S&P's AA-/A-1+.
     """
     short, none = are_short_term(grades), np.iinfo(np.int8).max
     has_long = ((grades != UNRATED) & ~short).any(axis=0)
@@ -54,5 +57,5 @@ def chosen(grades: Codes) -> Codes:
     return np.where(second != none, second, np.where(best != none, best, UNRATED)).astype(np.int8)
 
 
-def _by_grade(values: list[int], grades: Codes) -> Codes:
+def _look_up_by_grade(values: list[int], grades: Codes) -> Codes:
     return np.asarray(np.array([*values, UNRATED], np.int8).take(grades))

@@ -24,6 +24,8 @@ _LARGEST_FRACTION = 12.5  # a weight of 1250%
 
 
 class Case(Declared):
+    """One case of a rule: a condition, and the value, table or other rule that then decides."""
+
     name: str
     number: int  # its place among the rulebook's cases
     source: str
@@ -44,11 +46,12 @@ class Case(Declared):
 
     @property
     def axes(self) -> list[str]:
+        """The formulas by which the case's table of values is looked up."""
         return [self.by] if isinstance(self.by, str) else self.by or []
 
     @property
     def formulas(self) -> Iterator[tuple[str, str]]:
-        """Every formula of the case, after the key that holds it."""
+        """Every formula of the case, as pairs of its key and its text."""
         for key in ("when", "value", "by", "values", "tranches"):
             yield from ((key, e) for e in _entries(getattr(self, key)) if isinstance(e, str))
 
@@ -62,7 +65,7 @@ class Case(Declared):
 
     @property
     def bands(self) -> list[tuple[list[float], bool]]:
-        """For each axis that is a number, in turn: its edges, and whether they are `up_to`."""
+        """The edges of each numeric axis, and whether an edge belongs to the band below it."""
         found: list[tuple[Any, bool]] = []
         for edges, inclusive in ((self.up_to, True), (self.below, False)):
             nested = edges if edges and isinstance(edges[0], list) else [edges] if edges else []
@@ -70,7 +73,7 @@ class Case(Declared):
         return found
 
     @model_validator(mode="after")
-    def _is_whole(self) -> "Case":
+    def _validate(self) -> "Case":
         outcomes = [self.value, self.values, self.like, self.refuse]
         outcomes += [self.note, self.warning] if self.name.startswith("remarks.") else []
         if sum(key is not None for key in outcomes) != 1:
@@ -125,18 +128,21 @@ class Rulebook:
 
     @property
     def record(self) -> Tree:
+        """The rulebook as a manifest records it."""
         return {"name": self.name, "rules": self.tree}
 
     @property
     def currencies(self) -> list[str]:
-        """The currencies in which it has limits."""
+        """The currencies in which the rulebook states limits."""
         used = {name for case in self.cases for name in case.names}
         return [currency for currency in LIMIT_CURRENCIES if currency in used]
 
 
 def load_rulebook(reference: str, beside: Path = Path(), folder: str = "rulebooks") -> Rulebook:
-    """A shipped rulebook by name, or a user's by its path from the folder `beside`. As in
-    `crr3@2027`, a year may follow."""
+    """Load a shipped rulebook by name, or a user's by its path from the folder `beside`.
+
+    A year may follow the name, as in `crr3@2027`.
+    """
     if dated := re.fullmatch(r"(.+)@(\d{4})", reference):
         return load_rulebook(dated[1], beside, folder).in_year(int(dated[2]))
     path = locate(reference, folder, beside)
@@ -146,7 +152,7 @@ def load_rulebook(reference: str, beside: Path = Path(), folder: str = "rulebook
         tree |= read_toml(part)
     for file, changes in overlays:
         description = str(changes.pop("description", f"{description}; changed by {file.name}"))
-        _cite(tree, changes.pop("sources", {}), file.name)
+        _apply_sources(tree, changes.pop("sources", {}), file.name)
         _merge(tree, changes, file.name, "")
     rulebook = rulebook_of(path.stem, description, tree)
     if folder == "rulebooks":  # the rules for cryptoassets are plain numbers
@@ -171,6 +177,7 @@ def shipped_rulebooks() -> list[str]:
 
 
 def rulebook_of(name: str, description: str, tree: Tree) -> Rulebook:
+    """Build a rulebook from its tree of rules, and validate each case."""
     cases: list[Case] = []
     rules: dict[str, tuple[Case, ...]] = {}
     for path, stated in _cases(tree, ""):
@@ -182,14 +189,15 @@ def rulebook_of(name: str, description: str, tree: Tree) -> Rulebook:
 
 
 def _cases(tree: Tree, path: str) -> Iterator[tuple[str, Tree]]:
+    """Every case in a tree of rules, with its dotted name. A case is a table with a `source`."""
     for key, node in tree.items():
         if not isinstance(node, dict):
             raise QisError(f"{path.rstrip('.')} needs a source: the paragraph that it comes from.")
         yield from [(path + key, node)] if "source" in node else _cases(node, f"{path}{key}.")
 
 
-def _cite(tree: Tree, sources: object, origin: str) -> None:
-    """New paragraphs for inherited rules, each for all the cases under a name."""
+def _apply_sources(tree: Tree, sources: object, origin: str) -> None:
+    """Apply a file's [sources]: give all inherited cases under each name a new paragraph."""
     if not isinstance(sources, dict):
         raise QisError(f"{origin}: sources must be a section, written as [sources].")
     cases = dict(_cases(tree, ""))
@@ -202,16 +210,19 @@ def _cite(tree: Tree, sources: object, origin: str) -> None:
 
 
 def _merge(target: Tree, changes: Tree, origin: str, path: str) -> None:
+    """Apply a file's changes to a tree of rules, in place."""
     for key, stated in changes.items():
         change = copy.deepcopy(stated)
         if isinstance(change, dict) and change.pop("replace", False):
             before = str(change.pop("before")) if "before" in change else None
-            _place(target, key, change, before, origin)
+            _insert_case(target, key, change, before, origin)
         elif key not in target:
             hint = did_you_mean(key, target).replace("mean '", f"mean '{path}")
             raise QisError(f"{origin}: unknown key '{path}{key}'. {hint}")
         elif "source" in target[key]:
-            _change(target[key], change if isinstance(change, dict) else {"value": change}, origin)
+            _change_case(
+                target[key], change if isinstance(change, dict) else {"value": change}, origin
+            )
         elif isinstance(change, dict):
             _merge(target[key], change, origin, f"{path}{key}.")
         else:
@@ -220,8 +231,8 @@ def _merge(target: Tree, changes: Tree, origin: str, path: str) -> None:
             )
 
 
-def _place(target: Tree, key: str, rule: Tree, before: str | None, origin: str) -> None:
-    """A new case comes last, unless it names the one that it goes before."""
+def _insert_case(target: Tree, key: str, rule: Tree, before: str | None, origin: str) -> None:
+    """Add or replace a case. A new one comes last, unless it is to go `before` another."""
     if before is not None and before not in target:
         raise QisError(
             f"{origin}: {key} is to go before '{before}'. {did_you_mean(before, target)}"
@@ -233,7 +244,7 @@ def _place(target: Tree, key: str, rule: Tree, before: str | None, origin: str) 
             target[later] = target.pop(later)
 
 
-def _change(case: Tree, change: Tree, origin: str) -> None:
+def _change_case(case: Tree, change: Tree, origin: str) -> None:
     if isinstance(case.get("values"), dict) and isinstance(change.get("values"), dict):
         change["values"] = case["values"] | change["values"]
     case.update({"source": f"{case['source']}, as changed in {origin}"} | change)

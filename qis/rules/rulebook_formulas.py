@@ -37,6 +37,8 @@ def check_formulas(rulebook: Rulebook, written: Container[object], file: str) ->
 
 @dataclass(frozen=True)
 class _Names:
+    """The rules and columns that a rulebook's formulas may name."""
+
     rules: Mapping[str, tuple[Case, ...]]
     fields: Mapping[str, Field]
 
@@ -59,7 +61,7 @@ class _Names:
         return self.rules[name]
 
     def _check_call(self, function: str, arguments: list[ast.expr]) -> None:
-        """Some functions take no values, but the names of a column, a label or a table."""
+        """Check a call whose arguments are not values, but name a column, a label or a table."""
         match function, arguments:
             case "as_if", [column, ast.Constant(str(label)), _]:
                 self.check(f"({name_of(column)}) == {label!r}")

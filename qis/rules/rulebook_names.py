@@ -31,7 +31,10 @@ TRADE_CATEGORIES = (
 
 @cache
 def exposure_fields() -> dict[str, Field]:
-    """To the rules, `rating` is a long-term band, and `grade` the rating as it was given."""
+    """The columns that rules see of an exposure.
+
+    For the rules, `rating` is a long-term band, and `grade` is the rating as it was given.
+    """
     columns = {n: f for n, f in layouts()["exposures"].columns.items() if f.type != "date"}
     return columns | {
         "security_type": columns["collateral_type"],

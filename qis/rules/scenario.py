@@ -133,6 +133,7 @@ class Scenario(Declared):
 
     @classmethod
     def of(cls, name: str, description: str, parameters: Tree) -> "Scenario":
+        """Build a scenario from its resolved tree of parameters."""
         sections = as_parameters({key: tree for key, tree in parameters.items() if key != OWN})
         of_topics = {key: sections.pop(key) for key in [*sections] if key not in cls.model_fields}
         return cls(
@@ -166,7 +167,10 @@ class Scenario(Declared):
         return loaded or load_rulebook(name, Path(), declared.folder)
 
     def changed(self, changes: Tree, origin: str) -> "Scenario":
-        changed = Scenario.of(self.name, self.description, _apply(self.parameters, changes, origin))
+        """A copy with the changes of an overlay. `origin` names the overlay in messages."""
+        changed = Scenario.of(
+            self.name, self.description, _apply_overlay(self.parameters, changes, origin)
+        )
         return changed.model_copy(update={"own_rulebooks": self.own_rulebooks})
 
     def with_value(self, name: str, value: object) -> "Scenario":
@@ -202,7 +206,7 @@ def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
     for file, changes in overlays:
         description = str(changes.pop("description", f"{description}; changed by {file.name}"))
         is_shipped = file in shipped("scenarios").values()
-        base = _apply(base, changes if is_shipped else with_own_section(changes), file.name)
+        base = _apply_overlay(base, changes if is_shipped else with_own_section(changes), file.name)
     rulebooks = {
         role: load_rulebook(name, file.parent, declared.folder)
         for file, changes in overlays
@@ -237,8 +241,8 @@ def _stated_name(changes: Tree, parameter: str) -> str | None:
     return str(stated["value"]) if isinstance(stated, dict) else stated
 
 
-def _apply(parameters: Tree, changes: Tree, origin: str) -> Tree:
-    """An overlay, whose [both] section changes each framework before its own section does."""
+def _apply_overlay(parameters: Tree, changes: Tree, origin: str) -> Tree:
+    """Apply a file's changes. Its [both] section goes before [current] and [revised]."""
     both = changes.get("both", {})
     for basis in BASES:
         framework = overlay({"both": parameters[basis]}, {"both": both}, origin)["both"]
@@ -247,7 +251,7 @@ def _apply(parameters: Tree, changes: Tree, origin: str) -> Tree:
 
 
 def _check_name(path: Path) -> None:
-    """The file's name becomes the results' folder, so it must be fit for one and be its own."""
+    """Refuse a scenario's file name that is a shipped one's, or cannot name a results folder."""
     if shipped("scenarios").get(path.stem.lower(), path) != path:
         raise UsageError(f"{path.name} has the name of a shipped scenario. Rename the file.")
     if not re.fullmatch(r"\w[\w.+ -]*", path.stem):
@@ -255,6 +259,7 @@ def _check_name(path: Path) -> None:
 
 
 def require_consistent(scenario: Scenario, origin: str) -> None:
+    """Refuse a scenario whose parameters contradict each other."""
     operational, sample = scenario.operational, scenario.sample
     if (operational.bucket1_limit > operational.bucket2_limit).holds.any():
         raise QisError(f"{origin}: operational.bucket1_limit is above bucket2_limit.")

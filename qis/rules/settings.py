@@ -78,6 +78,7 @@ class Disclosure(Declared):
 
     @property
     def laxer_than_default(self) -> list[str]:
+        """The names of the settings that protect banks less than their defaults do."""
         usual = Disclosure()
         signs = {"min_banks": 1, "dominance_banks": 1, "dominance_share": -1, "protection": 1}
         return [n for n, sign in signs.items() if sign * (getattr(self, n) - getattr(usual, n)) < 0]
@@ -116,11 +117,12 @@ class Settings(Declared):
 
     @field_validator("scenarios", mode="before")
     @classmethod
-    def _one_is_a_list(cls, stated: object) -> object:
+    def _accept_single_scenario(cls, stated: object) -> object:
         return [stated] if isinstance(stated, str) else stated
 
 
 def validated(model: type[Model], stated: dict[str, Any], origin: str) -> Model:
+    """Build a model from a user's keys, or raise a QisError that names the first mistake."""
     try:
         return model(**stated)
     except ValidationError as error:
@@ -137,6 +139,7 @@ def validated(model: type[Model], stated: dict[str, Any], origin: str) -> Model:
 
 
 def _keys(model: Any, sections: list[str]) -> list[str]:
+    """The keys that are allowed in a nested section of a model."""
     for section in sections:
         entry = get_args(model)[-1:]  # of a table whose keys are the user's
         model = entry[0] if entry else model.model_fields[section].annotation

@@ -51,7 +51,7 @@ Unit: TypeAlias = Annotated[float, Limits(gt=0, strict=True, allow_inf_nan=False
 
 
 class MappedColumn(Declared):
-    """Where one item or column is: in columns of the table, or in none of them."""
+    """Where a map finds one of our items or columns: in the file's columns, or elsewhere."""
 
     column: Texts = ()  # several are added up, or else the first that is filled counts
     value: Scalar | None = None
@@ -96,22 +96,22 @@ class TableMap(Declared):
 
     @property
     def target(self) -> Layout:
-        """The table that it gives."""
+        """The layout of our table that the map produces."""
         return _submissions() if self.table == SUBMISSIONS else input_tables()[self.table]
 
     def covers(self, file: str) -> bool:
-        """Whether it is a map for that file, by the whole path or by its end."""
+        """Whether any of the map's patterns fits the file's whole path or its end."""
         return any(fits_pattern(file, pattern) for pattern in self.files)
 
     def uses(self) -> Iterator[tuple[str, str]]:
-        """Each heading that it names, with the key that names it."""
+        """The file's headings that the map names, each with the key that names it."""
         yield from ((heading, key) for key in ("where", "skip") for heading in getattr(self, key))
         for name, column in self.columns.items():
             headings = (*column.column, *column.where, *column.skip)
             yield from ((heading, f"columns.{name}") for heading in headings)
 
     def unstacked(self) -> list["TableMap"]:
-        """A map for each stacked column."""
+        """One plain map for each column in `stack`; just this map if it stacks nothing."""
 
         def for_heading(column: MappedColumn, heading: str) -> MappedColumn:
             if column.column == (STACKED_HEADING,):
@@ -134,7 +134,7 @@ def _submissions() -> Layout:
 
 
 def table_map(name: str, stated: Tree) -> TableMap:
-    """The validated map. Raises a QisError that names the key."""
+    """Validate a map as its file states it. Raises a QisError that names the key."""
     if "name" in stated:
         raise QisError(f"{name}: unknown key 'name'. An item goes under [columns].")
     columns = stated.get("columns")
@@ -148,7 +148,7 @@ def table_map(name: str, stated: Tree) -> TableMap:
     if parsed.table not in (kinds := [SUBMISSIONS, *input_tables()]):
         raise QisError(f"{name}: table is '{parsed.table}'. {did_you_mean(parsed.table, kinds)}")
     target = parsed.target
-    named = {_known(name, key, target): column for key, column in parsed.columns.items()}
+    named = {_target_column(name, key, target): column for key, column in parsed.columns.items()}
     for key, column in named.items():
         if mistake := _mistake(column, target.columns[key]) or _misplaced(key, column, parsed):
             raise QisError(f"{name}: columns.{key}: {mistake}")
@@ -172,7 +172,7 @@ def maps_for(file: str, maps: Sequence[TableMap]) -> list[TableMap]:
 
 
 def _flattened(columns: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
-    """capital.tier1 without quotation marks is a table in TOML."""
+    """The entries of [columns] by dotted name, since TOML nests an unquoted capital.tier1."""
     for key, stated in columns.items():
         is_group = any(item.startswith(f"{prefix}{key}.") for item in items())
         if (
@@ -185,7 +185,8 @@ def _flattened(columns: Mapping[str, object], prefix: str = "") -> Iterator[tupl
             yield prefix + key, stated if isinstance(stated, dict) else {"column": stated}
 
 
-def _known(name: str, key: str, target: Layout) -> str:
+def _target_column(name: str, key: str, target: Layout) -> str:
+    """The item or column that a key of [columns] names, in its proper spelling."""
     item = item_named(key) if target.name == SUBMISSIONS else None
     known = [n for n in target.columns if n not in items() or not items()[n].supervisor]
     if (spelt := item.name if item else key) not in known:
@@ -195,6 +196,7 @@ def _known(name: str, key: str, target: Layout) -> str:
 
 
 def _mistake(column: MappedColumn, field: Field) -> str | None:
+    """The first contradiction among a mapped column's keys, or with its type; else None."""
     origins = [
         bool(column.column),
         column.value is not None,
@@ -229,6 +231,7 @@ def _mistake(column: MappedColumn, field: Field) -> str | None:
 
 
 def _misplaced(key: str, column: MappedColumn, whole: TableMap) -> str | None:
+    """A message if a mapped column needs a key at the top of the map; else None."""
     if whole.table == SUBMISSIONS and key in KEYS and column.is_filtered:
         return "where and skip for whole rows go at the top of the map."
     if {STACKED_HEADING, STACKED_CELL} & set(column.column) and not whole.stack:
@@ -237,6 +240,7 @@ def _misplaced(key: str, column: MappedColumn, whole: TableMap) -> str | None:
 
 
 def is_pattern(stated: bool | str) -> bool:
+    """Whether the value is a valid regular expression."""
     try:
         re.compile(str(stated))
     except (re.error, RecursionError, OverflowError):

@@ -55,6 +55,8 @@ _IN_A_RELEASE = {
 
 
 class Dimension(Declared):
+    """A way in which a table's rows are split, such as by basis or by year."""
+
     type: ColumnType = "text"
     meaning: str
     values: dict[str, str] = {}  # code and label; without any, they depend on the run
@@ -62,6 +64,7 @@ class Dimension(Declared):
     condition: str | dict[str, str] = "1"  # which banks a row with that code covers
 
     def condition_for(self, name: str, code: str) -> str:
+        """The formula for the banks that a row with this code covers."""
         stated = self.condition
         return stated.format(**{name: code}) if isinstance(stated, str) else stated[code]
 
@@ -88,12 +91,12 @@ class Table(Declared):
 
     @property
     def conditions(self) -> dict[str, str]:
-        """Its groups, each with its condition."""
+        """The table's groups of banks, each with its condition."""
         return {g: group_formulas()[g] for g in group_sets()[str(self.groups)]} | self.more_groups
 
     @property
     def spelt_out(self) -> list[str]:
-        """Its columns' names, with every code that a dimension in braces may stand for."""
+        """The names of all columns, with each {dimension} replaced by each of its codes."""
         return [name for pattern in self.columns for name, _ in instances(pattern)]
 
     def column(self, name: str) -> Column | None:
@@ -106,7 +109,10 @@ class Table(Declared):
         return Table.model_validate(dict(self) | changes)
 
     def formula(self, declared: str | dict[str, str], keys: dict[str, str]) -> str:
-        """A row's formula. One that is declared per code goes by the row's first dimension."""
+        """A declared formula for the row with these keys, with its {terms} and {codes} filled in.
+
+        A formula that is declared per code is chosen by the row's first dimension.
+        """
         text = declared if isinstance(declared, str) else declared[keys[self.by[0]]]
 
         def spelt_out(found: re.Match[str]) -> str:
@@ -116,7 +122,10 @@ class Table(Declared):
         return re.sub(r"\{(\w+)\}", spelt_out, text)
 
     def has_row(self, code: str) -> bool:
-        """Whether it has a row for that code. A term that is declared per code limits them."""
+        """Whether the table has a row for this code of its first dimension.
+
+        It has none if a term that is declared per code lacks this code.
+        """
         return all(code in term for term in self.terms.values() if isinstance(term, dict))
 
     def declared(self, name: str) -> tuple[int, Column]:
@@ -161,18 +170,22 @@ def label_of(dimension: str, code: str) -> str:
 
 @cache
 def group_formulas() -> dict[str, str]:
+    """The condition of each shipped group of banks, by the group's name."""
     formulas: dict[str, str] = read_toml(schema_folder() / "groups.toml")["groups"]
     return formulas
 
 
 @cache
 def group_sets() -> dict[str, list[str]]:
+    """The named lists of groups, such as `main`, from which a table takes its rows."""
     sets: dict[str, list[str]] = read_toml(schema_folder() / "groups.toml")["sets"]
     return sets
 
 
 @cache
 def _matcher(pattern: str) -> re.Pattern[str]:
+    """A regular expression for the names that a pattern such as mrc_{basis} stands for."""
+
     def choices(found: re.Match[str]) -> str:
         return f"(?P<{found[1]}>{'|'.join(dimensions()[found[1]].values) or '[0-9]+'})"
 

@@ -122,6 +122,7 @@ def _declared_tables() -> dict[str, Tree]:
 
 
 def _over_time(stated: Tree, model: Tree) -> Tree:
+    """Declare the time series of the table `model`, on the constant sample."""
     sample = model.get("sample", "in_sample")
     dropped = {
         "type": "count",
@@ -139,16 +140,16 @@ def _over_time(stated: Tree, model: Tree) -> Tree:
 
 
 def _with_keys(table: Table) -> Table:
-    """A group table begins with its group and dimensions, and ends with its count of banks."""
+    """Add a table's key columns in front, and to a group table its count of banks at the end."""
     keys = ("bank_group", *table.by) if table.groups else table.by
-    columns = {key: _key(table, key) for key in keys}
+    columns = {key: _key_column(table, key) for key in keys}
     columns |= table.columns
     if table.groups:
         columns["n_banks"] = Column(type="count", meaning="Number of banks behind the row.")
     return table.changed(columns=columns)
 
 
-def _key(table: Table, name: str) -> Column:
+def _key_column(table: Table, name: str) -> Column:
     if name in table.by_column and name != "country":
         return Column(type="text", meaning=f"The banks' {name}; unknown where none is given.")
     return Column(type=dimensions()[name].type, meaning=dimensions()[name].meaning)

@@ -20,7 +20,10 @@ _LONGEST_RANGE = 1_000_000
 
 
 def parameters_named(tree: Tree, name: str) -> tuple[list[Tree], int | None]:
-    """The parameters that a name stands for, and its position in a list such as phase_in[2]."""
+    """The parameters that a name stands for, and the position that it names in a list.
+
+    `both.x` stands for two parameters. `phase_in[2]` has the position 1, and a plain name None.
+    """
     plain, _, index = name.removesuffix("]").partition("[")
     known, rest = dict(walk(tree)), plain.removeprefix("both.")
     names = [plain] if rest == plain else [f"{basis}.{rest}" for basis in BASES]
@@ -44,7 +47,8 @@ def unit_of(scenario: Scenario, name: str) -> str:
 
 
 def grid_of(scenario: Scenario, axes: Sequence[str]) -> dict[str, list[Setting]]:
-    stated = [_axis(scenario, axis) for axis in axes]
+    """Parse a sweep's arguments into the values of each parameter."""
+    stated = [_parse_axis(scenario, axis) for axis in axes]
     places = [
         (id(parameter), position)
         for parameters, position in (parameters_named(scenario.parameters, n) for n, _ in stated)
@@ -58,18 +62,21 @@ def grid_of(scenario: Scenario, axes: Sequence[str]) -> dict[str, list[Setting]]
     return dict(stated)
 
 
-def _axis(scenario: Scenario, stated: str) -> tuple[str, list[Setting]]:
-    """NAME=0.5,0.6 or NAME=START:STOP:STEP."""
+def _parse_axis(scenario: Scenario, stated: str) -> tuple[str, list[Setting]]:
+    """Parse NAME=0.5,0.6 or NAME=START:STOP:STEP into the name and its values."""
     name, _, text = (part.strip() for part in stated.partition("="))
     unit = unit_of(scenario, name)
     if not text:
         raise UsageError(f"{name} has no values. Write {name}=VALUES, without spaces.")
-    values = list(dict.fromkeys(v for part in text.split(",") for v in _values(part.strip(), unit)))
+    values = list(
+        dict.fromkeys(v for part in text.split(",") for v in _parse_values(part.strip(), unit))
+    )
     require_fitting(scenario, name, values)
     return name, values
 
 
 def require_fitting(scenario: Scenario, name: str, values: Sequence[Setting]) -> None:
+    """Refuse any value that does not fit the parameter's unit."""
     unit = unit_of(scenario, name)
     for value in values:
         if wanted := misfit(value, unit):
@@ -77,9 +84,10 @@ def require_fitting(scenario: Scenario, name: str, values: Sequence[Setting]) ->
 
 
 def varied(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
-    """The scenario with these values.
+    """A copy of the scenario with these values of its parameters.
 
-    An array gives one scenario per value: it lies across the banks, and rules broadcast.
+    An array of values becomes a second axis beside that of the banks, so that the rules compute all
+    of them at once.
     """
     tree, rulebooks = copy.deepcopy(scenario.parameters), dict(scenario.own_rulebooks)
     for name, value in settings.items():
@@ -101,7 +109,7 @@ def varied(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     return changed.model_copy(update={"own_rulebooks": rulebooks})
 
 
-def _values(text: str, unit: str) -> list[Setting]:
+def _parse_values(text: str, unit: str) -> list[Setting]:
     if unit in ("rulebook", "switch"):
         return [{"true": True, "false": False}.get(text.lower(), text)]
     try:

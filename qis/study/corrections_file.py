@@ -40,14 +40,14 @@ class CorrectionsFile:
     def edited(
         self, added: Sequence[Decision] = (), undone: Collection[Correction] = ()
     ) -> "CorrectionsFile":
-        """The file with these changes, refused unless the reader then finds exactly those."""
+        """A copy with these changes. Refused unless reading it back shows exactly those changes."""
         rows = {row_of(correction.origin[1]) for correction in undone}
         suffix = self.file.name.lower().rpartition(".")[2]
         if self.file.maps or suffix not in ("csv", "tsv", "txt", "xlsx"):
             raise self._refusal()
-        edit = self._as_workbook if suffix == "xlsx" else self._as_text
+        edit = self._edit_workbook if suffix == "xlsx" else self._edit_text
         mark = decimal_mark(self.file, self.conventions)
-        added = [_with_mark(decision, mark) for decision in added]
+        added = [_with_decimal_mark(decision, mark) for decision in added]
         new = replace(self, file=self.file._replace(data=edit(added, rows)))
         kept = [correction.record() for correction in self.read() if correction not in undone]
         try:
@@ -62,7 +62,8 @@ class CorrectionsFile:
         with whole_file(study.folder / self.file.name) as draft:
             draft.write_bytes(self.file.data)
 
-    def _as_text(self, added: Sequence[Decision], dropped: set[int]) -> bytes:
+    def _edit_text(self, added: Sequence[Decision], dropped: set[int]) -> bytes:
+        """The CSV file's bytes with decisions appended, and without the rows numbered `dropped`."""
         encoding = encoding_of(self.file.data, self.conventions.encoding)[0]
         text = self.file.data.decode(encoding)
         lines, end = io.StringIO(text, newline="").readlines(), "\r\n" if "\r" in text else "\n"
@@ -76,15 +77,16 @@ class CorrectionsFile:
         top = next(n for n, (cells, _) in enumerate(records) if _is_header(cells))
         headings, written = records[top][0], [line for _, line in records]
         width = max(len(cells) for cells, _ in records)
-        more = _lacking(headings, width) if added else []
+        more = _missing_headings(headings, width) if added else []
         written[top] += "".join(separator + name for name in more)
         written = [line for number, line in enumerate(written, 1) if number not in dropped]
         out, keys = io.StringIO(), [key(heading) for heading in (*headings, *more)]
-        rows = ([*map(_inert, _in_columns(decision, keys), keys)] for decision in added)
+        rows = ([*map(_escape_formula, _in_columns(decision, keys), keys)] for decision in added)
         csv.writer(out, delimiter=separator, lineterminator=end).writerows(rows)
-        return _encoded(end.join(written) + end + out.getvalue(), encoding, text.isascii())
+        return _encode(end.join(written) + end + out.getvalue(), encoding, text.isascii())
 
-    def _as_workbook(self, added: Sequence[Decision], dropped: set[int]) -> bytes:
+    def _edit_workbook(self, added: Sequence[Decision], dropped: set[int]) -> bytes:
+        """The workbook's bytes with decisions appended, and without the rows numbered `dropped`."""
         book = openpyxl.load_workbook(io.BytesIO(self.file.data))
         every = [(sheet, row) for sheet in book for row in sheet.iter_rows()]
         tops = [(sheet, row) for sheet, row in every if _is_header([c.value for c in row])]
@@ -92,7 +94,7 @@ class CorrectionsFile:
             raise self._refusal()  # saving would lose the formulas' values
         ((sheet, top),) = tops
         headings = [cell.value for cell in top]
-        for name in _lacking(headings, len(headings)) if added else ():
+        for name in _missing_headings(headings, len(headings)) if added else ():
             headings.append(name)
             sheet.cell(top[0].row, len(headings), name)
         for number in sorted(dropped, reverse=True):
@@ -111,8 +113,8 @@ class CorrectionsFile:
         )
 
 
-def _with_mark(decision: Decision, mark: str | None) -> Decision:
-    """The decision, with a number written as the file writes them."""
+def _with_decimal_mark(decision: Decision, mark: str | None) -> Decision:
+    """The decision, with its number written with the file's decimal mark."""
     text = decision.get("value", "").strip()
     if decision["action"] != "set":
         return decision
@@ -133,8 +135,8 @@ def _is_header(cells: Sequence[object]) -> bool:
     return {"bankid", "action"} <= {key(str(cell)) for cell in cells}
 
 
-def _lacking(headings: Sequence[object], width: int) -> list[str]:
-    """The headings to append. They go beyond any remark beside the table."""
+def _missing_headings(headings: Sequence[object], width: int) -> list[str]:
+    """The headings to append, after blanks that skip any remarks beside the table."""
     there = {key(str(heading)) for heading in headings}
     names = [name for name in _HEADINGS if key(name) not in there]
     return [""] * (width - len(headings)) + names if names else []
@@ -146,18 +148,18 @@ def _in_columns(decision: Decision, headings: Sequence[object]) -> list[str]:
     return ["".join(filter(str.isprintable, texts.get(key(str(h)), ""))) for h in headings]
 
 
-def _inert(text: str, column: str) -> str:
-    """The text, such that Excel takes it for no formula.
+def _escape_formula(text: str, column: str) -> str:
+    """Escape a text that Excel would take for a formula.
 
-    The reader drops a space, but not an apostrophe.
+    A reason gets an apostrophe. Other columns get a space, which qis drops when it reads the file.
     """
     if not text.startswith(("=", "+", "-", "@")) or re.fullmatch(r"[-+][\d.,]+%?", text):
         return text
     return f"'{text}" if column == "reason" else f" {text}"
 
 
-def _encoded(text: str, encoding: str, was_ascii: bool) -> bytes:
-    """The text as bytes. Excel takes UTF-8 for what it is only with its mark."""
+def _encode(text: str, encoding: str, was_ascii: bool) -> bytes:
+    """Encode a text as its file was, or else as UTF-8 with the byte order mark that Excel needs."""
     try:
         return text.encode("ascii" if was_ascii and encoding == "utf-8" else encoding)
     except UnicodeEncodeError:

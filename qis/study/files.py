@@ -43,7 +43,10 @@ def require_separate_output(written: list[Path], source: Path, as_folder: bool =
 
 
 def files_under(folder: Path, prefix: str) -> dict[str, Path]:
-    """The files, by the name that findings give them. An unlistable folder stands as a file."""
+    """All files below a folder, by the names that findings give them.
+
+    A subfolder that cannot be listed is returned as if it were a file, so that it gets a finding.
+    """
     paths: list[Path] = []
     seen = set()
     walk = os.walk(folder, onerror=lambda e: paths.append(Path(e.filename)), followlinks=True)
@@ -64,15 +67,18 @@ def printable(name: str) -> str:
 
 
 def stamps(files: Mapping[str, Path]) -> dict[str, tuple[int, int] | None]:
+    """The size and time of each file, for `require_unchanged` to compare with later."""
     return {name: stamp(path) for name, path in files.items()}
 
 
 def require_unchanged(files: Mapping[str, Path], before: Mapping[str, object]) -> None:
-    for name in (name for name, now in stamps(files).items() if now != before.get(name)):
-        raise changed_meanwhile(name)
+    for name, now in stamps(files).items():
+        if now != before.get(name):
+            raise changed_meanwhile(name)
 
 
 def changed_meanwhile(name: str) -> TransientError:
+    """The error for a file that changed while it was read."""
     return TransientError(f"{name} changed while it was read. Run again when it is complete.")
 
 
@@ -83,7 +89,8 @@ def sha256_of(path: Path) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def hashed(files: Sequence[DiskFile], workers: Workers) -> list[str | None]:
+def hash_on_workers(files: Sequence[DiskFile], workers: Workers) -> list[str | None]:
+    """The SHA-256 of each file, computed on the workers if they can read the files."""
     readers = workers if can_read(files, workers) else LocalWorkers()
     shares = readers.shares(files, _HASHED_PER_JOB)
     jobs = [Job(hash_files, (share,), reads=share) for share in shares]

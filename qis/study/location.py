@@ -32,7 +32,7 @@ def is_remote(location: Location) -> bool:
 
 @contextmanager
 def for_writing(location: Location) -> Iterator[Study]:
-    """The study, held by this run alone. In object storage, what it writes goes up at the end."""
+    """Open and lock a study. In object storage, what is written is uploaded at the end."""
     with _writable(location) as (folder, objects):
         study = replace(_study(location, folder), objects=objects)
         with study.store.opened():
@@ -42,12 +42,14 @@ def for_writing(location: Location) -> Iterator[Study]:
 
 @contextmanager
 def writable_folder(location: Location) -> Iterator[Path]:
+    """Open a location for writing like `for_writing`, though it need not be a study yet."""
     with _writable(location) as (folder, _):
         yield folder
 
 
 @contextmanager
 def _writable(location: Location) -> Iterator[tuple[Path, dict[str, BucketFile]]]:
+    """Provide the local folder to work in, and the object that each of its files mirrors."""
     with private_files():
         if not is_remote(location):
             yield Path(location).expanduser(), {}
@@ -66,6 +68,7 @@ def _writable(location: Location) -> Iterator[tuple[Path, dict[str, BucketFile]]
 
 
 def for_reading(location: Location) -> Study:
+    """Open a study without a lock. From object storage, only results and settings are fetched."""
     if not is_remote(location):
         return Study.at(location)
     with private_files(), _mirror(bucket_at(os.fspath(location)), "read", wait=-1) as mirror:
@@ -93,7 +96,7 @@ def table_file(
 
 
 def shown(path: Path, location: Location) -> str:
-    """Where a folder of results or of a release is, for the user."""
+    """The path or address of a folder of results or of a release, as the user knows it."""
     if not is_remote(location):
         return str(path)
     return "/".join([os.fspath(location).rstrip("/"), *path.parts[-3:]])
@@ -119,6 +122,7 @@ def _study(location: Location, folder: Path) -> Study:
 
 @contextmanager
 def _mirror(bucket: Bucket, purpose: str, wait: float) -> Iterator[Mirror]:
+    """Lock and provide the local copy of a bucket that is kept for this purpose."""
     address = f"{os.environ.get('AWS_ENDPOINT_URL')} {bucket.url}"
     folder = private_folder(
         users_folder() / hashlib.sha256(address.encode()).hexdigest()[:16] / purpose

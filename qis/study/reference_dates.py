@@ -33,6 +33,7 @@ class ReferenceDates:
     def of(
         cls, study: Study, files: pd.DataFrame, date: str | None, revised_from: str | None
     ) -> "ReferenceDates":
+        """Read the facts of these files from the store, and choose the run's dates."""
         facts, read = (study.store.read(kind, files) for kind in ("facts", "file_findings"))
         by_day = facts.groupby("reference_date")["bank_id"]
         senders = {day: set(banks.unique()) for day, banks in by_day}
@@ -66,6 +67,7 @@ class ReferenceDates:
 
     @property
     def dates_read(self) -> list[str]:
+        """The dates of the time series, and then the later date of a reform observed."""
         return [*self.dates, *filter(None, [self.revised_from])]
 
     def banks_on(self, day: str) -> list[str]:
@@ -87,6 +89,7 @@ class ReferenceDates:
 
 
 def _last_before(later: str | None, days: list[str]) -> str | None:
+    """The last date before `later`; `later` itself if there is none, and None without it."""
     return max((day for day in days if day < later), default=later) if later else None
 
 

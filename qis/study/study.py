@@ -31,7 +31,7 @@ from qis.store.cache import Cache
 from qis.store.facts import Store
 from qis.store.results import MANIFEST, Results
 from qis.store.shared import BucketFile, DiskFile
-from qis.study.files import files_under, hashed, printable, table_files
+from qis.study.files import files_under, hash_on_workers, printable, table_files
 
 _MISNAMED = 0.8  # likeness
 _OWN_TABLES = ("register", "fx_rates", "corrections")
@@ -88,11 +88,11 @@ class Study:
         """The SHA-256 of each file that can be read. Each version of a file is read once."""
         files = {name: DiskFile.at(name, path) for name, path in paths.items()}
         new = [file for file in files.values() if file not in self._digests]
-        self._digests.update(zip(new, hashed(new, workers), strict=True))
+        self._digests.update(zip(new, hash_on_workers(new, workers), strict=True))
         return {name: self._digests[file] for name, file in files.items()}
 
     def reading_of(self, files: Mapping[str, Path], workers: Workers) -> list[object]:
-        """All that decides what is read from these files."""
+        """A key that changes with anything that decides what is read from these files."""
         maps = [(file.name, hashlib.sha256(file.data).hexdigest()) for file in self.map_files]
         return [self.digests(files, workers), maps, self.settings.reading, self.settings.currency]
 
@@ -179,6 +179,7 @@ class Study:
 
     @cached_property
     def supervision(self) -> Supervision:
+        """The supervisor's register, exchange rates and corrections, read and validated."""
         currency = self.settings.currency
         register, rates, corrections = (self.supervisors_tables.get(name) for name in _OWN_TABLES)
         by_day, on_rates = (
@@ -208,7 +209,8 @@ class Study:
     def settings_files(self) -> dict[str, Path]:
         """The supervisor's files that bear on every run."""
         names = [file.name for file in (*self.supervisors_tables.values(), *self.map_files)]
-        names += ["study.toml"] * (self.folder / "study.toml").exists()
+        if (self.folder / "study.toml").exists():
+            names.append("study.toml")
         return {name: self.folder / name for name in names} | self.definition_files
 
     def supervisors_files(self) -> dict[str, Path]:
@@ -224,7 +226,7 @@ class Study:
         return path if path.exists() else self.supervisors_files().get(name, path)
 
     def cluster(self, scheduler: str | None) -> Cluster:
-        """The settings, with this address if one is given. Paths count from the study's folder."""
+        """The cluster's settings, with `scheduler` if given, and paths from the study's folder."""
         settings = self.settings.cluster
         paths = {n: self.folder / p.expanduser() for n, p in settings if isinstance(p, Path)}
         return settings.model_copy(update=paths | {"scheduler": scheduler or settings.scheduler})
@@ -267,7 +269,10 @@ class Study:
         return max(runs, key=lambda results: results.manifest["run"])
 
     def _latest(self, days: list[str]) -> str:
-        """The latest date with results, but for one that has left the inbox, as if mistyped."""
+        """The latest of these dates that the inbox still had in the last run.
+
+        A date that has left the inbox was probably mistyped, and so is passed over.
+        """
         return max(set(days) & set(self.last_run().manifest["inbox_dates"]), default=days[-1])
 
 

@@ -40,18 +40,21 @@ class Folder:
 
     @classmethod
     def at(cls, path: Path, conventions: Conventions, maps: Sequence[TableMap] = ()) -> "Folder":
+        """The tables at a path outside any study."""
         return cls(path.as_posix(), table_files(path), lambda _: conventions, maps=maps)
 
     @classmethod
     def of(cls, study: Study, name: str, day: str | None, banks: Collection[str]) -> "Folder":
+        """The tables in a study's folder `name`, for one date if the folder has dates."""
         files, maps = study.tables_in(name, day), study.maps.of_tables
         return cls(name, files, study.conventions, banks, study.settings.currency, maps)
 
     def findings(self) -> list[Finding]:
+        """The findings on all that was read so far, and on each file that nothing has read."""
         return [*self._findings, *(finding("table_not_read", file=name) for name in self._unread)]
 
     def named(self, kind: str) -> dict[str, Path]:
-        """The files of that table: by their maps, or else by their names."""
+        """Find a table's files, by their maps or else their names, and mark them as read."""
         stem = layouts()[kind].file or kind
         pattern = re.compile(stem.replace("_", "[_ -]?") + r"(?![a-z])", re.IGNORECASE)
         parts = {n: PurePosixPath(n.removeprefix(self.name)).parts for n in self.files}
@@ -76,6 +79,7 @@ class Folder:
         return self.rows_of(kind, files)
 
     def sources(self, files: Mapping[str, Path], kinds: Sequence[str]) -> list[Source]:
+        """Open these files as tables of the given kinds, and mark them as read."""
         self._unread = {name: None for name in self._unread if name not in files}
         sources = [
             source_of(n, path, kinds, self.conventions(n), self._maps) for n, path in files.items()
@@ -83,9 +87,10 @@ class Folder:
         return in_one_currency(sources, self._currency)
 
     def rows_of(self, kind: str, files: Mapping[str, Path]) -> pd.DataFrame:
-        """The rows of these files.
+        """Read these files as a kind of table.
 
-        Where a part of a file is lost, its banks' other rows cannot stand for them.
+        If part of a file is lost, the other rows of the banks concerned are marked as faulty too,
+        since they are no longer complete.
         """
         sources, layout = self.sources(files, [kind]), layouts()[kind]
         self._findings += [found for source in sources for found in source.all_findings]
@@ -111,7 +116,10 @@ class Folder:
         consequence: str,
         required: bool = False,
     ) -> pd.DataFrame:
-        """Banks' rows, with `fault` and a finding also for what no single cell shows."""
+        """Read a table, mark the rows that `faults` rejects, and make findings on all bad rows.
+
+        `faults` gives a mask for each reason. `consequence` is the sentence that ends a finding.
+        """
         rows = self.rows(kind, required)
         for reason, bad in faults(rows).items():
             rows["fault"] = rows["fault"].mask(bad & rows["fault"].isna(), reason)
@@ -119,15 +127,15 @@ class Folder:
         return rows
 
     def valid_rows(self, kind: str, required: bool = True) -> pd.DataFrame:
-        """The rows of observations, without the bad ones, which get a finding."""
+        """Read a table of observations. Bad rows are left out, with a finding."""
         rows = self.rows(kind, required)
         self._findings += fault_findings(rows, "They are left out.")
         return rows.loc[rows["fault"].isna(), list(layouts()[kind].columns)].reset_index(drop=True)
 
     def all_valid_rows(self, kind: str, required: bool = True) -> pd.DataFrame:
-        """The rows of the analyst's assumptions. A bad one would bear on all, so it raises."""
+        """Read a table of the analyst's assumptions. A bad row would bear on all, so it raises."""
         rows = self.rows(kind, required)
-        for bad in rows[rows["fault"].notna()].itertuples():
+        if bad := next(rows[rows["fault"].notna()].itertuples(), None):
             raise QisError(
                 f"{bad.file}, row {bad.row}: {bad.fault}. Correct it, or remove the row."
             )
