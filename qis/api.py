@@ -81,10 +81,10 @@ def explain(
     A row's operands follow it, one level deeper. Values are texts, as a reader wants them. Without
     `bank`, the figure is that of `group`, by default of all banks.
     """
-    from qis.queries.explain import explained
+    from qis.queries.explain import explain_figure
     from qis.queries.frames import tree_frame
 
-    return tree_frame(explained(_results(study, date, scenario), figure, bank, group))
+    return tree_frame(explain_figure(_results(study, date, scenario), figure, bank, group))
 
 
 def sweep(
@@ -123,12 +123,12 @@ def weigh(
     table changes. `rates` and `date` are as for --rate and --date. A row that cannot be weighed is
     in rejected.
     """
-    from qis.queries.frames import weighed
+    from qis.queries.frames import weigh_frames
 
     given = {"collateral": collateral, "guarantees": guarantees, "trades": trades}
     book = {name: table for name, table in given.items() if table is not None}
     day = None if date is None else str(date)
-    return weighed({"exposures": exposures} | book, _listed(rules), rates or {}, day)
+    return weigh_frames({"exposures": exposures} | book, _listed(rules), rates or {}, day)
 
 
 def _listed(names: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]) -> list[str]:

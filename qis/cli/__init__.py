@@ -29,15 +29,19 @@ _BY_TASK: dict[str, tuple[Callable[..., None], ...]] = {
 }  # fmt: skip
 
 
-def _name(command: Callable[..., None]) -> str:
+def _command_name(command: Callable[..., None]) -> str:
     return "map" if command is intake.draft else command.__name__
 
 
 class _ByTask(TyperGroup):
+    """Lists the commands in --help in groups, by the task that they serve."""
+
     def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         for task, commands in _BY_TASK.items():
             with formatter.section(task):
-                summaries = ((_name(c), str(c.__doc__).partition("\n")[0]) for c in commands)
+                summaries = (
+                    (_command_name(c), str(c.__doc__).partition("\n")[0]) for c in commands
+                )
                 formatter.write_dl([(f"{name:9}", summary) for name, summary in summaries])
 
 
@@ -50,10 +54,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so banks' figures
 )
 for command in chain.from_iterable(_BY_TASK.values()):
-    app.command(_name(command))(command)
+    app.command(_command_name(command))(command)
 
 
-def _version(asked: bool) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
@@ -63,7 +67,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(False, "--version", callback=_version, help="Show the version."),
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, help="Show the version."
+    ),
 ) -> None:
     """Options of the program itself."""
 

@@ -9,6 +9,7 @@ from qis.rules.findings import SEVERITIES, named, place_of
 
 
 def with_names(findings: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
+    """The findings with a column `name`, which has each bank's name."""
     names = banks.dropna(subset="name").groupby("bank_id")["name"].last()
     return findings.assign(name=findings["bank_id"].map(names))
 
@@ -23,4 +24,5 @@ def show_findings(findings: pd.DataFrame) -> None:
 
 
 def tally(counts: Mapping[str, int]) -> str:
+    """Counts of findings in words, such as "1 error, 2 warnings, 0 notes"."""
     return ", ".join(counted(counts.get(severity, 0), severity) for severity in SEVERITIES)

@@ -8,7 +8,7 @@ _ROWS = 5
 
 
 def show_facts(facts: pd.DataFrame) -> None:
-    """For each item, how often it is given and its first figure."""
+    """Print, for each item, how often the file gives it and its first figure."""
     firsts, counts = facts.drop_duplicates("item"), facts["item"].value_counts()
     rows = [
         [
@@ -31,7 +31,7 @@ def show_facts(facts: pd.DataFrame) -> None:
 
 
 def show_rows(file: str, rows: pd.DataFrame) -> None:
-    first = rows.head(_ROWS).map(_shown).T
+    first = rows.head(_ROWS).map(_format_cell).T
     lines = [[name, *cells, f"{rows[name].count():,}"] for name, *cells in first.itertuples()]
     title = f"What is read of {file}: {counted(len(rows), 'row')}"
     show_table(title, ["", *[""] * first.shape[1], "Given"], lines)
@@ -42,10 +42,12 @@ def _place(fact: dict[str, object]) -> str:
 
 
 def _value(fact: dict[str, object]) -> str:
-    return "an error" if fact["faulty"] else _shown(fact["text"]) or _shown(fact["value"])
+    return (
+        "an error" if fact["faulty"] else _format_cell(fact["text"]) or _format_cell(fact["value"])
+    )
 
 
-def _shown(value: object) -> str:
+def _format_cell(value: object) -> str:
     if pd.isna(value):
         return ""
     return f"{value:,.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")

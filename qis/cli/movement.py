@@ -31,7 +31,8 @@ def show_difference(before: Results, after: Results, frames: dict[str, pd.DataFr
     banks = banks.assign(bank_id=list(map(named, banks["bank_id"], banks["name"])))
     _show_effects(f"Banks that moved the total impact, {unit}", banks, ["bank_id", "status"])
     for bank in banks[banks["status"] != "stayed"].head(_LISTED).itertuples():
-        say(f"{bank.bank_id} {bank.status}. {'Before: ' * (bank.status == 'joined')}{bank.reason}")
+        reason = f"Before: {bank.reason}" if bank.status == "joined" else bank.reason
+        say(f"{bank.bank_id} {bank.status}. {reason}")
     causes = frames["diff_causes"].groupby(["cause", "kind"], as_index=False)[_EFFECTS].sum()
     causes = causes.sort_values(_EFFECTS, key=abs, ascending=False)
     _show_effects(

@@ -72,6 +72,7 @@ Model = TypeVar("Model", bound="Declared")
 
 
 def settings_of(model: type[Model], **options: object) -> Model:
+    """Build settings from a command's options. A mistake in them is a UsageError."""
     from qis.rules.settings import validated
 
     try:
@@ -87,16 +88,18 @@ def conventions_of(**options: str | None) -> "Conventions":
 
 
 def floors_of(stated: Sequence[float]) -> list[float]:
+    """Validate the values of --floor, and return them in order, each once."""
     if any(not 0 <= share <= 1 for share in stated):
         raise UsageError("A floor is a fraction from 0 to 1, such as 0.725.")
     return sorted(set(stated))
 
 
 def rates_of(stated: list[str] | None) -> dict[str, float]:
-    return dict(map(_rate, stated or ()))
+    """Parse the values of --rate, such as EUR=0.95, into a rate by currency."""
+    return dict(map(_parse_rate, stated or ()))
 
 
-def _rate(stated: str) -> tuple[str, float]:
+def _parse_rate(stated: str) -> tuple[str, float]:
     currency, _, number = stated.upper().partition("=")
     try:
         if re.fullmatch("[A-Z]{3}", currency) and 0 < float(number) < float("inf"):

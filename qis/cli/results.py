@@ -110,8 +110,8 @@ def explain(
     """Show how a figure or an exposure's weight arose, down to the cells."""
     from qis.cli.summary import show_changes
     from qis.cli.tree import show_lines, show_tree
-    from qis.queries.explain import explained
-    from qis.queries.exposure import in_book, in_run
+    from qis.queries.explain import explain_figure
+    from qis.queries.exposure import explain_in_book, explain_in_run
     from qis.queries.staleness import changed_since
     from qis.study.location import for_reading, for_writing, is_remote
 
@@ -128,16 +128,16 @@ def explain(
             conventions_of(decimal=decimal, date_order=date_order, encoding=encoding),
             maps or (),
         )
-        show_lines(in_book(Path(study), exposure, bank, *how, date), depth)
+        show_lines(explain_in_book(Path(study), exposure, bank, *how, date), depth)
         return
     if exposure:
         with for_writing(study) as opened:  # which restores the run's files beside its store
             results = opened.results(date, scenario)
-            show_tree(results, in_run(opened, results, exposure, bank), depth)
+            show_tree(results, explain_in_run(opened, results, exposure, bank), depth)
         return
     opened = for_reading(study)
     results = opened.results(date, scenario)
-    show_tree(results, explained(results, figure, bank, group, expand), depth)
+    show_tree(results, explain_figure(results, figure, bank, group, expand), depth)
     if not is_remote(study):  # whose inputs are not fetched
         show_changes(changed_since(results, opened, scenario))
 

@@ -40,24 +40,27 @@ def rules(
     shown = [n for n in (differing(first, *others) if others else first.entries) if only in n]
     if others:
         pairs = (
-            [_folded(n), *(_in_a_cell(side.entries.get(n)) for side in (first, *others))]
+            [_fold_name(n), *(_cell_lines(side.entries.get(n)) for side in (first, *others))]
             for n in shown
         )
         title = f"{first.name} against {others[0].name}: {counted(len(shown), 'difference')}"
         show_table(title, ["Rule", first.name, others[0].name], pairs, text=3, lines=True)
     else:
-        rows = ([_folded(name), *first.entries[name]] for name in shown)
+        rows = ([_fold_name(name), *first.entries[name]] for name in shown)
         headings = ["Rule", "When", "Value", "Paragraph"]
         show_table(f"{first.name}: {first.description}", headings, rows, text=4, lines=True)
     if first.folder == "rulebooks":
         say("Of the cases of one rule, the first that fits an exposure decides.")
 
 
-def _folded(name: str) -> list[str]:
+def _fold_name(name: str) -> list[str]:
+    """A dotted name as the lines of a cell, broken at its dots if it is too wide."""
     return name.replace(".", ".\n").split() if len(name) > _WIDEST else [name]
 
 
-def _in_a_cell(entry: "Entry | None") -> list[str]:
+def _cell_lines(entry: "Entry | None") -> list[str]:
+    """An entry's condition, outcome and source, as the lines of a table's cell."""
     if entry is None:
         return ["no such case"]
-    return [*[f"if {entry.condition}"] * bool(entry.condition), *entry.outcome, f"[{entry.source}]"]
+    condition = [f"if {entry.condition}"] if entry.condition else []
+    return [*condition, *entry.outcome, f"[{entry.source}]"]

@@ -56,9 +56,9 @@ def show_results(results: Results, where: str) -> None:
 
 
 def _show_first(findings: pd.DataFrame) -> None:
-    """Print the first few findings.
+    """Print the first few findings, and count the rest by rule.
 
-    Those on the study and on the analyst's own files come before those on a bank's.
+    Findings on the study and on the analyst's own files come before findings on banks' files.
     """
     on_bank = findings["bank_id"].notna() & findings["file"].fillna("inbox/").str.startswith(
         "inbox/"
@@ -68,13 +68,14 @@ def _show_first(findings: pd.DataFrame) -> None:
     if len(rest := ordered.iloc[_SHOWN:]):
         counts = rest["rule"].value_counts()
         kinds = ", ".join(f"{count:,} {rule}" for rule, count in counts.head(_SHOWN).items())
-        others = ", ..." * (len(counts) > _SHOWN)
+        others = ", ..." if len(counts) > _SHOWN else ""
         say(f"... and {len(rest):,} more in findings.parquet: {kinds}{others}")
 
 
 def show_changes(files: list[str]) -> None:
+    """Warn that these files have changed since the results were computed, if there are any."""
     if files:
-        others = f" and {counted(len(files) - 1, 'other file')}" * (len(files) > 1)
+        others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
         _warn(
             f"{files[0]}{others} changed after these results were computed. "
             "To take that in, run the study again."
@@ -86,6 +87,11 @@ def _warn(text: str) -> None:
 
 
 def show_release(release: Results, lax: list[str], few: list[str]) -> None:
+    """Print what a release suppressed.
+
+    Warnings come first: on `lax` settings, and on the `few` banks by which alone the release
+    differs from the one that it replaces.
+    """
     if few:
         _warn(
             "This release differs from the one that it replaces by only "
@@ -98,10 +104,11 @@ def show_release(release: Results, lax: list[str], few: list[str]) -> None:
         )
     control = release.manifest["disclosure"]
     others = counted(earlier := control["earlier_releases"], "final release")
+    together = f", together with {others}" if earlier else ""
     say(
         f"Of {counted(control['figures'], 'figure')}, {control['primary']:,} are suppressed as too "
         f"revealing, and {control['secondary']:,} more so that these cannot be derived. "
-        f"The audit passed{f', together with {others}' * bool(earlier)}."
+        f"The audit passed{together}."
     )
     if control["final"]:
         say("It is recorded as final.")

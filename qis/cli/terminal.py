@@ -25,12 +25,12 @@ _IN_ASCII = str.maketrans(
 def console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
     if hasattr(stream, "reconfigure"):
-        codecs.register_error("spelt_out", _spelt_out)
+        codecs.register_error("spelt_out", _spell_in_ascii)
         stream.reconfigure(errors="spelt_out")
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
-def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
     """An encoding error handler that spells characters out in ASCII.
 
     Redirected output on Windows is in a code page, which has no minus sign and few letters.
@@ -43,6 +43,7 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def plain(text: object, style: str = "") -> Text:
+    """Styled text, with a space in place of each control character."""
     return Text("".join(c if c.isprintable() else " " for c in str(text)), style)
 
 
@@ -52,6 +53,7 @@ def say(*parts: str | Text, stderr: bool = False) -> None:
 
 
 def complain(error: Exception) -> None:
+    """Print an error to standard error, with advice if it is a full disk or a locked file."""
     message = str(error)
     if isinstance(error, OSError) and error.strerror:
         message = f"{error.filename or 'A file'}: {error.strerror}."
@@ -91,7 +93,10 @@ def show_table(
 
 
 def _keep_figures_whole(table: Table) -> int:
-    """The width that the table then needs. A figure that is folded reads as a smaller one."""
+    """Fix the columns of figures at their full width, and return the width that the table needs.
+
+    A figure that is folded onto two lines reads as a smaller one.
+    """
     for column in (column for column in table.columns if column.justify == "right"):
         words = (word for cell in (column.header, *column.cells) for word in str(cell).split())
         column.width = max(map(len, words), default=1)
@@ -99,6 +104,7 @@ def _keep_figures_whole(table: Table) -> int:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 bank" or "1,200 banks"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

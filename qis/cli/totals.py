@@ -50,23 +50,27 @@ def _show_changes(changes: pd.DataFrame, rules: Sequence[str]) -> None:
     figures = ["n_exposures", "rwa", "rwa_revised", "rwa_change"]
     sums = changes.groupby("exposure_class")[figures].sum()
     sums.loc["Total"] = sums.sum()
-    rows = [[name, *(_figure(n, 0) for n in figures)] for name, *figures in sums.itertuples()]
+    rows = [
+        [name, *(_format_figure(n, 0) for n in figures)] for name, *figures in sums.itertuples()
+    ]
     show_table("RWA", ["", "Rows", *rules, "Change"], rows)
     pairs = changes.groupby(["exposure_class", "rule", "rule_revised"])["rwa_change"].sum()
     largest = pairs[pairs != 0].sort_values(key=abs, ascending=False).head(_PAIRS_SHOWN)
-    rows = [[*keys, _figure(change, 0)] for keys, change in largest.items()]
+    rows = [[*keys, _format_figure(change, 0)] for keys, change in largest.items()]
     show_table("The largest changes, by pair of rules", ["", *rules, "Change"], rows, text=3)
 
 
 def show_regressions(frames: dict[str, pd.DataFrame], out: Path) -> None:
     linear = frames["regressions"].query("form == 'linear'")
     figures = linear[["slope", "std_error", "std_error_clustered", "mm_offset"]]
-    rows = linear[["sample", "spec"]].join(figures.map(_figure, decimals=4)).join(linear["n"])
+    rows = (
+        linear[["sample", "spec"]].join(figures.map(_format_figure, decimals=4)).join(linear["n"])
+    )
     headings = ["Sample", "Effects", "Slope", "s.e.", "Clustered", "Offset", "N"]
     show_table("Beta on leverage", headings, rows.astype(str).to_numpy().tolist(), text=2)
     for row in linear.dropna(subset="message").itertuples():
         say(f"{row.sample}, {row.spec}: {row.message}")
-    _close(frames, out)
+    _show_findings_and_folder(frames, out)
     if frames["betas"].empty:
         raise QisError("No bank has a beta. The findings say why.")
 
@@ -77,11 +81,11 @@ def show_spreads(frames: dict[str, pd.DataFrame], out: Path) -> None:
         ["annual_cost", "ead_current"]
     ].sum()
     rows = [
-        [*keys, _figure(1e4 * cost / ead if ead else math.nan, 1), _figure(cost, 0)]
+        [*keys, _format_figure(1e4 * cost / ead if ead else math.nan, 1), _format_figure(cost, 0)]
         for keys, cost, ead in sums.itertuples()
     ]
     show_table(ALL_BANKS, ["", "Cost of equity", "Spread, bp", "Annual cost"], rows, text=2)
-    _close(frames, out)
+    _show_findings_and_folder(frames, out)
     if priced.empty:
         raise QisError("No bank has a spread. The findings say why.")
 
@@ -96,29 +100,33 @@ def show_loan_market(frames: dict[str, pd.DataFrame], out: Path) -> None:
         index=["rulebook", "floor", "level"], columns="target", values=["change", "spread_bp"]
     )
     rows = [
-        [rulebook, f"{floor:.1%} by {level}" if floor else "none", *(_figure(v, 1) for v in values)]
+        [
+            rulebook,
+            f"{floor:.1%} by {level}" if floor else "none",
+            *(_format_figure(v, 1) for v in values),
+        ]
         for (rulebook, floor, level), *values in wide.itertuples()
     ]
     headings = ["", "Floor", "CET1, %", "Total, %", "CET1, bp", "Total, bp"]
     show_table("All banks: change in capital and in the spread, by target", headings, rows, text=2)
-    _close(frames, out)
+    _show_findings_and_folder(frames, out)
 
 
 def show_crypto(frames: dict[str, pd.DataFrame], out: Path) -> None:
     rwa = frames["crypto_rwa"].groupby("asset")["rwa"].sum(skipna=False)
     assets = frames["crypto_assets"][["asset", "group", "reason"]]
     rows = assets.assign(
-        rwa=assets["asset"].map(rwa.map(lambda amount: _figure(amount, 0)))
+        rwa=assets["asset"].map(rwa.map(lambda amount: _format_figure(amount, 0)))
     ).fillna("")
     show_table("Cryptoassets", ["", "Group", "Why", "RWA"], rows.to_numpy().tolist(), text=3)
-    _close(frames, out)
+    _show_findings_and_folder(frames, out)
 
 
-def _figure(value: float, decimals: int) -> str:
+def _format_figure(value: float, decimals: int) -> str:
     return "n/a" if pd.isna(value) else f"{value:z,.{decimals}f}"
 
 
-def _close(frames: dict[str, pd.DataFrame], out: Path) -> None:
+def _show_findings_and_folder(frames: dict[str, pd.DataFrame], out: Path) -> None:
     show_some_findings(frames["findings"])
     say(f"Results: {out}")
 

@@ -17,6 +17,7 @@ def show_lines(lines: list[Line], depth: int | None) -> None:
 
 
 def _show_line(line: Line, first: str, further: str, depth: int) -> None:
+    """Print a line and its children. `first` indents the line, and `further` all below it."""
     children = line.children if depth else []
     say(first, plain(line.name, "bold"), f" = {line.value}")
     for detail in line.details:

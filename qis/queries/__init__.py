@@ -1,1 +1,1 @@
-"""Internal. What asks a finished run: explain, diff, sweep, calibrate."""
+"""Internal. Questions to a finished run: explain, diff, sweep, calibrate."""

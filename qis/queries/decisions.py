@@ -19,9 +19,10 @@ def decision_row(
     inputs: pd.DataFrame,
     proposals: Mapping[str, Proposal],
 ) -> Decision:
-    """The row for the `stated` action and reason. The finding fills in what was left blank.
+    """The row of corrections for the action and reason that the analyst `stated`.
 
-    A change of figures names the bank's file, so that it lapses when the bank resubmits.
+    The finding fills in what was left blank. A change of figures names the bank's file, so that it
+    lapses when the bank resubmits.
     """
     action, bank = stated.get("action", ""), str(finding["bank_id"])
     typed = {name: stated.get(name, "") for name in ("item", "value")}
@@ -43,7 +44,7 @@ def decision_row(
 def against_proposals(
     decisions: Sequence[Correction], proposals: Mapping[str, Proposal]
 ) -> dict[str, Proposal]:
-    """The proposals of the banks that are given another unit."""
+    """The proposals that these decisions overrule, by giving the bank another unit."""
     units = {c.bank_id: c.value.number for c in decisions if c.action == "unit" and c.value}
     return {b: proposals[b] for b in units if b in proposals and proposals[b].unit != units[b]}
 

@@ -14,10 +14,10 @@ from qis.study.study import Study
 
 
 def two_runs(folders: list[str], dates: list[str], scenarios: list[str]) -> tuple[Results, Results]:
-    """The two runs to compare, the earlier side first.
+    """The two runs to compare, the earlier first.
 
-    They are two folders of results or two studies; two dates or scenarios of one study; or else its
-    latest run and the one that it replaced.
+    The user may name two folders of results, two studies, or two dates or scenarios of one study.
+    Otherwise the study's latest run is compared with the run that it replaced.
     """
     if max(len(folders), len(dates), len(scenarios)) > 2:
         raise UsageError(

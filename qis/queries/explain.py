@@ -20,9 +20,10 @@ from qis.store.results import Results, with_its_definitions
 _LISTED = 10
 
 
-def explained(
+def explain_figure(
     results: Results, figure: str | None, bank: str | None, group: str | None, expand: int = 1
 ) -> list[Line]:
+    """The trees of a bank's or a group's figure; by default, the total impact on all banks."""
     if bank and group:
         raise UsageError("Give --bank or --group, not both.")
     if bank:
@@ -36,7 +37,7 @@ def explain_bank(results: Results, bank: str, figure: str) -> Line:
     bank = _bank_id(bank, banks["name"].to_dict())
     explainer = _explainer(results, bank)
     figure = f"impact_{part}" if (part := _component(figure)) else figure
-    shown, figure = figure, _in_code(figure, users_columns("banks"))
+    shown, figure = figure, _internal_name(figure, users_columns("banks"))
     if figure in items() and figure not in explainer.figures:
         return explainer.item(figure)
     if figure not in explainer.figures:
@@ -70,12 +71,14 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
     is_table = table in of_run and not (
         codes and figure in banks.frame and codes[-1] not in of_run[table].columns
     )
-    column = _in_code(figure, users_columns("banks"))
-    declared = of_run[table] if is_table else _summed(column, banks, list(of_run))
+    column = _internal_name(figure, users_columns("banks"))
+    declared = of_run[table] if is_table else _table_of_one_sum(column, banks, list(of_run))
     codes = codes if is_table else []
     if group not in declared.conditions:
         declared = declared.changed(more_groups={group: groups[group]})
-    row = _row(declared, banks, group, [code for code in codes if code not in declared.columns])
+    row = _find_row(
+        declared, banks, group, [code for code in codes if code not in declared.columns]
+    )
     asked = [column for column in row.aggregates if column in codes] or list(row.aggregates)
     lines = []
     for column in asked:
@@ -84,18 +87,25 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
             declared.columns[column], row.aggregates[column].of(banks, row.members)
         )
         lines.append(
-            Line(title, value, [declared.columns[column].meaning, _how(row.aggregates[column])])
+            Line(
+                title,
+                value,
+                [declared.columns[column].meaning, _formula_text(row.aggregates[column])],
+            )
         )
     earlier = {formula for column in asked for formula in row.aggregates[column].formulas} - {"1"}
     explainers: dict[str, Explainer] = {}
     for line, column in zip(lines, asked, strict=True):
         for formula in (f for f in row.aggregates[column].formulas if f in earlier):
             earlier.remove(formula)
-            line.children.append(_sum(results, banks, row, formula, expand, explainers))
+            line.children.append(
+                _contributions_line(results, banks, row, formula, expand, explainers)
+            )
     return lines
 
 
-def _in_code(name: str, users_names: dict[str, str]) -> str:
+def _internal_name(name: str, users_names: dict[str, str]) -> str:
+    """The code's name for a column that the user knows by this name."""
     return next((internal for internal, users in users_names.items() if users == name), name)
 
 
@@ -108,7 +118,7 @@ def _component(figure: str) -> str | None:
     return next((part for part in parts if figure in (f"impact.{part}", f"{part}_pct")), None)
 
 
-def _sum(
+def _contributions_line(
     results: Results,
     banks: Banks,
     row: Row,
@@ -116,7 +126,7 @@ def _sum(
     expand: int,
     explainers: dict[str, Explainer],
 ) -> Line:
-    """The largest contributions, of which the first are traced further."""
+    """The line of a sum, with its largest contributions. The first `expand` are traced further."""
     values = banks.values(formula)
     members = sorted(np.flatnonzero(row.members).tolist(), key=lambda n: -abs(values[n]))
     line = Line(
@@ -145,8 +155,8 @@ def _sum(
     return line
 
 
-def _summed(column: str, banks: Banks, names: list[str]) -> Table:
-    """A table with the one column's sum over the cumulative sample."""
+def _table_of_one_sum(column: str, banks: Banks, names: list[str]) -> Table:
+    """A group table that only sums one column of `banks`, over the cumulative sample."""
     amounts = [
         c
         for c in banks.frame.select_dtypes("float")
@@ -163,7 +173,7 @@ def _summed(column: str, banks: Banks, names: list[str]) -> Table:
     return Table(name=column, title=column, meaning="", columns={"sum": declared}, groups="sized")
 
 
-def _row(table: Table, banks: Banks, group: str, codes: list[str]) -> Row:
+def _find_row(table: Table, banks: Banks, group: str, codes: list[str]) -> Row:
     of_group = [row for row in rows(table, banks) if row.keys["bank_group"] == group]
     if not of_group or not of_group[0].aggregates:
         raise UsageError(f"{table.name} has no sums for {group}.")
@@ -177,10 +187,11 @@ def _row(table: Table, banks: Banks, group: str, codes: list[str]) -> Row:
 
 
 def _path(table: Table, row: Row) -> str:
+    """A row's name as the user types it, such as impact.total."""
     return ".".join([users_name(table.name), *(row.keys[dimension] for dimension in table.by)])
 
 
-def _how(aggregate: Aggregate) -> str:
+def _formula_text(aggregate: Aggregate) -> str:
     over = f" / sum of {aggregate.over}" if aggregate.over else ""
     return f"= sum of {aggregate.sum}{over}"
 
@@ -193,6 +204,7 @@ def _explainer(results: Results, bank: str) -> Explainer:
 
 
 def _bank_id(asked: str, names: dict[str, object]) -> str:
+    """The identifier of the bank that the user named, by identifier or by name."""
     fitting = [
         bank
         for bank, name in names.items()
@@ -210,7 +222,7 @@ def _bank_id(asked: str, names: dict[str, object]) -> str:
 
 
 def _require_same(explainer: Explainer, name: str, published: object) -> None:
-    """Refuse a tree, which is worked out anew, unless it arrives at the published figure."""
+    """Refuse to explain a figure unless computing it again gives the published value."""
     if isinstance(published, float) and not np.isclose(
         explainer.value(name), published, rtol=1e-12, equal_nan=True
     ):

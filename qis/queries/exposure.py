@@ -22,7 +22,7 @@ from qis.study.study import Study
 from qis.topics.books import terms_of
 
 
-def in_book(
+def explain_in_book(
     book: Path,
     name: str,
     bank: str | None,
@@ -32,13 +32,16 @@ def in_book(
     map_files: Sequence[Path],
     day: str | None = None,
 ) -> list[Line]:
+    """The trees of the exposure `name` in a book outside any study."""
     terms = Terms(rulebooks_named(rules), rates, day=reference_date(day))
     access = access_to(table_files(book), LocalWorkers())
-    return _traced(book_sources(access, rates, conventions, map_files), access, terms, name, bank)
+    return _trace_or_refuse(
+        book_sources(access, rates, conventions, map_files), access, terms, name, bank
+    )
 
 
 @with_its_definitions
-def in_run(study: Study, results: Results, name: str, bank: str | None) -> list[Line]:
+def explain_in_run(study: Study, results: Results, name: str, bank: str | None) -> list[Line]:
     """An exposure's trees, from the books and rulebooks as the run found them."""
     day = results.manifest["reference_date"]
     with as_it_was(study, results) as (past, _):
@@ -48,10 +51,10 @@ def in_run(study: Study, results: Results, name: str, bank: str | None) -> list[
         opened = open_files(access, past.conventions, past.maps.of_tables).values()
         sources = [source for source in opened if not isinstance(source, QisError)]
         terms = terms_of(past, day, recorded_scenario(results.manifest))
-        return _traced(sources, access, terms, name, bank)
+        return _trace_or_refuse(sources, access, terms, name, bank)
 
 
-def _traced(
+def _trace_or_refuse(
     sources: Sequence[Source], access: Access, terms: Terms, name: str, bank: str | None
 ) -> list[Line]:
     with tempfile.TemporaryDirectory() as scratch:

@@ -31,15 +31,16 @@ def tree_frame(lines: Sequence[Line]) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["level", "name", "value", "details"])
 
 
-def weighed(
+def weigh_frames(
     book: Mapping[str, pd.DataFrame],
     rules: Sequence[str],
     rates: Mapping[str, float],
     day: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """The tables of `qis weigh` for a book of DataFrames.
+    """Weigh a book of DataFrames, and return the tables of `qis weigh`.
 
-    They go through the one reader, so through files, in a private folder that is removed again.
+    So that the one reader checks them, the frames pass through files in a private, temporary
+    folder.
     """
     with tempfile.TemporaryDirectory() as scratch:
         (folder := Path(scratch, "book")).mkdir()
@@ -54,7 +55,7 @@ def weighed(
             "weights": pd.read_parquet(out),
             "rejected": pd.read_parquet(beside(out, "rejected")),
         }
-    return {name: _without(folder, frame) for name, frame in (rows | frames).items()}
+    return {name: _hide_scratch_paths(folder, frame) for name, frame in (rows | frames).items()}
 
 
 def _write(frame: pd.DataFrame, path: Path) -> None:
@@ -68,7 +69,8 @@ def _write(frame: pd.DataFrame, path: Path) -> None:
         raise QisError(f"The table {path.stem} cannot be read: {error}") from None
 
 
-def _without(folder: Path, frame: pd.DataFrame) -> pd.DataFrame:
+def _hide_scratch_paths(folder: Path, frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with each temporary file's path replaced by the name of its table."""
     if "file" not in frame:
         return frame
     names = frame["file"].astype("str").str.removeprefix(f"{folder.as_posix()}/")

@@ -23,6 +23,8 @@ class Entry(NamedTuple):
 
 
 class Listing(NamedTuple):
+    """A rulebook or a scenario, as entries to print."""
+
     name: str
     description: str
     folder: str
@@ -36,7 +38,7 @@ def catalogue() -> list[Listing]:
 def listings(references: list[str], scenarios: bool) -> list[Listing]:
     """The named rulebooks or scenarios, all of one kind.
 
-    Some names are both a rulebook's and a scenario's. The first kind that all have counts.
+    A name may be both a rulebook's and a scenario's. The first kind that fits all names is taken.
     """
     folders = [_folders_of(reference) for reference in references]
     for folder in ["scenarios"] if scenarios else FOLDERS:
@@ -54,7 +56,7 @@ def listing(reference: str, folder: str) -> Listing:
         entries = {
             name: Entry(
                 "",
-                [_shown(parameter["value"], parameter["unit"])],
+                [_format_value(parameter["value"], parameter["unit"])],
                 _source(parameter["source"], parameter.get("checked", True)),
             )
             for name, parameter in walk(scenario.parameters)
@@ -69,7 +71,7 @@ def listing(reference: str, folder: str) -> Listing:
 
 
 def differing(one: Listing, other: Listing) -> list[str]:
-    """The cases whose condition or outcome differs, or that only one has, rule by rule."""
+    """The names of the entries that differ in condition or outcome, or that only one has."""
     names = list(one.entries | other.entries)
     rules = list(dict.fromkeys(name.rpartition(".")[0] for name in names))
     changed = (n for n in names if one.entries.get(n, ())[:2] != other.entries.get(n, ())[:2])
@@ -77,6 +79,7 @@ def differing(one: Listing, other: Listing) -> list[str]:
 
 
 def _folders_of(reference: str) -> list[str]:
+    """The folders of schemas/, such as `rulebooks`, of whose kind a name or a file could be."""
     name = reference.partition("@")[0]
     if found := [folder for folder in FOLDERS if name in shipped(folder)]:
         return found
@@ -103,10 +106,11 @@ def _outcome(case: Case) -> Iterator[str]:
     if case.like:
         yield f"as {case.like}"
     if case.value is not None:
-        yield _shown(case.value, case.unit)
+        yield _format_value(case.value, case.unit)
     if case.values is not None:
-        yield f"by {'slices of ' * bool(case.tranches)}{' and '.join(case.axes)}:"
-        yield from _table(case.values, _band_names(case), case.unit)
+        axes = " and ".join(case.axes)
+        yield f"by slices of {axes}:" if case.tranches else f"by {axes}:"
+        yield from _table_lines(case.values, _band_names(case), case.unit)
     yield from (f"{word}: {text}" for key, word in _REMARKS.items() if (text := getattr(case, key)))
 
 
@@ -117,38 +121,39 @@ def _band_names(case: Case) -> list[list[str]]:
     names: list[list[str]] = []
     for edges, inclusive in axes:
         upper, beyond = ("up to", "above") if inclusive else ("below", "from")
-        shown = [_shown(edge, "") for edge in edges]
+        shown = [_format_value(edge, "") for edge in edges]
         names.append(
             [*(f"{upper} {edge}" for edge in shown), *(f"{beyond} {e}" for e in shown[-1:])]
         )
     return names
 
 
-def _table(values: object, bands: list[list[str]], unit: str, prefix: str = "") -> Iterator[str]:
+def _table_lines(
+    values: object, bands: list[list[str]], unit: str, prefix: str = ""
+) -> Iterator[str]:
+    """A line for each value of a case's table, which may be nested, after its bands and labels."""
     if isinstance(values, dict):
         for label, inner in values.items():
-            yield from _table(inner, bands, unit, f"{prefix}{label}, ")
+            yield from _table_lines(inner, bands, unit, f"{prefix}{label}, ")
     elif isinstance(values, list):
         for band, inner in zip(bands[0], values, strict=False):
-            yield from _table(inner, bands[1:], unit, f"{prefix}{band}, ")
+            yield from _table_lines(inner, bands[1:], unit, f"{prefix}{band}, ")
     else:
-        yield f"  {prefix.removesuffix(', ')}: {_shown(values, unit)}"
+        yield f"  {prefix.removesuffix(', ')}: {_format_value(values, unit)}"
 
 
-def _shown(value: object, unit: str) -> str:
+def _format_value(value: object, unit: str) -> str:
     if isinstance(value, list):
-        return ", ".join(_shown(element, unit) for element in value) or "none"
+        return ", ".join(_format_value(element, unit) for element in value) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return str(value)
     if unit == "fraction":
         return f"{100 * value:.6g}%"
-    return (
-        f"{unit} {value:,.0f}"
-        if unit in ("EUR", "CHF")
-        else f"{value:.10g}" + f" {unit}" * (unit in ("years", "days"))
-    )
+    if unit in ("EUR", "CHF"):
+        return f"{unit} {value:,.0f}"
+    return f"{value:.10g} {unit}" if unit in ("years", "days") else f"{value:.10g}"
 
 
 def _source(source: str, checked: bool) -> str:

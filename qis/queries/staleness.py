@@ -1,4 +1,4 @@
-"""What is no longer as it was when a run's results were computed."""
+"""Finds the files that have changed since a run's results were computed."""
 
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,14 @@ from qis.study.study import Study
 def changed_since(results: Results, study: Study, scenario: str | None) -> list[str]:
     """The files that have changed since the run.
 
-    `scenario` is what the user named the results by, which may be a file too.
+    `scenario` is the name or the file by which the user asked for these results.
     """
     manifest = results.manifest
     return [*_changed_scenario(manifest, study, scenario), *_changed_files(manifest, study)]
 
 
 def has_older_release(results: Results) -> bool:
+    """Whether the release of this date and scenario was made from another run."""
     study, (day, name) = results.folder.parents[2], results.folder.parts[-2:]
     release = Results(study / "release" / day / name)
     try:
@@ -53,9 +54,10 @@ def _is_too_large(path: Path) -> bool:
 
 
 def _changed_scenario(manifest: dict[str, Any], study: Study, named: str | None) -> list[str]:
-    """The scenario's file, if it has changed.
+    """The scenario's file, in a list, if it has changed.
 
-    Its values decide, as it may extend other files. One that is gone has not changed.
+    The resolved values are compared, since the file may extend others. A file that is gone does not
+    count as changed.
     """
     here = named and named not in shipped("scenarios") and Path(named).is_file()
     file, beside = (named, Path()) if here else (manifest["scenario_file"], study.folder)
@@ -63,12 +65,12 @@ def _changed_scenario(manifest: dict[str, Any], study: Study, named: str | None)
         return []
     roles = list(manifest["rulebooks"])
     try:
-        now = _values(load_scenario(file, beside), roles)
+        now = _resolved_values(load_scenario(file, beside), roles)
     except QisError:
         return [file]
-    return [] if now == _values(recorded_scenario(manifest), roles) else [file]
+    return [] if now == _resolved_values(recorded_scenario(manifest), roles) else [file]
 
 
-def _values(scenario: Scenario, roles: list[str]) -> tuple[object, ...]:
+def _resolved_values(scenario: Scenario, roles: list[str]) -> tuple[object, ...]:
     values = {name: parameter["value"] for name, parameter in walk(scenario.parameters)}
     return values, *(scenario.rulebook(role).record for role in roles)

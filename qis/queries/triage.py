@@ -21,6 +21,8 @@ _EXTREME = 0.02  # the share of peers at either end whose size is no guide
 
 
 class Proposal(NamedTuple):
+    """The unit that a bank probably meant, with the evidence in words."""
+
     unit: float
     evidence: str
     tier1: float  # under that unit
@@ -44,13 +46,19 @@ def proposed_units(trial: Trial, outcome: Outcome) -> dict[str, Proposal]:
     trend = trial.results.table("banks_trend").dropna(subset="capital_tier1")
     last = trend.groupby("bank_id")["capital_tier1"].last()
     proposals = {
-        str(bank): _proposal(row["stated"] * row["rate"], row["unit"], last.get(bank), peers)
+        str(bank): _propose_unit(row["stated"] * row["rate"], row["unit"], last.get(bank), peers)
         for bank, row in tier1[tier1.index.isin(wrong)].iterrows()
     }
     return {bank: proposal for bank, proposal in proposals.items() if proposal}
 
 
-def _proposal(stated: float, unit: float, last: float | None, peers: pd.Series) -> Proposal | None:
+def _propose_unit(
+    stated: float, unit: float, last: float | None, peers: pd.Series
+) -> Proposal | None:
+    """Propose the one other unit under which the stated Tier 1 is plausible, if there is one.
+
+    Plausible is near the bank's `last` sound figure or, without one, within the range of its peers.
+    """
     if last:
         low, high = last / _ALIKE, last * _ALIKE
         evidence = f"the {show(last, 'amount')} of its last sound period"
@@ -68,10 +76,11 @@ def _proposal(stated: float, unit: float, last: float | None, peers: pd.Series) 
 
 
 def queue(trial: Trial, outcome: Outcome, proposals: dict[str, Proposal]) -> pd.DataFrame:
-    """The findings by their `stake`: roughly how many percentage points of the headline hang on it.
+    """The findings in order of `stake`: about how many points of the headline hang on each.
 
-    That is the bank's share of MRC, times how far its impact is from the headline, or at least how
-    far banks' impacts usually are. A finding on items that MRC does not use has none.
+    The stake is the bank's share of MRC, times the distance of its impact from the headline (or the
+    banks' mean distance, if that is larger). Notes, and findings on items that MRC does not use,
+    have no stake.
     """
     found = outcome.findings.merge(outcome.banks[["bank_id", "name"]], "left", on="bank_id")
     used, kinds = _behind_headline(trial, outcome), found[["rule", "item"]].fillna("")
@@ -128,5 +137,5 @@ def _behind_headline(trial: Trial, outcome: Outcome) -> set[str]:
 
 
 def _is_on_a_file(rule: str, item: str) -> bool:
-    """Whether it is an error without an item, which may bear on any."""
+    """Whether a finding is an error that names no item, and so may bear on any item."""
     return rule in rules() and rules()[rule].severity == "error" and not concerned(rule, item)

@@ -48,6 +48,8 @@ class Outcome:
         return float(self.impact.loc["total", "impact_pct"])
 
     def with_banks(self, other: "Outcome", banks: Collection[str]) -> "Outcome":
+        """A copy in which the rows of these banks are taken from the other outcome."""
+
         def merged(name: str) -> pd.DataFrame:
             ours, theirs = getattr(self, name), getattr(other, name)
             parts = [ours[~ours["bank_id"].isin(banks)], theirs[theirs["bank_id"].isin(banks)]]
@@ -68,6 +70,7 @@ class Trial:
 
     @cached_property
     def as_run(self) -> Outcome:
+        """The outcome of the run itself."""
         return Outcome(*map(self.results.table, ("banks", "findings", "inputs")))
 
     @cached_property
@@ -76,6 +79,7 @@ class Trial:
 
     @property
     def to_compare(self) -> Run:
+        """The run in the form that `analysis.difference` compares."""
         return Run(self.as_run.banks, self.as_run.inputs, self.results.euro, self.scenario)
 
     @cached_property
@@ -98,6 +102,7 @@ class Trial:
     def changed(
         self, base: Outcome, banks: Collection[str], corrections: Sequence[Correction]
     ) -> Outcome:
+        """The outcome `base`, with these banks computed again under the corrections."""
         if not (sent := set(banks) & set(self.as_run.banks["bank_id"])):
             return base
         period = self._period(sent, corrections)
@@ -107,11 +112,12 @@ class Trial:
         return base.with_banks(Outcome(figures, in_order(once), period.inputs), sent)
 
     def _period(self, banks: set[str], corrections: Sequence[Correction]) -> Period:
+        """The checked inputs of these banks on the run's date, under the corrections."""
         whole, day = self.series, self.results.manifest["reference_date"]
         inputs = self.as_run.inputs[self.as_run.inputs["bank_id"].isin(banks)]
         facts = whole.facts[whole.facts["bank_id"].isin(banks)]
         before, after = _supplied(inputs)
-        facts = facts[~(_gave_way(facts, inputs, before) & (facts["reference_date"] == day))]
+        facts = facts[~(_were_replaced(facts, inputs, before) & (facts["reference_date"] == day))]
         of_banks = tuple(correction for correction in corrections if correction.bank_id in banks)
         series = replace(
             whole,
@@ -149,8 +155,8 @@ def _supplied(inputs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return rows[~is_late], rows[is_late]
 
 
-def _gave_way(facts: pd.DataFrame, inputs: pd.DataFrame, supplied: pd.DataFrame) -> pd.Series:
-    """The facts in whose place the run took a topic's items."""
+def _were_replaced(facts: pd.DataFrame, inputs: pd.DataFrame, supplied: pd.DataFrame) -> pd.Series:
+    """Which of the banks' own facts the run did not use, because a topic supplied the figures."""
     counted = has_match(facts, inputs.drop(supplied.index), _KEYS) | (facts["item"] == ANY_ITEM)
     return facts["bank_id"].isin(supplied["bank_id"]) & ~counted
 

@@ -19,7 +19,7 @@ from qis.figure import Values
 from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.topics import topics
 from qis.rules.variation import Setting, grid_of, require_fitting, unit_of, varied
-from qis.stages.prepare import prepared
+from qis.stages.prepare import prepare_inputs
 from qis.stages.publish import add_analysis
 from qis.stages.reproduce import as_it_was
 from qis.store.in_use import require_closed
@@ -31,6 +31,8 @@ _MOST_POINTS = 1_000_000
 
 
 class Target(NamedTuple):
+    """What a calibration seeks: the value of `parameter` at which a group's `figure` is `value`."""
+
     parameter: str
     value: float
     figure: str
@@ -80,7 +82,7 @@ def sweep_table(
 def calibrate(study: Study, results: Results, target: Target, report: bool) -> pd.DataFrame:
     require_closed(results.folder)
     scenario, name = recorded_scenario(results.manifest), target.parameter
-    values = np.linspace(*_range(scenario, target), POINTS)
+    values = np.linspace(*_search_range(scenario, target), POINTS)
     workers = LocalWorkers()
 
     def curve(at: Values) -> Values:
@@ -108,7 +110,8 @@ def calibrate(study: Study, results: Results, target: Target, report: bool) -> p
     return table
 
 
-def _range(scenario: Scenario, target: Target) -> tuple[float, float]:
+def _search_range(scenario: Scenario, target: Target) -> tuple[float, float]:
+    """Validate a target, and return the range of the parameter to search."""
     name, unit = target.parameter, unit_of(scenario, target.parameter)
     for what, asked, known in (
         ("figure", target.figure, figure_names()),
@@ -134,6 +137,10 @@ def _jobs(
     points: pd.DataFrame,
     workers: Workers,
 ) -> Iterator[Job[pd.DataFrame]]:
+    """The jobs that compute the headline figures at these points.
+
+    Inputs are prepared again only for each setting of the parameters that act before the engine.
+    """
     outer = [name for name in points if _acts_before_the_engine(name)]
     length = max(1, _CELLS_PER_JOB // results.manifest["banks"]["sent"])
     for settings, inner in _by_setting(points, outer):
@@ -154,6 +161,7 @@ def _acts_before_the_engine(parameter: str) -> bool:
 def _by_setting(
     points: pd.DataFrame, names: list[str]
 ) -> Iterator[tuple[Mapping[str, Setting], pd.DataFrame]]:
+    """Group the points by their values of the named parameters."""
     groups: Iterable[tuple[tuple[Setting, ...], pd.DataFrame]] = (
         points.groupby(names, sort=False) if names else [((), points)]
     )
@@ -163,5 +171,6 @@ def _by_setting(
 def _inputs_under(
     study: Study, results: Results, scenario: Scenario, workers: Workers
 ) -> pd.DataFrame:
+    """The run's `inputs` table, prepared again under another scenario."""
     with as_it_was(study, results) as (past, series):
-        return prepared(past, series, scenario, workers)[0][-1].inputs
+        return prepare_inputs(past, series, scenario, workers)[0][-1].inputs

@@ -47,6 +47,8 @@ _STYLE: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart that is yet to be drawn: its texts, and the function that draws it."""
+
     name: str  # of its files
     title: str
     unit: str
@@ -64,7 +66,7 @@ class Rendered:
 
 
 @contextmanager
-def _drawn(chart: Chart) -> Iterator[Figure]:
+def _draw(chart: Chart) -> Iterator[Figure]:
     with style.context(["default", _STYLE, {"svg.hashsalt": chart.name}]):  # not a user's own
         figure = Figure((7.2, chart.height), layout="constrained")
         chart.draw(figure)
@@ -73,40 +75,51 @@ def _drawn(chart: Chart) -> Iterator[Figure]:
 
 
 def _settle_ticks(figure: Figure) -> None:
-    """Or the layout may make room for 15, and by resizing the axes bring 17.5, which is cut."""
+    """Fix the number of ticks before the layout is made.
+
+    Otherwise the layout makes room for a label such as 15, the resized axis gets 17.5 instead, and
+    that is cut off.
+    """
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if isinstance(locator := axis.get_major_locator(), AutoLocator):
             locator.set_params(nbins=max(1, min(axis.get_tick_space(), _MOST_STEPS)))
 
 
 def inline(chart: Chart) -> str:
-    with _drawn(chart) as figure:
-        return _for_a_page(_saved(figure, "svg").decode(), chart.name)
+    """Draw a chart as an SVG element for a page."""
+    with _draw(chart) as figure:
+        return _for_a_page(_export(figure, "svg").decode(), chart.name)
 
 
 def render(chart: Chart, footer: str) -> Rendered:
-    with _drawn(chart) as figure:
-        bare = _saved(figure, "svg").decode()
+    """Draw a chart in all three forms. The files also get its title, its unit and the footer."""
+    with _draw(chart) as figure:
+        bare = _export(figure, "svg").decode()
         figure.set_layout_engine("none")  # the layout is the slow part, and is done
         for legend in figure.legends:  # or it follows the picture's edge down, onto the footer
             legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
         figure.text(0.01, 1.09, chart.title, size=10, weight="bold", color=INK)
         figure.text(0.01, 1.03, chart.unit, color="#55606e")
         figure.text(0.01, -0.05, footer, size=7, color="#55606e")
-        files = (_saved(figure, kind, bbox_inches="tight", dpi=180) for kind in ("svg", "png"))
+        files = (_export(figure, kind, bbox_inches="tight", dpi=180) for kind in ("svg", "png"))
         return Rendered(_for_a_page(bare, chart.name), *files)
 
 
-def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
+def _export(figure: Figure, kind: str, **options: Any) -> bytes:
+    """The figure as SVG or PNG, without a date or the name of the software."""
     buffer = BytesIO()
     anonymous = dict.fromkeys(
         ["Creator", "Date", "Format", "Type"] if kind == "svg" else ["Software"]
     )
     figure.savefig(buffer, format=kind, metadata=anonymous, **options)
-    return _labelled(buffer.getvalue().decode()).encode() if kind == "svg" else buffer.getvalue()
+    return (
+        _add_aria_labels(buffer.getvalue().decode()).encode()
+        if kind == "svg"
+        else buffer.getvalue()
+    )
 
 
-def _labelled(svg: str) -> str:
+def _add_aria_labels(svg: str) -> str:
     """Labels each text's outlines for screen readers, with the words of matplotlib's comment."""
 
     def label(found: re.Match[str]) -> str:

@@ -82,6 +82,7 @@ def lines(figure: Figure, rows: pd.DataFrame, column: str, along: str) -> None:
 
 
 def funding_trend(figure: Figure, rows: pd.DataFrame) -> None:
+    """Two panels: the NSFR over time, and the change in available and required funding."""
     left, right = figure.subplots(1, 2)
     _group_lines(left, rows.assign(nsfr=100 * rows["nsfr"]), "nsfr", "reference_date")
     left.set_title("NSFR")
@@ -138,6 +139,7 @@ def bars(figure: Figure, categories: Sequence[str], series: Mapping[str, Sequenc
 
 
 def ranking(figure: Figure, names: Sequence[str], values: Sequence[float]) -> None:
+    """A horizontal bar for each name, from the top down."""
     axes = figure.subplots()
     drawn = axes.barh(names, values, 0.65, color=INK)
     axes.bar_label(drawn, [number(value) for value in values], padding=2, size=7)
@@ -232,7 +234,9 @@ def stacks(figure: Figure, panels: Mapping[str, pd.DataFrame]) -> None:
             axes.bar(frame.index, layer, 0.62, bottom, color=colour, label=name, ec="white", lw=0.4)
             bottom = bottom + layer.to_numpy()
         for position in np.flatnonzero(frame.isna().any(axis="columns")).tolist():
-            _absent(axes, position, "suppressed\nin part" if bottom[position] else "not shown")
+            _write_why_absent(
+                axes, position, "suppressed\nin part" if bottom[position] else "not shown"
+            )
         axes.set_title(title)
     _legend(figure, grid[0, 0])
 
@@ -274,7 +278,7 @@ def _side_by_side(
 def _box(axes: Axes, row: Mapping[str, Any], position: float, colour: str) -> None:
     points = {key: row[f"{name}_pct"] for key, name in _BOX_POINTS.items()}
     if math.isnan(points["med"]):
-        _absent(axes, position, "too few banks" if row["n_banks"] else "no data")
+        _write_why_absent(axes, position, "too few banks" if row["n_banks"] else "no data")
         return
     for whisker, quartile in (("whislo", "q1"), ("whishi", "q3")):
         points[whisker] = points[quartile] if math.isnan(points[whisker]) else points[whisker]
@@ -287,7 +291,7 @@ def _box(axes: Axes, row: Mapping[str, Any], position: float, colour: str) -> No
     axes.plot(position, row["mean_pct"], "x", color=RED, markersize=5, zorder=3)
 
 
-def _absent(axes: Axes, position: float, why: str) -> None:
+def _write_why_absent(axes: Axes, position: float, why: str) -> None:
     place = axes.get_xaxis_transform()
     axes.text(
         position,

@@ -37,8 +37,11 @@ def dictionary() -> dict[str, str]:
     pages = {
         "items": ("Items that banks report", _items()),
         "inputs": ("Input tables", _layouts()),
-        **{n: (f"Results: {t}", _tables(_in_files(numbers))) for n, (t, numbers) in _PAGES.items()},
-        **{t.name: (f"Results: {t.title}", _tables(_of_topic(t))) for t in topics()},
+        **{
+            n: (f"Results: {t}", _tables(_tables_in_files(numbers)))
+            for n, (t, numbers) in _PAGES.items()
+        },
+        **{t.name: (f"Results: {t.title}", _tables(_tables_of_topic(t))) for t in topics()},
         "findings": ("Findings", _findings()),
     }
     links = "\n".join(f"- [{title}]({name}.md)" for name, (title, _) in pages.items())
@@ -53,13 +56,18 @@ def _items() -> Iterator[str]:
         yield f"## {section.sheet or 'Not in the template'}: {section.title}\n"
         firsts = [(line, next(iter(line.items.values()))) for line in section.lines]
         rows = (
-            (f"`{line.code}`", ", ".join(line.items), _kind(item), f"{line.label}. {item.meaning}")
+            (
+                f"`{line.code}`",
+                ", ".join(line.items),
+                _describe_type(item),
+                f"{line.label}. {item.meaning}",
+            )
             for line, item in firsts
         )
         yield _table(["item", "suffixes", "type", "meaning"], rows)
 
 
-def _kind(item: Item) -> str:
+def _describe_type(item: Item) -> str:
     bounds = {"from": item.minimum, "to": item.maximum}
     words = [
         item.type,
@@ -85,12 +93,13 @@ def _choices(field: Field) -> str:
     return ", ".join(field.choices) or "; ".join(nested)
 
 
-def _in_files(numbers: range) -> list[str]:
+def _tables_in_files(numbers: range) -> list[str]:
+    """The tables that are declared in the files of schemas/tables with these numbers."""
     files = (file for file in schema_files("tables/*.toml") if int(file.name[:2]) in numbers)
     return [name for file in files for name in read_toml(file) if name in tables()]
 
 
-def _of_topic(topic: Topic) -> list[str]:
+def _tables_of_topic(topic: Topic) -> list[str]:
     return [name for name, table in topic.declares("tables").items() if "title" in table]
 
 

@@ -29,7 +29,8 @@ class Cover(NamedTuple):
         about += [f"Figures are {growth}."] if (growth := growth_included(manifest)) else []
         is_released = "disclosure" in manifest
         about += ["Released after disclosure control." if is_released else "Confidential."]
-        about += [SYNTHETIC] * manifest["synthetic"]
+        if manifest["synthetic"]:
+            about.append(SYNTHETIC)
         return cls(manifest["title"], " ".join(about), manifest["currency"])
 
 

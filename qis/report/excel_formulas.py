@@ -18,6 +18,8 @@ _LONGEST_TEXT = 120  # Excel takes 255 characters between quotation marks
 
 
 class _Working(NamedTuple):
+    """One step: a cell's formula, and whether it can ever be a number, and ever be true."""
+
     formula: str  # with {0}, {1} for its operands
     operands: tuple[Step, ...]
     can_be_known: bool
@@ -32,6 +34,10 @@ class Workings:
         self._positions = {self._steps[MISSING]: MISSING}
 
     def add(self, formula: str, *operands: Step, known: bool = True, holds: bool = True) -> Step:
+        """Add a formula, with {0}, {1} for its operands, unless it is there. Return its step.
+
+        `known` and `holds` say whether the cell can ever be a number, and ever be true.
+        """
         working = _Working(formula, operands, known, known and holds)
         if working not in self._positions:
             self._positions[working] = len(self._steps)
@@ -39,6 +45,7 @@ class Workings:
         return self._positions[working]
 
     def can_hold(self, step: Step) -> bool:
+        """Whether a condition can ever be true. One on items that the workbook lacks cannot."""
         return self._steps[step].can_hold
 
     def cells(self, wanted: Iterable[Step]) -> tuple[dict[Step, str], list[str]]:
@@ -56,6 +63,7 @@ class Workings:
         return self.add(repr(float(number))) if math.isfinite(number) else MISSING
 
     def withdrawn(self, figure: Step, failed: Step, faulty: bool) -> Step:
+        """A step for the figure that turns faulty, or else missing, when a check has `failed`."""
         instead = '"x"' if faulty else '""'
         formula = f"IF(AND({{1}}=1,ISNUMBER({{0}})),{instead},{{0}})"
         return MISSING if figure == MISSING else self.add(formula, figure, failed)
@@ -96,9 +104,10 @@ class Workings:
         }
 
     def _strict(self, formula: str, *operands: Step) -> Step:
-        """A step that needs all its operands.
+        """Add a step that needs all its operands.
 
-        Faulty where any operand is, and missing where any is or where there is no result.
+        The step is faulty if any operand is, and missing if any is missing or the formula has no
+        result.
         """
         cells = [f"{{{n}}}" for n in range(len(operands))]
         faulty = ",".join(f'{cell}="x"' for cell in cells)
@@ -107,6 +116,7 @@ class Workings:
         return self.add(f'IF(OR({faulty}),"x",{given})', *operands, known=known)
 
     def _connect(self, decisive: int, left: Step, right: Step) -> Step:
+        """Add `and` (where 0 is decisive) or `or` (where 1 is), in three-valued logic."""
         open_ = f'IF(OR({{0}}="x",{{1}}="x"),"x",IF(COUNT({{0}},{{1}})=2,{1 - decisive},""))'
         formula = f"IF(OR({{0}}={decisive},{{1}}={decisive}),{decisive},{open_})"
         holds = (any if decisive else all)(map(self.can_hold, (left, right)))
@@ -117,6 +127,7 @@ class Workings:
         return self._of_given(formula, left, right)
 
     def _of_given(self, formula: str, left: Step, right: Step) -> Step:
+        """Add a formula of two operands, or take just one if the other is always missing."""
         if MISSING in (left, right):
             return right if left == MISSING else left
         return self.add(formula, left, right)
@@ -129,7 +140,10 @@ def text(words: str) -> str:
 
 
 def shown(cell: str, style: str | None) -> str:
-    """A number in a message. Unlike TEXT, FIXED does not depend on Excel's language."""
+    """The formula that writes a cell's number into a message.
+
+    It uses FIXED, which unlike TEXT does not depend on Excel's language.
+    """
     number = f"IF(ABS({cell})>=1000,FIXED({cell},0),ROUND({cell},4))"
     worded = f'FIXED(100*{cell},2)&"%"' if style == "percent" else number
     return f'IF(ISNUMBER({cell}),{worded},"unknown")'

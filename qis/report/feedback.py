@@ -1,6 +1,7 @@
-"""One workbook per bank: what was found in its submission, and how it was read.
+"""One workbook per bank: what was found in its submission, and how that was read.
 
-It goes back to the bank, so it holds nothing of other banks and none of the analyst's reasons.
+The workbook goes back to the bank, so it holds nothing of other banks and none of the analyst's
+reasons.
 """
 
 import hashlib
@@ -50,6 +51,7 @@ class Letter(NamedTuple):
 
 
 def letters(tables: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> list[Letter]:
+    """The contents of each bank's workbook. A bank whose file may be another's gets none."""
     inputs = tables["inputs"]
     sent = inputs[inputs["source"] == "bank"]
     figures = sent.assign(
@@ -57,8 +59,8 @@ def letters(tables: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> list[L
         position=sent["item"].map({name: position for position, name in enumerate(items())}),
         as_sent=sent["text"].astype(object).fillna(sent["stated"]),
     )
-    by_bank = _rows(figures.sort_values("position"), list(_FIGURES))
-    findings = _rows(_for_banks(tables["findings"], sent), list(_FINDINGS))
+    by_bank = _rows_by_bank(figures.sort_values("position"), list(_FIGURES))
+    findings = _rows_by_bank(_for_banks(tables["findings"], sent), list(_FINDINGS))
     in_doubt = tables["findings"].query("rule == 'another_bank'")["bank_id"]
     banks = sorted({*tables["banks"]["bank_id"], *findings} - set(in_doubt))
     subtitle = f"Reference date {manifest['reference_date']}. "
@@ -73,7 +75,7 @@ def feedback_workbook(letter: Letter) -> bytes:
     book = Workbook()
     sheet = book.sheet("Findings", letter.title, letter.subtitle)
     counts = Counter(row[0] for row in letter.findings)
-    verdict = ", ".join(f"{counts[s]} {s}{'s' * (counts[s] != 1)}" for s in SEVERITIES)
+    verdict = ", ".join(f"{counts[s]} {s}{'' if counts[s] == 1 else 's'}" for s in SEVERITIES)
     advice = "Please correct the errors and resubmit." if counts["error"] else "Accepted."
     advice += " Please check the warnings." if counts["warning"] else ""
     book.put(sheet, 2, 0, f"{verdict}. {advice}", "alert" if counts["error"] else "plain")
@@ -95,7 +97,7 @@ def _for_banks(findings: pd.DataFrame, sent: pd.DataFrame) -> pd.DataFrame:
     return shown.assign(bank_id=shown["bank_id"].fillna(shown["file"].map(sole).astype("str")))
 
 
-def _rows(frame: pd.DataFrame, columns: list[str]) -> dict[str, list[tuple[Any, ...]]]:
+def _rows_by_bank(frame: pd.DataFrame, columns: list[str]) -> dict[str, list[tuple[Any, ...]]]:
     rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     known = frame.dropna(subset="bank_id")[["bank_id", *columns]]
     for bank, *values in known.to_numpy(dtype=object, na_value=None).tolist():

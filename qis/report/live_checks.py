@@ -32,6 +32,8 @@ class Context(NamedTuple):
 
 
 class _Failure(NamedTuple):
+    """A check in the workbook: the step that is true when it fails, and its message's steps."""
+
     check: Check
     when: Step
     fields: dict[str, Step]
@@ -86,7 +88,7 @@ def add_checks(book: Workbook, places: Mapping[str, str], context: Context) -> N
         words = [text(rule.severity), _message(failure, at), *map(text, (subject, place, name))]
         for column, cell in enumerate(words, start=2):
             book.formula(sheet, row, column, f'IF({failed},{cell},"")')
-    book.name(FAILING, _column("E", len(failures)))
+    book.name(FAILING, _workings_range("E", len(failures)))
     sheet.protect()
     sheet.hide()
 
@@ -119,6 +121,7 @@ def _names(workings: Workings, places: Mapping[str, str], context: Context) -> _
 
 
 def _entered_value(workings: Workings, item: str, cell: str, scale: Step) -> Step:
+    """The step that reads an item's cell: amounts are scaled, and a text is faulty."""
     if items()[item].type == "flag":
         is_true = f'OR({cell}=TRUE,{cell}=1,{cell}="true",{cell}="yes")'
         return workings.add(f'IF({cell}="","",IF({is_true},1,0))')
@@ -130,7 +133,9 @@ def _entered_value(workings: Workings, item: str, cell: str, scale: Step) -> Ste
 
 def _failures(names: _Names, scenario: Scenario) -> Iterator[_Failure]:
     """The checks that this workbook's items can fail. Each check sees those before it."""
-    for check in (check for check in (*checks(), *_totals(scenario)) if not check.rule.internal):
+    for check in (
+        check for check in (*checks(), *_checks_of_totals(scenario)) if not check.rule.internal
+    ):
         scope = replace(names, item=check.item, is_own=check.rule.is_own)
         if not names.workings.can_hold(when := scope.evaluate(str(check.rule.when))):
             continue
@@ -141,7 +146,7 @@ def _failures(names: _Names, scenario: Scenario) -> Iterator[_Failure]:
                 names.figures[item] = names.workings.withdrawn(names.stated(item), when, faulty)
 
 
-def _totals(scenario: Scenario) -> Iterator[Check]:
+def _checks_of_totals(scenario: Scenario) -> Iterator[Check]:
     """The engine's comparisons of parts with their total, for a total that the bank has typed."""
     tolerance = float(scenario.cross_checks.tolerance)
     for prefix, total in rules()["breakdown_differs"].totals.items():
@@ -150,18 +155,19 @@ def _totals(scenario: Scenario) -> Iterator[Check]:
             rows, whole = f"{prefix}.*.{basis}", f"{total}.{basis}"
             apart = f"differ({(parts := f'first(sum({rows!r}), 0)')}, {whole}, {tolerance})"
             fields = {"{rows}": rows, "{parts:": f"{{{parts}:", "{whole:": f"{{{whole}:"}
-            yield _check("breakdown_differs", f"{usable} and {apart}", whole, fields)
+            yield _check_from_rule("breakdown_differs", f"{usable} and {apart}", whole, fields)
             usable += f" and not surely({apart})"
     for side, total in rules()["funding_lines_differ"].totals.items():
         factors = getattr(scenario.nsfr, side.removeprefix("nsfr.")).items()
         lines = f"sum({', '.join(f'{float(factor)} * {side}.{line}' for line, factor in factors)})"
         fields = {"{stated:": f"{{{total}:", "{computed:": f"{{{lines}:"}
-        yield _check(
+        yield _check_from_rule(
             "funding_lines_differ", f"differ({total}, {lines}, {tolerance})", total, fields
         )
 
 
-def _check(name: str, when: str, item: str, fields: dict[str, str]) -> Check:
+def _check_from_rule(name: str, when: str, item: str, fields: dict[str, str]) -> Check:
+    """A check with the message of an engine's rule, in which `fields` are replaced by formulas."""
     message = rules()[name].message
     for old, new in fields.items():
         message = message.replace(old, new)
@@ -169,29 +175,34 @@ def _check(name: str, when: str, item: str, fields: dict[str, str]) -> Check:
 
 
 def _message(failure: _Failure, at: Mapping[Step, str]) -> str:
+    """The formula that writes a failed check's message."""
     parts = []
     for words, name, style, _ in Formatter().parse(failure.check.rule.message):
         if name in failure.fields:
             parts += [text(words), shown(at[failure.fields[name]], style)]
         else:
-            parts.append(text(words + (failure.check.subject or "") * bool(name)))
+            subject = failure.check.subject if name else None
+            parts.append(text(words + (subject or "")))
     return "&".join(parts) or '""'
 
 
 def _write_list(book: Workbook, count: int) -> None:
+    """Write the sheet Checks, which lists the first failures among the `count` checks."""
     sheet = book.sheet(CHECKS, CHECKS_TITLE, _ABOUT)
-    tally = '&", "&'.join(f'COUNTIF({_column("C", count)},"{s}")&" {s}(s)"' for s in SEVERITIES)
+    tally = '&", "&'.join(
+        f'COUNTIF({_workings_range("C", count)},"{s}")&" {s}(s)"' for s in SEVERITIES
+    )
     book.formula(sheet, 2, 0, tally, "alert")
     for column, (heading, width) in enumerate(_HEADINGS.items()):
         sheet.set_column(column, column, width)
         book.put(sheet, 4, column, heading, "heading")
         for number in range(1, _LISTED + 1):
-            row = f"MATCH({number},{_column('B', count)},0)"
-            found = f'IFERROR(INDEX({_column("CDEFG"[column], count)},{row}),"")'
+            row = f"MATCH({number},{_workings_range('B', count)},0)"
+            found = f'IFERROR(INDEX({_workings_range("CDEFG"[column], count)},{row}),"")'
             book.formula(sheet, 4 + number, column, found, "wrapped")
             sheet.set_row(4 + number, 45)
     sheet.protect()
 
 
-def _column(letter: str, count: int) -> str:
+def _workings_range(letter: str, count: int) -> str:
     return f"{_WORKINGS}!${letter}$4:${letter}${count + 3}"

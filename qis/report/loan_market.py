@@ -1,4 +1,4 @@
-"""The page of `qis loans`. Its figures are those of the Swiss study, 1 to 8."""
+"""The page of `qis loans`, with Figures 1 to 8 of the Swiss study."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -27,9 +27,9 @@ def loan_sections(
     yield Section("Headline", [*filter(None, [fitted]), *_headline(rows)])
     yield Section("Which assumptions matter", list(_sensitivity(view)))
     yield Section("The market", [_market_shares(rows), *_share_prices(prices, listings)])
-    yield Section("Weights, capital and spreads by class", list(_by_class(rows)))
+    yield Section("Weights, capital and spreads by class", list(_charts_by_class(rows)))
     for rulebook, of_rulebook in every[every["cost_of_equity"] == "endogenous"].groupby("rulebook"):
-        yield Section(f"Groups and floors under {rulebook}", list(_grid(of_rulebook)))
+        yield Section(f"Groups and floors under {rulebook}", list(_tables_by_class(of_rulebook)))
 
 
 def _headline(rows: pd.DataFrame) -> Iterator[Block]:
@@ -88,7 +88,7 @@ def _share_prices(prices: pd.DataFrame, listings: pd.DataFrame) -> Iterator[Char
             yield Chart(name, title, unit, "prices", partial(charts.curves, lines=first, along=""))
 
 
-def _by_class(rows: pd.DataFrame) -> Iterator[Block]:
+def _charts_by_class(rows: pd.DataFrame) -> Iterator[Block]:
     rows = rows[(rows["exposure_class"] != TOTAL) & (rows["cost_of_equity"] == "endogenous")]
     cet1 = rows[rows["target"] == "cet1"]
     for group, figure, title in (
@@ -113,7 +113,7 @@ def _bars(name: str, title: str, unit: str, rows: pd.DataFrame) -> Chart | None:
     return Chart(name, title, unit, "loan_market", draw) if len(wide) else None
 
 
-def _grid(rows: pd.DataFrame) -> Iterator[Block]:
+def _tables_by_class(rows: pd.DataFrame) -> Iterator[Block]:
     rows = rows[rows["target"] == "cet1"]
     groups = headline_case(rows).assign(case=rows["bank_group"])
     for basis in BASES:
@@ -133,6 +133,7 @@ def _grid(rows: pd.DataFrame) -> Iterator[Block]:
 
 
 def _pivot(title: str, unit: str, rows: pd.DataFrame) -> Grid:
+    """A table of `value`, with a row for each `case` and a column for each exposure class."""
     wide = rows.pivot(index="case", columns="exposure_class", values="value")
     cells = wide.loc[rows["case"].unique()].map(lambda v: "–" if pd.isna(v) else number(v))
     headings = ["", *map(words, wide.columns)]

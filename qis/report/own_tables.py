@@ -23,7 +23,9 @@ def _grid(view: View, table: Table) -> Block:
     keys = ("bank_group", *table.by)
     headings = {n: _heading(view, n, c) for n, c in table.columns.items() if n not in keys}
     if grid := view.columns(table.title, table.meaning, table.name, headings, keys):
-        note = f"The first {_LONGEST} of {len(grid.rows):,} rows." * (len(grid.rows) > _LONGEST)
+        note = (
+            f"The first {_LONGEST} of {len(grid.rows):,} rows." if len(grid.rows) > _LONGEST else ""
+        )
         return replace(grid, rows=grid.rows[:_LONGEST], note=note, source=users_name(table.name))
     return None
 

@@ -50,9 +50,9 @@ def report_page(
     return Page(
         manifest["title"],
         _subtitle(manifest),
-        list(_without(left_out, [*result_sections(view), *note_sections(view)])),
+        list(_drop_left_out(left_out, [*result_sections(view), *note_sections(view)])),
         f"Computed with qis {manifest['versions']['qis']}, run {manifest['run']}.",
-        _standing(manifest),
+        _notices(manifest),
         f"Scenario {scenario['name']}: {scenario['description']}",
         " ".join(summary(view)),
         headline(view),
@@ -60,10 +60,10 @@ def report_page(
     )
 
 
-def _without(left_out: Collection[str], sections: list[Section]) -> Iterator[Section]:
-    """The sections without the blocks of these tables.
+def _drop_left_out(left_out: Collection[str], sections: list[Section]) -> Iterator[Section]:
+    """The sections without the tables and charts whose sources are left out.
 
-    A section goes with the last of its tables and charts.
+    A section that loses all its tables and charts is dropped whole.
     """
     names = {*left_out, *map(users_name, left_out)}
     for section in sections:
@@ -74,6 +74,7 @@ def _without(left_out: Collection[str], sections: list[Section]) -> Iterator[Sec
 
 
 def page_files(page: Page, rendered: Mapping[str, Rendered]) -> dict[str, bytes]:
+    """report.html and the files of its figures, by name."""
     drawings = {name: Markup(forms.inline) for name, forms in rendered.items()}
     template = _environment().from_string(_asset("report.html"))
     html = template.render(**vars(page), drawings=drawings, style=Markup(_asset("report.css")))
@@ -87,7 +88,7 @@ def analysis_figures(
     chart = {"sweep": sweep_chart, "calibration": calibration_chart}[name](
         frames, manifest["analyses"][name]
     )
-    footer = f"{_subtitle(manifest)}. {_standing(manifest)}"
+    footer = f"{_subtitle(manifest)}. {_notices(manifest)}"
     return _figure_files({chart.name: render(chart, footer)})
 
 
@@ -104,10 +105,12 @@ def _subtitle(manifest: dict[str, Any]) -> str:
     return ", ".join(filter(None, [dated, growth_included(manifest, long_date)]))
 
 
-def _standing(manifest: dict[str, Any]) -> str:
-    return " ".join(
-        [SYNTHETIC] * manifest["synthetic"] + [CONFIDENTIAL] * ("disclosure" not in manifest)
-    )
+def _notices(manifest: dict[str, Any]) -> str:
+    """The notices that the data is synthetic, or confidential, where they apply."""
+    notices = [SYNTHETIC] if manifest["synthetic"] else []
+    if "disclosure" not in manifest:
+        notices.append(CONFIDENTIAL)
+    return " ".join(notices)
 
 
 def _environment() -> Environment:

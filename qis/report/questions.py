@@ -1,5 +1,6 @@
 """The report's section on a policy maker's questions: why, how sure, and what if."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -45,9 +46,10 @@ def question_blocks(view: View) -> Iterator[Block]:
 
 
 def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) -> Chart:
-    """The total impact in a sweep.
+    """The chart of the total impact in a sweep.
 
-    Along the parameter with the most values: a line per group, or per setting of the others.
+    The parameter with the most values runs along the axis. There is a line for each group or, with
+    further parameters, for each of their settings.
     """
     table, names = frames["sweep"], asked["parameters"]
     along = max(names, key=lambda name: table[name].nunique())
@@ -56,12 +58,12 @@ def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) ->
     note = ""
     if others:
         groups = list(lines[ALL_BANKS].groupby(others, sort=False))
-        shown = groups[:: -(-len(groups) // _MOST_LINES)]
+        shown = groups[:: math.ceil(len(groups) / _MOST_LINES)]
         lines = {
             ", ".join(f"{v}" if isinstance(v, str) else f"{v:g}" for v in key): rows
             for key, rows in shown
         }
-        some = f"{len(shown)} of {len(groups)} " * (len(shown) < len(groups))
+        some = f"{len(shown)} of {len(groups)} " if len(shown) < len(groups) else ""
         note = f"All banks. The lines are {some}settings of {', '.join(others)}."
     curves = {name: rows.set_index(along)["total_pct"].sort_index() for name, rows in lines.items()}
     draw = partial(charts.curves, lines=curves, along=along)

@@ -13,7 +13,9 @@ def capital_blocks(view: View) -> Iterator[Block]:
         "Capital is held at its reported level. One bank's surplus never offsets another's "
         "shortfall."
     )
-    note = "Transitional is the revised framework in the floor's first year." * (not view.observed)
+    note = (
+        "" if view.observed else "Transitional is the revised framework in the floor's first year."
+    )
     stages = BASES if view.observed else tuple(dimensions()["stage"].values)
     keys = {"bank_group": ALL_BANKS, "stage": stages}
     yield view.across(

@@ -41,7 +41,7 @@ def credit_blocks(view: View) -> Iterator[Block]:
 
 
 def market_blocks(view: View) -> Iterator[Block]:
-    yield _change(view, "market risk", "market_risk")
+    yield _mrc_change_table(view, "market risk", "market_risk")
     panels = {
         "All": ["market_change"],
         "Standardised": ["market_sa_change"],
@@ -60,7 +60,7 @@ def market_blocks(view: View) -> Iterator[Block]:
 
 
 def cva_blocks(view: View) -> Iterator[Block]:
-    yield _change(view, "CVA risk", "cva_risk")
+    yield _mrc_change_table(view, "CVA risk", "cva_risk")
 
 
 def operational_blocks(view: View) -> Iterator[Block]:
@@ -99,7 +99,7 @@ def operational_blocks(view: View) -> Iterator[Block]:
     )
 
 
-def _change(view: View, risk: str, table: str) -> Grid | None:
+def _mrc_change_table(view: View, risk: str, table: str) -> Grid | None:
     headings = {
         "amount": view.money,
         "change_pct": f"Per cent of current MRC for {risk}",

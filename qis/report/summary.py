@@ -59,7 +59,7 @@ def summary(view: View) -> Iterator[str]:
         )
     by_group = {g: view.figure("impact", "impact_pct", g, component="total") for g in MAIN[1:]}
     if known := [f"{number(v, True)}% for {g}" for g, v in by_group.items() if not math.isnan(v)]:
-        yield f"The change is {_listed(known)}."
+        yield f"The change is {_join_with_and(known)}."
     risk, leverage = (
         view.figure("impact", "impact_pct", component=c) for c in ("risk_based", "leverage")
     )
@@ -75,5 +75,5 @@ def summary(view: View) -> Iterator[str]:
         )
 
 
-def _listed(parts: list[str]) -> str:
+def _join_with_and(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -69,6 +69,11 @@ def blank_template(
     identity: Mapping[str, object] | None = None,
     last: Last | None = None,
 ) -> bytes:
+    """The workbook to send to a bank, with live checks.
+
+    `identity` fills in items such as the bank's name, and `last` shows its previous figures.
+    `national` limits the national sheets to those jurisdictions'.
+    """
     form = _Form(identity or {}, TEMPLATE_LABEL, last or Last(), is_checked=True)
     add_checks(
         form.laid_out(_jurisdictions() if national is None else national), form.places, context
@@ -78,6 +83,8 @@ def blank_template(
 
 @dataclass
 class _Form:
+    """A template while it is being written."""
+
     values: Mapping[str, object]
     label: str
     last: Last = field(default_factory=Last)
@@ -99,10 +106,10 @@ class _Form:
         for name in dict.fromkeys(section.sheet for section in sections()):
             if name and name not in foreign:
                 parts = [section for section in sections() if section.sheet == name]
-                self._topic(self.book.sheet(name, name, self.label), parts)
+                self._write_sheet(self.book.sheet(name, name, self.label), parts)
         return self.book
 
-    def _topic(self, sheet: Worksheet, parts: list[Section]) -> None:
+    def _write_sheet(self, sheet: Worksheet, parts: list[Section]) -> None:
         widest = max(len(section.columns) for section in parts)
         guidance = _FIRST_VALUE + widest * (2 if self.last.day else 1)
         for first, last, width in ((0, 0, 52), (1, 1, 34), (2, 2, 12), (guidance, guidance, 70)):
@@ -111,14 +118,14 @@ class _Form:
         sheet.freeze_panes(0, 1)
         row = 3
         for section in parts:
-            self._headings(sheet, row, section, widest)
+            self._write_headings(sheet, row, section, widest)
             for number, line in enumerate(section.lines, start=row + 1):
-                self._line(sheet, number, section, line, widest)
+                self._write_line(sheet, number, section, line, widest)
                 meaning = next(iter(line.items.values())).meaning
                 self.book.put(sheet, number, guidance, meaning, "quiet", text_wrap=True, indent=1)
             row += len(section.lines) + 2
 
-    def _headings(self, sheet: Worksheet, row: int, section: Section, widest: int) -> None:
+    def _write_headings(self, sheet: Worksheet, row: int, section: Section, widest: int) -> None:
         headings = [column_headings()[column] for column in section.columns]
         headings += [""] * (widest - len(headings))
         if self.last.day:
@@ -129,7 +136,9 @@ class _Form:
             indent = int(column == _FIRST_VALUE + len(headings))
             self.book.put(sheet, row, column, text or None, "heading", align=side, indent=indent)
 
-    def _line(self, sheet: Worksheet, row: int, section: Section, line: Line, widest: int) -> None:
+    def _write_line(
+        self, sheet: Worksheet, row: int, section: Section, line: Line, widest: int
+    ) -> None:
         first, put = next(iter(line.items.values())), partial(self.book.put, sheet, row)
         put(0, line.label, "wrapped")
         put(1, line.code, "quiet")
@@ -152,6 +161,7 @@ class _Form:
 
 
 def _validation(item: Item) -> dict[str, Any] | None:
+    """Excel's data validation for an item's cell, if there is any."""
     if choices := {"flag": ("true", "false")}.get(item.type, item.choices):
         fits = len(",".join(choices)) <= 255 and not set(',="') & set("".join(choices))
         return {"validate": "list", "source": list(choices)} if fits else None

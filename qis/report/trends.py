@@ -67,6 +67,7 @@ def _capital_trends(view: View) -> Iterator[Block]:
 
 
 def _composition(view: View, group: str) -> pd.DataFrame:
+    """A group's revised MRC in shares, with a row for each date and a column for each part."""
     rows = view.rows("mrc_composition_trend", bank_group=group, basis="revised")
     shares = rows.pivot(index="reference_date", columns="part", values="share_pct")[
         rows["part"].unique()

@@ -28,6 +28,8 @@ _BILLIONS_FROM = 5e9  # of current MRC
 
 @dataclass(frozen=True)
 class Grid:
+    """A table as the report prints it, with all its cells formatted."""
+
     title: str
     unit: str
     source: str  # the Parquet table
@@ -78,6 +80,7 @@ class View:
         return jurisdiction_of(recorded_scenario({"rulebooks": {}, **self.manifest}))
 
     def rows(self, table: str, **keys: object) -> pd.DataFrame:
+        """The rows of a table that have these keys. A key may be given a list of codes."""
         frame = self.frames[table]
         for key, code in keys.items():
             frame = frame[frame[key].isin(code if isinstance(code, list | tuple) else [code])]
@@ -89,6 +92,7 @@ class View:
         return float(found.astype("float64").iloc[0]) if len(found) else math.nan
 
     def has_data(self, table: str, **keys: object) -> bool:
+        """Whether the run has this table, with any bank behind the rows with these keys."""
         return table in self.frames and bool(self.rows(table, **keys)["n_banks"].any())
 
     def components(self, table: str) -> list[str]:
@@ -97,6 +101,7 @@ class View:
     def text(
         self, table: str, column: str, row: Mapping[str, Any], divisor: float | None = None
     ) -> str:
+        """One cell of a table as text, with the marks for hidden, absent and reduced figures."""
         value, kind = row[column], tables()[table].declared(column)[1].type
         if pd.isna(value):
             return HIDDEN if row.get("suppressed") else NO_DATA
@@ -109,7 +114,7 @@ class View:
         if kind in ("count", "year"):
             return f"{value:,.0f}"
         factor = {"amount": 1 / (divisor or self.divisor), "fraction": 100}.get(kind, 1)
-        return number(value * factor) + FEWER * bool(row.get("n_left_out"))
+        return number(value * factor) + (FEWER if row.get("n_left_out") else "")
 
     def across(
         self,
@@ -186,10 +191,12 @@ class View:
 
 
 def words(code: str) -> str:
+    """A code as words: "output_floor" becomes "Output floor"."""
     return code.replace("_", " ").capitalize()
 
 
 def label(dimension: str, code: object) -> str:
+    """The heading for a dimension's code."""
     if dimension == "reference_date":
         return f"{date.fromisoformat(str(code)):%b %Y}"
     text = label_of(dimension, str(code)) if dimension in dimensions() else str(code)

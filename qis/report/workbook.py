@@ -51,6 +51,7 @@ class Workbook:
         self._formats: dict[tuple[object, ...], Format] = {}
 
     def sheet(self, name: str, title: str, subtitle: str = "") -> Worksheet:
+        """Add a sheet with a title, set up for printing."""
         sheet = self._book.add_worksheet(name)
         sheet.hide_gridlines(2)
         sheet.set_landscape()
@@ -78,9 +79,11 @@ class Workbook:
         sheet.write_formula(row, column, f"={text}", self._format(style), "")
 
     def name(self, name: str, cells: str) -> None:
+        """Define a name for a range of cells."""
         self._book.define_name(name, f"={cells}")
 
     def mark_if(self, sheet: Worksheet, row: int, column: int, condition: str) -> None:
+        """Colour a cell red whenever an Excel condition is true."""
         look = self._book.add_format({"bg_color": _FAILED})
         rule = {"type": "formula", "criteria": f"={condition}", "format": look}
         sheet.conditional_format(row, column, row, column, rule)
@@ -92,7 +95,7 @@ class Workbook:
     def listing(
         self, sheet: Worksheet, top: int, fields: Sequence[Field], rows: Iterable[Sequence[object]]
     ) -> None:
-        """A list with filters, whose headings stay in view."""
+        """Write a list from the row `top`, with filters, and headings that stay in view."""
         for column, field in enumerate(fields):
             sheet.set_column(column, column, field.width)
             self.put(sheet, top, column, field.heading, "heading")
@@ -114,6 +117,7 @@ class Workbook:
         sheet.autofilter(top, 0, last, len(fields) - 1)
 
     def finished(self) -> bytes:
+        """Close the workbook, and return its bytes."""
         self._book.close()
         return self._buffer.getvalue()
 
@@ -127,6 +131,7 @@ class Workbook:
 
 
 def _lines(value: object, width: float) -> int:
+    """About how many lines a value takes in a column of this width."""
     return math.ceil(len(value) / (0.95 * width)) if isinstance(value, str) else 1
 
 

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from starlette.responses import FileResponse
 
 from qis.errors import QisError
-from qis.queries.explain import explained
+from qis.queries.explain import explain_figure
 from qis.report import charts
 from qis.report.canvas import Chart, inline
 from qis.report.feedback import file_names
@@ -37,8 +37,10 @@ def bank_page(state: Round, form: Form) -> Page:
         "bank": records(banks.loc[[bank]].reset_index())[0],
         "waterfall": _waterfall(row, state.results.manifest["currency"]),
         "dates": list(history.index),
-        "figures": [_figure(name, history, peers.drop(bank, errors="ignore")) for name in shown],
-        "others": [_figure(n, history) for n in numbers.difference(shown) if pd.notna(row[n])],
+        "figures": [
+            _figure_row(name, history, peers.drop(bank, errors="ignore")) for name in shown
+        ],
+        "others": [_figure_row(n, history) for n in numbers.difference(shown) if pd.notna(row[n])],
         "files": files_of(state, bank),
         "findings": records(state.queue[state.queue["bank_id"] == bank]),
     }
@@ -47,7 +49,7 @@ def bank_page(state: Round, form: Form) -> Page:
 
 def explanation(state: Round, form: Form) -> Page:
     figure, bank = form.get("figure") or "impact.total", form.get("bank")
-    lines = explained(state.results, figure, bank, form.get("group"))
+    lines = explain_figure(state.results, figure, bank, form.get("group"))
     return Page("explain", f"How {figure} arose", {"lines": lines})
 
 
@@ -58,7 +60,8 @@ def feedback(state: Round, form: Form) -> FileResponse:
     return FileResponse(path, filename=name)
 
 
-def _figure(name: str, history: pd.DataFrame, peers: pd.DataFrame | None = None) -> Record:
+def _figure_row(name: str, history: pd.DataFrame, peers: pd.DataFrame | None = None) -> Record:
+    """A row of a bank's page: one figure on each date, and its quartiles among the peers."""
     column = tables()["banks"].declared(name)[1]
     return {
         "name": users_columns("banks").get(name, name),

@@ -8,17 +8,17 @@ from qis.errors import QisError
 from qis.intake.corrections import Correction
 from qis.queries.decisions import against_proposals, decision_row, signature
 from qis.queries.trial import Outcome, impact_pct
-from qis.review.findings import chosen
+from qis.review.findings import findings_by_id
 from qis.review.html import Form, Page, excerpt, records
 from qis.review.round import Round
 from qis.study.corrections_file import CorrectionsFile
 
 
 def preview(state: Round, form: Form) -> Page:
-    _, corrections, new = _drafted(state, form)
+    _, corrections, new = _draft_decisions(state, form)
     banks = list(dict.fromkeys(correction.bank_id for correction in new))
     before, after = state.outcome, state.trial.changed(state.outcome, banks, corrections)
-    sides = [_standing(outcome, banks) for outcome in (before, after)]
+    sides = [_key_figures(outcome, banks) for outcome in (before, after)]
     open_ = after.findings[after.findings["bank_id"].isin(banks)].query("severity != 'note'")
     values = {
         "decisions": new,
@@ -32,7 +32,7 @@ def preview(state: Round, form: Form) -> Page:
 
 
 def save(state: Round, form: Form) -> str:
-    _write(state, _drafted(state, form)[0])
+    _write(state, _draft_decisions(state, form)[0])
     return "queue"
 
 
@@ -59,17 +59,20 @@ def _write(state: Round, file: CorrectionsFile) -> None:
 
 
 def _id(correction: Correction) -> str:
-    """A correction's identifier. It does not depend on the row, which others may have moved."""
+    """A correction's identifier, from its contents: another editor may have moved its row."""
     return hashlib.sha256(repr(correction.record()).encode()).hexdigest()[:16]
 
 
-def _drafted(
+def _draft_decisions(
     state: Round, form: Form
 ) -> tuple[CorrectionsFile, tuple[Correction, ...], list[Correction]]:
-    """The file as it would be, its corrections, and the new ones among them."""
+    """Apply the form's decisions to a copy of the corrections, without saving it.
+
+    Returns that file, all its corrections, and the new ones among them.
+    """
     if not form.get("reason", "").strip():
         raise QisError("Give a reason. It is kept with the decision.")
-    subjects = chosen(state, form.getlist("id"))
+    subjects = findings_by_id(state, form.getlist("id"))
     subjects += [{"bank_id": bank} for bank in form.getlist("bank")]
     if not subjects:
         raise QisError("Tick one or more findings.")
@@ -88,6 +91,7 @@ def _drafted(
     return file, corrections, new
 
 
-def _standing(outcome: Outcome, banks: list[str]) -> pd.DataFrame:
+def _key_figures(outcome: Outcome, banks: list[str]) -> pd.DataFrame:
+    """For each of these banks: whether it is in the sample, its MRC and its impact."""
     rows = outcome.banks.set_index("bank_id").reindex(banks)
     return rows[["in_sample", "mrc_current"]].assign(impact_pct=impact_pct(rows))

@@ -17,7 +17,8 @@ def queue_page(state: Round, form: Form) -> Page:
     return Page("queue", "Findings", {"listed": excerpt(found, "queue", form), "kinds": kinds})
 
 
-def chosen(state: Round, ids: list[str]) -> list[Record]:
+def findings_by_id(state: Round, ids: list[str]) -> list[Record]:
+    """The findings with these ids. Raises if any has left the queue."""
     found = state.queue[state.queue["id"].isin(ids)].drop_duplicates("id")
     if len(found) < len(set(ids)):
         raise QisError("That finding is no longer in the queue. Open the queue again.")
@@ -25,7 +26,7 @@ def chosen(state: Round, ids: list[str]) -> list[Record]:
 
 
 def finding_page(state: Round, form: Form) -> Page:
-    (found,) = chosen(state, [form.get("id", "")])
+    (found,) = findings_by_id(state, [form.get("id", "")])
     bank, rule = str(found["bank_id"] or ""), rules().get(str(found["rule"]))
     compared = compared_figures(state, bank, concerned(str(found["rule"]), found["item"]))
     placed = [row for row in compared if row["item"] != "currency" and row["cell"]]

@@ -33,11 +33,13 @@ class Excerpt(NamedTuple):
 
 
 def records(frame: pd.DataFrame) -> list[Record]:
+    """A frame's rows for a template, with None for what is missing."""
     rows: list[Record] = frame.astype(object).where(frame.notna(), None).to_dict("records")
     return rows
 
 
 def excerpt(frame: pd.DataFrame, path: str, form: Form) -> Excerpt:
+    """The page of a list that the form asks for. `path` is the list's own address."""
     asked, last = form.get("page", ""), max(1, math.ceil(len(frame) / PAGE_LENGTH))
     page = min(max(int(asked[:9]), 1), last) if asked.isdecimal() else 1
     before, after = (
@@ -67,6 +69,7 @@ def html(page: Page, **common: object) -> str:
 
 
 def figure(value: object, kind: str = "amount") -> str:
+    """Format a value for a page, by its kind."""
     if isinstance(value, str):
         return value
     if not isinstance(value, int | float) or math.isnan(value):

@@ -21,6 +21,7 @@ class Rerun:
         return self._thread is not None and self._thread.is_alive()
 
     def start(self, folder: Path, like: Results) -> None:
+        """Start a run in a thread, with the date, scenario and report of the results `like`."""
         manifest, has_report = like.manifest, (like.folder / "report.html").exists()
         file, name = manifest["scenario_file"], manifest["scenario"]["name"]
         scenario, later = str(folder / file) if file else name, manifest.get("revised_from")
@@ -32,11 +33,11 @@ class Rerun:
     def _run(self, folder: Path, request: Request) -> None:
         self.failure = "The run stopped on a fault in qis. The terminal shows it."
         try:
-            with listening(self._note):
+            with listening(self._record_progress):
                 run(folder, request)
             self.failure = ""
         except (QisError, OSError) as error:
             self.failure = str(error)
 
-    def _note(self, step: str, done: int, total: int) -> None:
+    def _record_progress(self, step: str, done: int, total: int) -> None:
         self.steps = self.steps | {step: (done, total)}

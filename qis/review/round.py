@@ -48,6 +48,7 @@ class Round:
 
     @cached_property
     def outcome(self) -> Outcome:
+        """The results as they would be under the corrections that are saved now."""
         return self.trial.under(self.corrections)
 
     @cached_property
@@ -64,6 +65,7 @@ class Round:
 
     @cached_property
     def names(self) -> dict[str, str]:
+        """Each bank's name by its identifier: as sent, or else from the register."""
         listed = self.study.supervision.register.rows.query("item == 'name'")
         sent = self.outcome.banks.set_index("bank_id")["name"].dropna()
         return dict([*zip(listed["bank_id"], listed["text"], strict=True), *sent.items()])

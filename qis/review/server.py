@@ -65,7 +65,7 @@ class Workbench:
 
     def _app(self) -> FastAPI:
         app = FastAPI(openapi_url=None, redirect_slashes=False)
-        rerun: dict[str, Handler] = {"rerun": self._start}
+        rerun: dict[str, Handler] = {"rerun": self._start_rerun}
         for method, handlers in (("GET", _GET), ("POST", _POST | rerun)):
             for path, handler in handlers.items():
                 app.add_route(f"/{path}", self._endpoint(handler), [method])
@@ -103,7 +103,7 @@ class Workbench:
         text = html(page, base=f"/{self.token}/", rerun=self.rerun, **values)
         return HTMLResponse(text.encode(errors="replace"), status)
 
-    def _start(self, state: Round, _: Form) -> str:
+    def _start_rerun(self, state: Round, _: Form) -> str:
         self.rerun.start(state.study.folder, state.results)
         return ""
 

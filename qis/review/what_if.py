@@ -43,7 +43,7 @@ def figures(state: Round, form: Form) -> JSONResponse:
 
 
 def save_scenario(state: Round, form: Form) -> str:
-    name, moved = form.get("name", "").strip(), _moved(state, form)
+    name, moved = form.get("name", "").strip(), _moved_parameters(state, form)
     if not moved:
         raise QisError("Move a slider first: this is the run's own scenario.")
     write_scenario(state.study, state.results, name, moved)
@@ -59,8 +59,8 @@ def _sliders(state: Round) -> list[Slider]:
     return sliders
 
 
-def _moved(state: Round, form: Form) -> dict[str, float]:
-    """The parameters whose sliders stand elsewhere than the run's scenario has them."""
+def _moved_parameters(state: Round, form: Form) -> dict[str, float]:
+    """The values of the sliders that the user has moved away from the run's scenario."""
     sliders, axes = _sliders(state), []
     for slider in (slider for slider in sliders if slider.name in form):
         words = {"0": "false", "1": "true"} if slider.unit == "switch" else {}
@@ -72,7 +72,7 @@ def _moved(state: Round, form: Form) -> dict[str, float]:
 
 def _figures(state: Round, form: Form) -> dict[str, str]:
     """The figures at the sliders' values, as texts by group and column."""
-    point = pd.DataFrame([_moved(state, form)], index=[0])
+    point = pd.DataFrame([_moved_parameters(state, form)], index=[0])
     table = sweep_headlines(state.outcome.inputs, state.results.euro, state.trial.scenario, point)
     by_group = table.set_index("bank_group")
     cells = by_group[list(_COLUMNS)].stack().items()

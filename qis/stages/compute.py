@@ -21,7 +21,7 @@ from qis.rules.items import items
 from qis.rules.scenario import Scenario, load_scenario
 from qis.rules.tables import own_figures, own_tables
 from qis.stages.manifest import manifest_of
-from qis.stages.prepare import prepared
+from qis.stages.prepare import prepare_inputs
 from qis.stages.publish import publish
 from qis.store.in_use import require_closed
 from qis.study.files import require_unchanged, stamps
@@ -60,9 +60,9 @@ def results_of(
     study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
 ) -> tuple[Tables, dict[str, Any]]:
     """A scenario's result tables, and their manifest."""
-    periods, added = prepared(study, series, scenario, workers)
+    periods, added = prepare_inputs(study, series, scenario, workers)
     step = Step(f"Computing {scenario.name}", sum(p.inputs["bank_id"].nunique() for p in periods))
-    results = {period.day: _per_bank(period, scenario, workers, step) for period in periods}
+    results = {period.day: _compute_banks(period, scenario, workers, step) for period in periods}
     period, trend = periods[-1], banks_trend({day: r[0] for day, r in results.items()})
     (banks, calculated), latest = results[period.day], added[period.day]
     unsuited = _scenario_unsuited(scenario, period.day, calculated)
@@ -92,9 +92,9 @@ def results_of(
 
 
 def _scenario_unsuited(scenario: Scenario, day: str, findings: pd.DataFrame) -> Iterator[Finding]:
-    """A finding if the scenario does not suit filings under CRR3.
+    """A finding if banks filed under CRR3 and the scenario is not meant for such filings.
 
-    They already hold much of what the other scenarios take to be the reform.
+    Such filings already include much of what the other scenarios take to be the reform.
     """
     filers = findings.loc[findings["rule"] == "one_framework", "bank_id"].nunique()
     if filers and not scenario.operational.filed_rwa_stands.holds:
@@ -115,10 +115,10 @@ def _name_clashes() -> Iterator[Finding]:
         yield from (finding("name_also_shipped", kind=kind, name=n[4:], other=n) for n in names)
 
 
-def _per_bank(
+def _compute_banks(
     period: Period, scenario: Scenario, workers: Workers, step: Step
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The `banks` table and the calculation's findings."""
+    """Compute one date's `banks` table on the workers, with the calculation's findings."""
     inputs, jobs = period.inputs, []
     for share in workers.shares(inputs["bank_id"].unique().tolist(), _BANKS_PER_JOB):
         rows = inputs[inputs["bank_id"].isin(share)]

@@ -1,4 +1,4 @@
-"""Writes the banks' feedback workbooks. One whose letter is the same as last time is kept."""
+"""Writes the banks' feedback workbooks. A workbook whose contents are unchanged is reused."""
 
 import hashlib
 from collections.abc import Sequence
@@ -57,6 +57,7 @@ def write_feedback(
 
 
 def write_workbooks(letters: Sequence[Letter], to: Destination) -> tuple[dict[str, Written], Files]:
+    """A worker's job: write these letters. Return their digests, and any files not delivered."""
     files = {letter.file: feedback_workbook(letter) for letter in letters}
     written = {
         letter.file: Written(letter.digest, hashlib.sha256(files[letter.file]).hexdigest())
@@ -68,5 +69,6 @@ def write_workbooks(letters: Sequence[Letter], to: Destination) -> tuple[dict[st
 def _receive(
     folder: Path, written: dict[str, Written], made: tuple[dict[str, Written], Files]
 ) -> None:
+    """Take in a job's result: note its digests, and write the files that it could not."""
     written |= made[0]
     write_files(folder, made[1])

@@ -47,6 +47,8 @@ class Arrival(NamedTuple):
 
 
 class Ingested(NamedTuple):
+    """The number of files in the inbox, and how many of them had to be read."""
+
     files: int
     parsed: int
 
@@ -71,13 +73,13 @@ def ingest(study: Study, workers: Workers) -> Ingested:
         new = [arrival for arrival in arrivals if arrival.reading not in known]
         step.advance(len(arrivals) - len(new))
         if new:
-            _store(study, new, workers, step)
+            _read_into_store(study, new, workers, step)
         require_unchanged(paths, before)
         study.store.mark_inbox({arrival.reading for arrival in arrivals})
     return Ingested(len(paths), len(new))
 
 
-def _store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> None:
+def _read_into_store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> None:
     """Read new files into the store.
 
     Each job reads some files into a batch. The store takes the batches once all are there.
@@ -87,7 +89,7 @@ def _store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> No
     }
     sizes = {name: stamp[0] for name, stamp in stamps(paths).items() if stamp}
     access = access_to(paths, workers, study.objects)
-    batches = {new_batch(): share for share in _shares(new, sizes, workers)}
+    batches = {new_batch(): share for share in _split_into_jobs(new, sizes, workers)}
     with study.store.incoming() as draft, destination(draft, workers) as shared:
 
         def job(batch: str, share: list[Arrival]) -> Job[Files]:
@@ -95,7 +97,7 @@ def _store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> No
                 arrival._replace(data=access.files.get(arrival.file, arrival.data))
                 for arrival in share
             ]
-            share = share if access.is_shared else list(map(_loaded, share))
+            share = share if access.is_shared else list(map(_load_bytes, share))
             seconds = sum(
                 _SECONDS_PER_FILE + _SECONDS_PER_BYTE * sizes.get(arrival.file, 0)
                 for arrival in share
@@ -115,9 +117,10 @@ def _store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> No
         )
 
 
-def _shares(
+def _split_into_jobs(
     arrivals: list[Arrival], sizes: Mapping[str, int], workers: Workers
 ) -> Iterator[list[Arrival]]:
+    """Split the files among jobs, which are limited in both files and bytes."""
     for share in workers.shares(arrivals, _FILES_PER_JOB):
         so_far = accumulate(sizes.get(arrival.file, 0) for arrival in share)
         for _, run in groupby(
@@ -127,7 +130,7 @@ def _shares(
 
 
 def refusal(name: str, path: Path, maps: Maps) -> Finding | None:
-    """Why the file cannot be loaded, if so."""
+    """The finding on a file that cannot be opened or is too large; None for any other."""
     try:
         size = path.stat().st_size
         within("file_bytes", 0 if maps_for(name, maps.of_tables) else size)
@@ -142,7 +145,7 @@ def refusal(name: str, path: Path, maps: Maps) -> Finding | None:
 
 
 def load(name: str, path: Path, conventions: Conventions, maps: Maps) -> Arrival:
-    """A file as an arrival, to be read outside the store."""
+    """Load one file, to be read outside any store."""
     data = refusal(name, path, maps) or path.read_bytes()
     return _arrival(name, _hash(data) if isinstance(data, bytes) else None, data, conventions, "")
 
@@ -154,12 +157,13 @@ def _arrival(
     conventions: Conventions,
     context: str,
 ) -> Arrival:
+    """Make an arrival. Its `reading` is a hash of all that decides what is read from the file."""
     reading = _hash(repr([name, file_hash or data, conventions, context]).encode())[:32]
     return Arrival(reading, name, file_hash, data, conventions)
 
 
-def _loaded(arrival: Arrival) -> Arrival:
-    """The arrival with its bytes, which must be those that were hashed."""
+def _load_bytes(arrival: Arrival) -> Arrival:
+    """The arrival with its file's bytes. Raises if they are not the bytes that were hashed."""
     if not isinstance(arrival.data, SharedFile):
         return arrival
     with arrival.data.open("rb") as file:
@@ -170,7 +174,8 @@ def _loaded(arrival: Arrival) -> Arrival:
 
 
 def read_submissions(arrivals: Sequence[Arrival], maps: Maps, batch: str, to: Destination) -> Files:
-    read = parse(map(_loaded, arrivals), maps)
+    """A worker's job: read files into one batch. Return the files that it could not deliver."""
+    read = parse(map(_load_bytes, arrivals), maps)
     return to.deliver(batch_files(batch, read), durable=True)
 
 

@@ -63,7 +63,7 @@ def manifest_of(
             **{library: version(library) for library in _LIBRARIES},
         },
         "scenario": {key: getattr(scenario, key) for key in ("name", "description", "parameters")},
-        "scenario_file": scenario.file and _from_study(scenario.file, study),
+        "scenario_file": scenario.file and _relative_to_study(scenario.file, study),
         "definitions": dict(in_force().files),
         "corrections": [correction.record() for correction in dict.fromkeys(corrections)],
         "rulebooks": {role: tree for e in added.values() for role, tree in e.rulebooks.items()},
@@ -82,7 +82,7 @@ def _inputs(files: pd.DataFrame, used: set[str]) -> list[dict[str, Any]]:
     ]
 
 
-def _from_study(path: Path, study: Study) -> str:
-    """So that the study can be moved."""
+def _relative_to_study(path: Path, study: Study) -> str:
+    """A path relative to the study's folder where possible, so that the study can be moved."""
     folder = study.folder.resolve()
     return printable((path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix())

@@ -14,10 +14,13 @@ from qis.study.study import Study
 from qis.topics.stage import Contribution, Stage
 
 
-def prepared(
+def prepare_inputs(
     study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
 ) -> tuple[list[Period], dict[str, Contribution]]:
-    """The checked periods, the run's last, and by date what the topics contributed."""
+    """Run the topics' stages and the checks for a scenario.
+
+    Returns the checked periods, with the run's own last, and by date what the topics contributed.
+    """
     added = {day: Contribution() for day in series.dates_read}
     stages: list[Stage] = [
         resolve_name(stage)(study, scenario, workers, added) for stage in _stages_needed(study)

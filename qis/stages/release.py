@@ -63,18 +63,22 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         if rules.tables is None or "data_quality" in rules.tables:
             tables["data_quality"] = results.table("data_quality").assign(suppressed=False)
         manifest["disclosure"] = rules.model_dump() | outcome.summary | {"final": final}
-        few = _few_apart(study, results, target, rules.min_banks)
+        few = _few_differing_banks(study, results, target, rules.min_banks)
         with whole_folder(target) as draft:
             write_results(draft, tables, manifest)
-            write_report(draft, tables, manifest, study.cache, _left_out(results, tables))
+            write_report(
+                draft, tables, manifest, study.cache, _blank_unpublished_tables(results, tables)
+            )
             _write_account(ledger.account(place), outcome.account, manifest)
             if final:  # before it appears, so that nothing is ever published without a record
                 ledger.record(Final(banks, outcome.sums, results.definitions), draft)
     return Released(target, ledger.account(place) / _ACCOUNT, few)
 
 
-def _left_out(results: Results, published: Container[str]) -> dict[str, pd.DataFrame]:
-    """The rows, without figures, of the tables that are not published."""
+def _blank_unpublished_tables(
+    results: Results, published: Container[str]
+) -> dict[str, pd.DataFrame]:
+    """The tables that are not published, with their rows but no figures, for the report's sake."""
     blank = (
         {} if "data_quality" in published else {"data_quality": results.table("data_quality")[:0]}
     )
@@ -87,16 +91,17 @@ def _left_out(results: Results, published: Container[str]) -> dict[str, pd.DataF
 
 
 def _write_account(folder: Path, account: pd.DataFrame, manifest: dict[str, Any]) -> None:
+    """Write the confidential account of hidden figures, as Parquet and as a workbook."""
     cover = Cover.of({key: value for key, value in manifest.items() if key != "disclosure"})
     with whole_folder(folder) as draft:
         write_frame("hidden_figures", account, draft / "hidden_figures.parquet", {})
         (draft / _ACCOUNT).write_bytes(tables_workbook({"hidden_figures": account}, cover))
 
 
-def _few_apart(study: Study, results: Results, target: Path, min_banks: int) -> list[str]:
+def _few_differing_banks(study: Study, results: Results, target: Path, min_banks: int) -> list[str]:
     """The banks by which this release differs from the one it replaces, if they are too few.
 
-    A final release that is replaced has been audited along, and needs no warning.
+    If the replaced release was final, the audit has covered both, and no warning is needed.
     """
     try:
         replaced = Results(target).manifest

@@ -1,4 +1,4 @@
-"""Writes a report, its figures and its workbook. Those whose data is the same are reused."""
+"""Writes a report, its figures and its workbook. A part whose data is unchanged is reused."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -39,12 +39,13 @@ def write_report(
     for chart in page.charts:
         jobs[chart.name] = Job(render, (chart, page.caption), 1, _SECONDS_PER_FIGURE)
     slot = [manifest["reference_date"], manifest["scenario"]["name"], page.released]
-    made = _reused(jobs, cache, str(slot))
+    made = _run_or_reuse(jobs, cache, str(slot))
     write_files(folder, {WORKBOOK: cast(bytes, made.pop(WORKBOOK))})
     write_files(folder, page_files(page, cast(dict[str, Rendered], made)))
 
 
-def _reused(jobs: Mapping[str, Job[T]], cache: Cache, slot: str) -> dict[str, T]:
+def _run_or_reuse(jobs: Mapping[str, Job[T]], cache: Cache, slot: str) -> dict[str, T]:
+    """Each job's result by name: from the cache if its arguments are unchanged, else computed."""
     keys = {
         name: (f"{slot}/{name}", fingerprint([job.arguments, job.definitions]))
         for name, job in jobs.items()

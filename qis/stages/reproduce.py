@@ -40,11 +40,11 @@ def reproduce(
     if out and out.exists() and (out.is_file() or any(out.iterdir())):
         raise UsageError(f"{out} is not empty. Name a new folder.")
     original = _run_by_id(study, run) if run else study.results(date, scenario)
-    return _recomputed(study, original, out)
+    return _recompute_and_compare(study, original, out)
 
 
 @with_its_definitions
-def _recomputed(study: Study, original: Results, out: Path | None) -> Reproduction:
+def _recompute_and_compare(study: Study, original: Results, out: Path | None) -> Reproduction:
     was = original.manifest
     with as_it_was(study, original) as (past, series):
         tables, manifest = results_of(past, series, recorded_scenario(was), LocalWorkers())
@@ -60,7 +60,7 @@ def _recomputed(study: Study, original: Results, out: Path | None) -> Reproducti
         if pair is not None and pair[0].equals(pair[1]):
             continue
         is_identical = False
-        if pair is None or not _agree(*pair):
+        if pair is None or not _tables_agree(*pair):
             differing.append(users_name(name))
     return Reproduction(original, sorted(differing), is_identical, same_code)
 
@@ -84,7 +84,7 @@ def _comparable(
     return old, new.select(old.column_names)
 
 
-def _agree(old: pa.Table, new: pa.Table) -> bool:
+def _tables_agree(old: pa.Table, new: pa.Table) -> bool:
     """Whether two tables are equal but for the last bits of a number.
 
     Each system rounds exp and log in its own way, and another qis may add up a book in other
@@ -103,13 +103,13 @@ def _agree(old: pa.Table, new: pa.Table) -> bool:
 
 @contextmanager
 def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, ReferenceDates]]:
-    """The study and its inbox as that run found them."""
+    """Provide a temporary copy of the study, and its dates and facts, as that run found them."""
     was, files = original.manifest, study.store.files()
     files = files[files["reading"].isin([entry["reading"] for entry in was["inputs"]])]
     if len(files) < len(was["inputs"]):
         raise QisError(f"{study.store.folder} no longer holds all that this run read.")
     with study.store.opened(), scratch_folder(study.store.folder / ".past") as scratch:
-        past = _restored(study, original, scratch)
+        past = _restore_study(study, original, scratch)
         yield (
             past,
             ReferenceDates.of(
@@ -129,8 +129,8 @@ def _run_by_id(study: Study, run: str) -> Results:
     return runs[run]
 
 
-def _restored(study: Study, original: Results, folder: Path) -> Study:
-    """A study with the supervisor's files as they were."""
+def _restore_study(study: Study, original: Results, folder: Path) -> Study:
+    """Restore the supervisor's files of a past run into a folder, and open it as a study."""
     for entry in (entry for entry in original.manifest["study_files"] if entry["sha256"]):
         kept, path = study.store.kept(entry["sha256"]), (folder / entry["file"]).resolve()
         if sha256_of(kept) != entry["sha256"] or not path.is_relative_to(folder.resolve()):

@@ -14,6 +14,8 @@ from qis.study.study import Study
 
 
 class Request(NamedTuple):
+    """What the user asked of a run, apart from the study."""
+
     date: str | None = None
     scenarios: Sequence[str] = ()
     scheduler: str | None = None
@@ -23,7 +25,7 @@ class Request(NamedTuple):
 
 @contextmanager
 def for_running(location: Location) -> Iterator[Study]:
-    """The study, held by this run alone and with its definitions in force."""
+    """Open and lock a study, and put its definitions in force."""
     with for_writing(location) as study, study.definitions.in_force():
         yield study
 

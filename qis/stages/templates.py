@@ -46,10 +46,11 @@ def write_templates(target: Path, location: Location | None, for_each_bank: bool
                 files = {target: blank_template(_context(study), _jurisdictions(study))}
     if for_each_bank and target.is_file():
         raise UsageError(f"{target} is a file. With --banks, name a folder.")
-    for path in (p for p, data in files.items() if p.exists() and p.read_bytes() != data):
-        raise QisError(
-            f"{path} exists, and may have been filled in. Remove it, or choose another name."
-        )
+    for path, data in files.items():
+        if path.exists() and path.read_bytes() != data:
+            raise QisError(
+                f"{path} exists, and may have been filled in. Remove it, or choose another name."
+            )
     with private_files() if for_each_bank else nullcontext():
         for path, data in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -79,6 +80,7 @@ def _bank_templates(study: Study) -> Iterator[tuple[str, bytes]]:
 
 
 def _context(study: Study) -> Context:
+    """What a template's checks need: the first scenario, the currency and the latest rates."""
     days = study.supervision.rates
     rates = study.supervision.rates_on(max(days)) if days else {}
     return Context(study.scenarios()[0], study.settings.currency, rates)
@@ -102,10 +104,10 @@ def _last_sent(study: Study) -> dict[str, _LastSubmission]:
         sent = period.inputs.query("source == 'bank' and status != 'removed'")
         sent = sent[~sent["bank_id"].isin(in_doubt)]
         latest |= {str(bank): (period.day, rows) for bank, rows in sent.groupby("bank_id")}
-    return {bank: _sent(day, rows) for bank, (day, rows) in latest.items()}
+    return {bank: _in_usual_unit(day, rows) for bank, (day, rows) in latest.items()}
 
 
-def _sent(day: str, rows: pd.DataFrame) -> _LastSubmission:
+def _in_usual_unit(day: str, rows: pd.DataFrame) -> _LastSubmission:
     """A bank's submission, with all amounts in the unit and currency that most of them had."""
     values = rows["text"].astype(object).fillna(rows["stated"]).set_axis(rows["item"])
     values = values.drop(list(_NOT_FIGURES), errors="ignore")
