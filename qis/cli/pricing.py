@@ -21,7 +21,6 @@ from qis.cli.options import (
     settings_of,
 )
 from qis.errors import UsageError
-from qis.pricing.parameters import LoanMarket
 
 if TYPE_CHECKING:
     from qis.pricing.spreads import Slope
@@ -115,6 +114,7 @@ def loans(
 ) -> None:
     """Capital and spreads in a loan market, by rulebook, floor and target."""
     from qis.cli.totals import show_loan_market
+    from qis.pricing.parameters import LoanMarket
     from qis.rules.scenario import load_scenario
     from qis.standalone.loans import PROPOSALS, Grid, loan_market
 
