@@ -136,7 +136,9 @@ def read(content, maps=None, **conventions):
     tables = parse(
         [Arrival("r", "inbox/file", "h", data, Conventions(**conventions))], maps or shipped_maps()
     )
-    return tuple(as_frame(table.drop_columns("reading")) for table in tables.values())
+    facts, findings = (as_frame(table.drop_columns("reading")) for table in tables.values())
+    assert findings.loc[findings["rule"] == "reader_failed", "message"].tolist() == []
+    return facts, findings
 
 
 def values(content, **options):

@@ -14,6 +14,7 @@ from qis.intake.layouts.xbrl_xml import instance_entries
 from qis.intake.maps import Maps
 from qis.intake.reading.cells import Problem
 from qis.intake.reading.contents import Contents, read_file
+from qis.intake.reading.faults import READER_FAILED, errors_as_bugs
 from qis.intake.reading.formats import Document
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.sheet import Content, Sheet
@@ -31,12 +32,22 @@ class Reading:
     facts: list[Fact] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether a bug in qis ended it, so that it says nothing about the file."""
+        return any(found.rule.removeprefix("qis.") == READER_FAILED for found in self.findings)
+
 
 def read_submission(file: str, data: Content, conventions: Conventions, maps: Maps) -> Reading:
     try:
-        facts, on_parts, losses = read_file(file, data, conventions, partial(_facts, maps))
+        with errors_as_bugs():
+            return _read_facts(file, data, conventions, maps)
     except Problem as problem:
         return Reading([], [problem.at(file=file)])
+
+
+def _read_facts(file: str, data: Content, conventions: Conventions, maps: Maps) -> Reading:
+    facts, on_parts, losses = read_file(file, data, conventions, partial(_facts, maps))
     has_figures = any(fact.item not in ("currency", "unit") for fact in facts)
     for loss in losses:
         facts.cast_doubt(loss)

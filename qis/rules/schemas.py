@@ -39,9 +39,9 @@ def schema_digest() -> str:
 
 
 @cache
-def code_digest(package: str = "") -> str:
-    """A hash of the schemas and of the source of one package, or of all that workers run."""
-    sources = sorted((Path(__file__).parents[1] / package).rglob("*.py"))
+def code_digest() -> str:
+    """A hash of the schemas and of all the source that workers run."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     on_workers = (path for path in sources if path.parent.name not in ("flows", "schemas"))
     text = b"".join(path.read_bytes() for path in on_workers) + schema_digest().encode()
     return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()

@@ -20,13 +20,13 @@ from qis.intake.reading.cells import Problem
 from qis.intake.reading.limits import within
 from qis.intake.submission import Reading, read_submission
 from qis.rules.definitions import defined
-from qis.rules.findings import Finding
-from qis.rules.schemas import code_digest
+from qis.rules.findings import Finding, rules
 from qis.rules.settings import Conventions
 from qis.rules.table_maps import maps_for
 from qis.rules.tables import tables
 from qis.store.atomic import write_files
-from qis.store.facts import batch_files, new_batch
+from qis.store.cache import software
+from qis.store.facts import Store, batch_files, new_batch
 from qis.store.parquet import as_arrow
 from qis.store.shared import Destination, DiskFile, Files, SharedFile
 from qis.study.files import changed_meanwhile, require_unchanged, stamps
@@ -59,10 +59,7 @@ def ingest(study: Study, workers: Workers) -> Ingested:
         before, step = stamps(paths), Step("Reading files", len(paths))
         refused = {name: refusal(name, path, study.maps) for name, path in paths.items()}
         hashes = study.digests({n: path for n, path in paths.items() if not refused[n]}, workers)
-        # A file is read again when the readers have changed, so that a mended reader takes effect.
-        maps = [(file.name, _hash(file.data)) for file in study.map_files]
-        study_items = [(name, item.stated) for name, item in defined("items").items()]
-        context = repr([code_digest("intake"), *maps, *study_items])
+        context = _context_of_reading(study)
         arrivals = [
             _arrival(
                 n, hashes.get(n), refused[n] or DiskFile.at(n, path), study.conventions(n), context
@@ -72,15 +69,27 @@ def ingest(study: Study, workers: Workers) -> Ingested:
         known = set(study.store.files()["reading"])
         new = [arrival for arrival in arrivals if arrival.reading not in known]
         step.advance(len(arrivals) - len(new))
+        readings = known.intersection(arrival.reading for arrival in arrivals)
         if new:
-            _read_into_store(study, new, workers, step)
+            readings |= _read_into_store(study, new, workers, step)
         require_unchanged(paths, before)
-        study.store.mark_inbox({arrival.reading for arrival in arrivals})
+        study.store.mark_inbox(readings)
     return Ingested(len(paths), len(new))
 
 
-def _read_into_store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> None:
-    """Read new files into the store.
+def _context_of_reading(study: Study) -> str:
+    """All that a reading depends on beside its file and conventions. If it changes, none is reused.
+
+    That is the whole of qis, since a list of the modules that readers use would go out of date.
+    """
+    maps = [(file.name, _hash(file.data)) for file in study.map_files]
+    study_items = [(name, item.stated) for name, item in defined("items").items()]
+    renamed_findings = [name for name in rules() if name.startswith("qis.")]
+    return repr([software(), maps, study_items, renamed_findings])
+
+
+def _read_into_store(study: Study, new: list[Arrival], workers: Workers, step: Step) -> set[str]:
+    """Read new files into the store, and return the ids of their readings.
 
     Each job reads some files into a batch. The store takes the batches once all are there.
     """
@@ -111,10 +120,27 @@ def _read_into_store(study: Study, new: list[Arrival], workers: Workers, step: S
         workers.run_into(
             partial(write_files, draft), list(jobs) if access.is_shared else jobs, step
         )
-        rows = [(*arrival[:3], batch) for batch, share in batches.items() for arrival in share]
-        study.store.add(
-            pd.DataFrame(rows, columns=[*Arrival._fields[:3], "batch"], dtype="str"), draft
-        )
+        index = pd.concat(_index_rows(study.store, draft, *batch) for batch in batches.items())
+        study.store.add(index, draft)
+    return set(index["reading"])
+
+
+def _index_rows(store: Store, draft: Path, batch: str, share: list[Arrival]) -> pd.DataFrame:
+    """The rows of the store's index for a batch that a job has written."""
+    stored, rows = store.readings_with_findings(batch, draft), []
+    for arrival in share:
+        attempt = _failed_attempt(arrival.reading, batch)
+        reading = attempt if attempt in stored else arrival.reading
+        rows.append((reading, arrival.file, arrival.file_hash, batch))
+    return pd.DataFrame(rows, columns=["reading", "file", "file_hash", "batch"], dtype="str")
+
+
+def _failed_attempt(reading: str, batch: str) -> str:
+    """The id of a reading that a bug in qis ended.
+
+    No arrival has it, so the next run tries the file again, and this run can still be reproduced.
+    """
+    return f"{reading}-failed-{batch}"
 
 
 def _split_into_jobs(
@@ -175,11 +201,11 @@ def _load_bytes(arrival: Arrival) -> Arrival:
 
 def read_submissions(arrivals: Sequence[Arrival], maps: Maps, batch: str, to: Destination) -> Files:
     """A worker's job: read files into one batch. Return the files that it could not deliver."""
-    read = parse(map(_load_bytes, arrivals), maps)
+    read = parse(map(_load_bytes, arrivals), maps, batch)
     return to.deliver(batch_files(batch, read), durable=True)
 
 
-def parse(arrivals: Iterable[Arrival], maps: Maps) -> dict[str, pa.Table]:
+def parse(arrivals: Iterable[Arrival], maps: Maps, batch: str = "") -> dict[str, pa.Table]:
     """The files' facts and findings, as the store keeps them."""
     facts, findings = [], []
     for reading, file, file_hash, data, conventions in arrivals:
@@ -187,6 +213,8 @@ def parse(arrivals: Iterable[Arrival], maps: Maps) -> dict[str, pa.Table]:
             read = Reading([], [data])
         else:
             read = read_submission(file, data, conventions, maps)
+        if read.has_failed:
+            reading = _failed_attempt(reading, batch)
         facts += [(*fact, reading, file, file_hash) for fact in read.facts]
         findings += [(*found, reading) for found in read.findings]
     frames = {

@@ -25,8 +25,8 @@ from qis.study.files import files_under, printable
 from qis.study.study import Study
 
 _RATES = "fx_rates"
-# Internal, but whoever checks a map or a table of rates is asking for them.
-_ASKED_FOR = ("filter_meets_nothing", "rows_left_out", "unusual_rate")
+# Internal, but whoever checks a file, a map or a table of rates is asking for them.
+_ASKED_FOR = ("filter_meets_nothing", "rows_left_out", "unusual_rate", "reader_failed")
 
 
 class Verdict(NamedTuple):

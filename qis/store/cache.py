@@ -8,6 +8,7 @@ import hashlib
 import hmac
 import os
 import pickle
+import platform
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,7 +25,11 @@ from qis.store.in_use import InUse
 from qis.store.permissions import private_folder
 
 T = TypeVar("T")
-_LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "statsmodels", "matplotlib", "xlsxwriter")
+# The libraries that have a part in anything that is kept, be it a parsed file or a chart
+LIBRARIES = (
+    "charset-normalizer", "matplotlib", "numpy", "pandas", "pyarrow", "pycountry", "pydantic",
+    "scipy", "statsmodels", "xlrd", "xlsxwriter",
+)  # fmt: skip
 _SIGNATURE = hashlib.sha256().digest_size
 
 
@@ -42,11 +47,18 @@ class Cache:
 
     folder: Path | None = None  # without one, nothing is reused
 
-    def reused(self, slot: str, inputs: object, work: Callable[[], T]) -> T:
-        """Return the slot's entry if it is of these inputs; else do the work and keep it."""
+    def reused(
+        self,
+        slot: str,
+        inputs: object,
+        work: Callable[[], T],
+        is_lasting: Callable[[T], bool] = lambda _: True,
+    ) -> T:
+        """Return the slot's entry for these inputs; else do the work, and keep a lasting result."""
         if (kept := self.get(slot, inputs)) is not None:
             return cast(T, kept)
-        self.put(slot, inputs, result := work())
+        if is_lasting(result := work()):
+            self.put(slot, inputs, result)
         return result
 
     def get(self, slot: str, inputs: object = None) -> object:
@@ -85,15 +97,16 @@ def fingerprint(inputs: object) -> str:
 
 def _signature(slot: str, inputs: object, payload: bytes) -> bytes:
     signed = hmac.new(
-        _signing_key(users_folder()), digest_of([slot, inputs, _software()]).encode(), "sha256"
+        _signing_key(users_folder()), digest_of([slot, inputs, software()]).encode(), "sha256"
     )
     signed.update(payload)
     return signed.digest()
 
 
 @cache
-def _software() -> list[str]:
-    return [code_digest(), *map(version, _LIBRARIES)]
+def software() -> list[str]:
+    """What tells this installation from another: qis's code and schemas, Python and libraries."""
+    return [code_digest(), platform.python_version(), *map(version, LIBRARIES)]
 
 
 def _signing_key(folder: Path) -> bytes:

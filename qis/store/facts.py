@@ -77,6 +77,11 @@ class Store:
         added = files.assign(read_at=now, in_inbox=False)
         self._write_index(pd.concat([self.files(), added], ignore_index=True))
 
+    def readings_with_findings(self, batch: str, incoming: Path) -> set[str]:
+        """The readings that have a finding in a batch that has not been taken in yet."""
+        findings = read_table(incoming / f"{batch}.file_findings")
+        return set(findings["reading"].to_pylist())
+
     def mark_inbox(self, readings: set[str]) -> None:
         """Record that the inbox now holds these readings, and no others."""
         files = self.files()

@@ -124,7 +124,9 @@ def _weigh_books(study: Study, day: str, scenario: Scenario, workers: Workers) -
         terms.rates,
         [rulebook.record for rulebook in rulebooks],
     ]
-    return study.cache.reused(f"books/{day}/{scenario.name}", inputs, weigh)
+    # An unreadable file is tried again, as the cause may lie with qis or with the machine.
+    slot = f"books/{day}/{scenario.name}"
+    return study.cache.reused(slot, inputs, weigh, is_lasting=lambda made: not made.unreadable)
 
 
 def _add_books(

@@ -13,6 +13,7 @@ from urllib.parse import unquote
 from qis.errors import QisError
 from qis.intake.reading import unread
 from qis.intake.reading.cells import Cell, Problem, as_text, tidy
+from qis.intake.reading.faults import errors_as_bugs
 from qis.intake.reading.formats import Document, read_documents
 from qis.intake.reading.grouping import GroupedTable
 from qis.intake.reading.headings import (
@@ -60,6 +61,7 @@ class Read(NamedTuple, Generic[T]):
         return [*self.findings, *(loss.finding for loss in self.losses)]
 
 
+@errors_as_bugs()
 def read_file(
     file: str, content: Content, conventions: Conventions, reader: Callable[["Contents"], T]
 ) -> Read[T]:

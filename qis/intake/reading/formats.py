@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 from qis.intake.reading.cells import Problem
 from qis.intake.reading.encodings import SAMPLE
+from qis.intake.reading.faults import errors_as_damage
 from qis.intake.reading.limits import Budget, Member, limits, within
 from qis.intake.reading.ods import read_ods
 from qis.intake.reading.office import Package
@@ -60,17 +61,11 @@ class Document:
 
 
 def read_documents(content: Content, conventions: Conventions, budget: Budget) -> list[Document]:
-    """The documents in a file. Raises a Problem, and nothing else, if it cannot be read."""
+    """The documents in a file. Raises a Problem if it cannot be read."""
     try:
         documents = _documents(content, conventions, budget, depth=0)
-    except (Problem, KeyboardInterrupt, SystemExit, MemoryError):
-        raise
     except OSError as error:
-        raise (
-            Problem("cannot_open", reason=error.strerror) if error.filename else Problem("damaged")
-        ) from None
-    except Exception:  # the libraries raise anything on a damaged file
-        raise Problem("damaged") from None
+        raise Problem("cannot_open", reason=error.strerror or error) from None
     for document in documents:
         for sheet in document.sheets:
             sheet.member = document.member
@@ -155,7 +150,7 @@ def _workbook(parts: dict[str, Member], budget: Budget) -> list[Sheet] | None:
 
 
 def _inflate(data: bytes, budget: Budget) -> bytes:
-    with gzip.GzipFile(fileobj=BytesIO(data)) as stream:
+    with errors_as_damage(), gzip.GzipFile(fileobj=BytesIO(data)) as stream:
         while block := stream.read(limits()["unpacked_bytes"] // 100):
             budget.spend("unpacked_bytes", len(block))
-    return gzip.decompress(data)
+        return gzip.decompress(data)

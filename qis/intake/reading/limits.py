@@ -7,6 +7,7 @@ from functools import cache
 from io import BytesIO
 
 from qis.intake.reading.cells import Problem
+from qis.intake.reading.faults import errors_as_damage
 from qis.rules.schemas import read_toml, schema_folder
 
 _CHUNK = 1 << 18
@@ -29,7 +30,7 @@ class Member:
         self._archive, self._entry, self.size = archive, entry, entry.file_size
 
     def chunks(self) -> Iterator[bytes]:
-        with self._archive.open(self._entry) as stream:
+        with errors_as_damage(), self._archive.open(self._entry) as stream:
             while chunk := stream.read(_CHUNK):
                 yield chunk
 
@@ -54,8 +55,9 @@ class Budget:
 
     def unpack(self, data: bytes) -> dict[str, Member]:
         self.spend("members", data.count(b"PK\x01\x02"))
-        archive = zipfile.ZipFile(BytesIO(data))
-        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        with errors_as_damage():
+            archive = zipfile.ZipFile(BytesIO(data))
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         self.spend("unpacked_bytes", sum(entry.file_size for entry in entries))
         if any(entry.flag_bits & 1 for entry in entries):
             raise Problem("password")

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from xml.etree.ElementTree import Element, TreeBuilder, XMLParser
 
 from qis.intake.reading.cells import Problem
+from qis.intake.reading.faults import errors_as_damage
 from qis.intake.reading.limits import Member, within
 
 _TAGS_PER_CELL = 4  # at most, in an ordinary sheet: the cell, its formula and its value or text
@@ -32,7 +33,8 @@ def elements(part: Member | None, whole: Collection[str] = ()) -> Iterator[tuple
     for chunk in part.chunks() if part and part.size else ():
         if not len(document) and b"<!ENTITY" in chunk.replace(b"\0", b""):  # expands without bound
             raise Problem("damaged")
-        parser.feed(chunk)
+        with errors_as_damage():
+            parser.feed(chunk)
         if not len(document):  # so no entity is declared after the first chunk
             raise Problem("damaged")
         held += chunk.count(b"<")
@@ -41,7 +43,8 @@ def elements(part: Member | None, whole: Collection[str] = ()) -> Iterator[tuple
             yield ended
         within("tags_in_a_row", held)
     if len(document):
-        parser.close()
+        with errors_as_damage():
+            parser.close()
         yield from _take_ended(document, whole, is_open=False)
 
 

@@ -11,6 +11,7 @@ from itertools import repeat
 from xml.etree.ElementTree import Element
 
 from qis.intake.reading.cells import Cell, Problem, tidy
+from qis.intake.reading.faults import decode, required
 from qis.intake.reading.limits import Budget, Member, limits, within
 from qis.intake.reading.markup import count_cells, elements
 from qis.intake.reading.ods_styles import OASIS, STYLES, Styles
@@ -26,7 +27,7 @@ _LINKED = re.compile("'.+'#.*")  # 'file:///C:/last_year.xlsx'#Loans
 def read_ods(parts: Mapping[str, Member], budget: Budget) -> list[Sheet]:
     if (manifest := parts.get("META-INF/manifest.xml")) and b"encryption-data" in manifest.head():
         raise Problem("password")
-    budget.spend("cells", count_cells(parts["content.xml"], b"<table:table-cell"))
+    budget.spend("cells", count_cells(required(parts, "content.xml"), b"<table:table-cell"))
     if named_styles := parts.get("styles.xml"):
         budget.spend("cells", count_cells(named_styles))
     styles = Styles()
@@ -35,7 +36,7 @@ def read_ods(parts: Mapping[str, Member], budget: Budget) -> list[Sheet]:
             styles.add(element)
     sheets, table, dates_1904 = [], _Table(styles, budget), False
     # Shapes come whole, so that a table which is drawn on a sheet is not taken for the sheet.
-    for tag, element in elements(parts["content.xml"], {*STYLES, "table-row", "shapes"}):
+    for tag, element in elements(required(parts, "content.xml"), {*STYLES, "table-row", "shapes"}):
         if tag in STYLES:
             styles.add(element)
         elif tag == "null-date":
@@ -111,7 +112,7 @@ class _Table:
 
 
 def _count(element: Element, attribute: str) -> int:
-    return max(1, int(element.get(_TABLE + attribute, 1)))
+    return max(1, decode(int, element.get(_TABLE + attribute, "1")))
 
 
 def _value(cell: Element) -> object:
@@ -121,18 +122,19 @@ def _value(cell: Element) -> object:
     if cell.get(f"{_CALC}value-type") == "error" or isinstance(tidy(text), Problem):
         return Problem("error_cell", text=text)
     if kind in ("float", "percentage", "currency"):
-        return float(cell.attrib[f"{_OFFICE}value"])
+        return decode(float, required(cell.attrib, f"{_OFFICE}value"))
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value") == "true"
     if kind == "date":
-        return datetime.fromisoformat(cell.attrib[f"{_OFFICE}date-value"])
+        return decode(datetime.fromisoformat, required(cell.attrib, f"{_OFFICE}date-value"))
     if kind is None and not paragraphs and cell.get(f"{_TABLE}formula"):
         return Problem("formula_without_value")
     return text or cell.get(f"{_OFFICE}string-value")
 
 
-def _pieces(element: Element) -> Iterator[str]:
+def _pieces(element: Element, depth: int = 0) -> Iterator[str]:
+    within("depth_of_xml", depth)
     yield " " if element.tag in (f"{_TEXT}s", f"{_TEXT}tab") else element.text or ""
     for child in element:
-        yield from _pieces(child)
+        yield from _pieces(child, depth + 1)
         yield child.tail or ""

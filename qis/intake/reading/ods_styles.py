@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
+from qis.intake.reading.faults import decode
 from qis.intake.reading.number_formats import Format, currency_of_sign, format_of
 
 OASIS = "{urn:oasis:names:tc:opendocument:xmlns:"
@@ -76,10 +77,10 @@ def _code(style: Element, currency: str) -> str:
 
 
 def _digits(number: Element) -> str:
-    zeros = "0" * min(int(number.get(f"{_NUMBER}min-integer-digits", 1)), 99)
+    zeros = "0" * min(decode(int, number.get(f"{_NUMBER}min-integer-digits", "1")), 99)
     is_grouped = number.get(f"{_NUMBER}grouping") == "true"
     has_decimals = number.get(f"{_NUMBER}decimal-places", "0") != "0"
-    factor = float(number.get(f"{_NUMBER}display-factor", 1))
+    factor = decode(float, number.get(f"{_NUMBER}display-factor", "1"))
     scaling = "" if factor == 1 else _COMMAS[factor]
     grouping = "#,##" if is_grouped else ""
     decimals = ".0" if has_decimals else ""

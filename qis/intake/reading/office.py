@@ -6,6 +6,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from qis.intake.reading.cells import Problem
+from qis.intake.reading.faults import required
 from qis.intake.reading.limits import Member
 from qis.intake.reading.markup import elements
 
@@ -27,11 +28,11 @@ class Package:
         self.related = self._related(self.main)
 
     def __getitem__(self, name: str) -> Member:
-        return self._parts[name]
+        return required(self._parts, name)
 
     def worksheet(self, link: str) -> Member | None:
         """A sheet's part, unless it is a chart or macros. A module of macros has no link at all."""
-        part = self.related[link] if link else None
+        part = required(self.related, link) if link else None
         return self[part.name] if part and part.kind == "worksheet" else None
 
     def shared(self, kind: str, usual: str) -> Member | None:
@@ -43,8 +44,9 @@ class Package:
         folder, name = posixpath.split(source)
         listing = self._parts.get(posixpath.join(folder, "_rels", f"{name}.rels"))
         return {
-            link.attrib["Id"]: Part(
-                link.attrib["Type"].rpartition("/")[2], _resolved(folder, link.attrib["Target"])
+            required(link.attrib, "Id"): Part(
+                required(link.attrib, "Type").rpartition("/")[2],
+                _resolved(folder, required(link.attrib, "Target")),
             )
             for tag, link in elements(listing)
             if tag == "Relationship"

@@ -33,6 +33,9 @@ class ParquetSheet(Sheet):
             self._ends = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
             self._groups = range(len(groups))
             chunks = [group.column(n) for group in groups for n in range(group.num_columns)]
+            types = [metadata.schema.column(n).physical_type for n in range(metadata.num_columns)]
+            if [chunk.physical_type for chunk in chunks] != types * len(groups):
+                raise Problem("damaged")  # Arrow would end the process at such a chunk's statistics
             self._size = {
                 "cells": sum(chunk.num_values for chunk in chunks),
                 "unpacked_bytes": sum(group.total_byte_size for group in groups),

@@ -1,9 +1,11 @@
 """Workbooks of Excel 97 to 2003."""
 
+from collections.abc import Iterator
 from io import StringIO
 from typing import TYPE_CHECKING
 
 from qis.intake.reading.cells import ERROR_CODES, Cell, Problem, tidy
+from qis.intake.reading.faults import errors_as_damage
 from qis.intake.reading.limits import Budget
 from qis.intake.reading.number_formats import BUILT_IN, Format, format_of
 from qis.intake.reading.sheet import Sheet
@@ -24,12 +26,21 @@ def read_xls(data: bytes, budget: Budget) -> list[Sheet]:
     if data.startswith(b"\xd0\xcf"):
         _require_workbook(data)
     options = {"ragged_rows": True, "on_demand": True, "formatting_info": True}
-    try:
-        book = xlrd.open_workbook(file_contents=data, logfile=StringIO(), **options)
-    except xlrd.XLRDError as error:
-        raise Problem("password" if "encrypted" in str(error) else "damaged") from None
+    with errors_as_damage():
+        try:
+            book = xlrd.open_workbook(file_contents=data, logfile=StringIO(), **options)
+        except xlrd.XLRDError as error:
+            raise Problem("password" if "encrypted" in str(error) else "damaged") from None
     formats = [_format(book, style.format_key) for style in book.xf_list]
-    return [_sheet(s, formats, budget).finished(s.name, bool(book.datemode)) for s in book]
+    return [
+        _sheet(s, formats, budget).finished(s.name, bool(book.datemode)) for s in _load_sheets(book)
+    ]
+
+
+def _load_sheets(book: "xlrd.Book") -> Iterator["xlrd.sheet.Sheet"]:
+    """xlrd decodes a sheet only when it is asked for it."""
+    with errors_as_damage():
+        yield from book
 
 
 def _format(book: "xlrd.Book", number: int) -> Format:
@@ -61,7 +72,8 @@ def _require_workbook(data: bytes) -> None:
     """xlrd follows a short stream's sectors for ever if damage has linked them in a circle."""
     from xlrd.compdoc import CompDoc
 
-    file = CompDoc(data, logfile=StringIO())
+    with errors_as_damage():
+        file = CompDoc(data, logfile=StringIO())
     streams = [stream for stream in file.dirlist if stream.name.lower() in ("workbook", "book")]
     if not streams:
         raise Problem("unsupported_format", kind="an Office document or a mail, but not a workbook")

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from qis.intake.reading.cells import ERROR_CODES, Cell, Problem, tidy
+from qis.intake.reading.faults import entry_at
 from qis.intake.reading.limits import Budget, Member, within
 from qis.intake.reading.number_formats import BUILT_IN, Format, format_of
 from qis.intake.reading.office import Package
@@ -29,7 +30,7 @@ _OF_BOOK, _ANY_CELL = (_PROPERTIES, _SHEET), {*_CELLS, *_SHORT_CELLS}
 def read_xlsb(package: Package, budget: Budget) -> list[Sheet]:
     _count(package[package.main], "cells", budget)
     book = [record for record in _records(package[package.main]) if record[0] in _OF_BOOK]
-    dates_1904 = any(number == _PROPERTIES and body[0] & 1 for number, body in book)
+    dates_1904 = any(number == _PROPERTIES and entry_at(body, 0) & 1 for number, body in book)
     parts = []
     for body in (body for number, body in book if number == _SHEET):
         link, end = _text(body, 8)
@@ -85,8 +86,15 @@ def _varint(data: bytes, at: int) -> tuple[int, int]:
     raise Problem("damaged")
 
 
+def _unpack(layout: str, body: bytes, at: int = 0) -> tuple[int, ...]:
+    try:
+        return struct.unpack_from(layout, body, at)
+    except struct.error:  # the record is too short
+        raise Problem("damaged") from None
+
+
 def _text(body: bytes, at: int) -> tuple[str, int]:
-    (length,) = struct.unpack_from("<I", body, at)
+    (length,) = _unpack("<I", body, at)
     end = at + 4 + (0 if length == _NO_TEXT else 2 * length)
     return body[at + 4 : end].decode("utf-16-le", "replace"), end
 
@@ -96,11 +104,11 @@ def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
     used: list[int] = []
     for number, body in _records(part):
         if number == _FORMAT:
-            codes[struct.unpack_from("<H", body)[0]] = _text(body, 2)[0]
+            codes[_unpack("<H", body)[0]] = _text(body, 2)[0]
         elif number == _CELL_STYLES:  # those of named styles come before
             used.clear()
         elif number == _STYLE:
-            used.append(struct.unpack_from("<H", body, 2)[0])
+            used.append(_unpack("<H", body, 2)[0])
     return [format_of(codes.get(number, ""), dates_1904) for number in used]
 
 
@@ -110,15 +118,15 @@ def _sheet(part: Member, strings: list[Cell], formats: list[Format], budget: Bud
     for number, body in _records(part):
         if number == _ROW:
             sheet.add_row(row, cells)
-            row, position, cells = struct.unpack_from("<I", body)[0] + 1, -1, []
+            row, position, cells = _unpack("<I", body)[0] + 1, -1, []
         elif kind := _CELLS.get(number):
-            position = struct.unpack_from("<I", body)[0]
+            position = _unpack("<I", body)[0]
             cells.append((position, _value(kind, body[4:], strings, formats)))
         elif kind := _SHORT_CELLS.get(number):
             position += 1
             cells.append((position, _value(kind, body, strings, formats)))
         elif number == _MERGED:
-            top, bottom, left, right = struct.unpack_from("<4I", body)
+            top, bottom, left, right = _unpack("<4I", body)
             sheet.merge((top + 1, left), (bottom + 1, right))
     if number != _END_SHEET:
         raise Problem("damaged")
@@ -129,20 +137,20 @@ def _sheet(part: Member, strings: list[Cell], formats: list[Format], budget: Bud
 def _value(kind: str, body: bytes, strings: list[Cell], formats: list[Format]) -> Cell:
     """`body` has four bytes of style, and then the value."""
     if kind in ("rk", "real"):
-        number: float = _rk(body[4:8]) if kind == "rk" else struct.unpack_from("<d", body, 4)[0]
+        number = _rk(body[4:8]) if kind == "rk" else float(_unpack("<d", body, 4)[0])
         style = int.from_bytes(body[:3], "little")
         return formats[style](number) if style < len(formats) else number
     if kind == "shared":
-        return strings[int.from_bytes(body[4:8], "little")]
+        return entry_at(strings, int.from_bytes(body[4:8], "little"))
     if kind in ("text", "rich"):
         return tidy(_text(body, 4 if kind == "text" else 5)[0])
     if kind == "error":
-        return Problem("error_cell", text=ERROR_CODES.get(body[4], "#N/A"))
-    return bool(body[4]) if kind == "flag" else None
+        return Problem("error_cell", text=ERROR_CODES.get(entry_at(body, 4), "#N/A"))
+    return bool(entry_at(body, 4)) if kind == "flag" else None
 
 
 def _rk(packed: bytes) -> float:
     """Section 2.5.122: 30 bits of an integer or of a double, perhaps times 100."""
-    (bits,) = struct.unpack("<i", packed)
+    (bits,) = _unpack("<i", packed)
     value = bits >> 2 if bits & 2 else struct.unpack("<d", struct.pack("<ii", 0, bits & ~3))[0]
     return float(value / 100 if bits & 1 else value)

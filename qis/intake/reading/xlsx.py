@@ -13,6 +13,7 @@ from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 from qis.intake.reading.cells import Cell, Problem, column_position, tidy
+from qis.intake.reading.faults import decode, entry_at, required
 from qis.intake.reading.limits import Budget, Member, within
 from qis.intake.reading.markup import count_cells, elements
 from qis.intake.reading.number_formats import BUILT_IN, Format, format_of
@@ -38,7 +39,7 @@ def read_xlsx(package: Package, budget: Budget) -> list[Sheet]:
     budget.spend("cells", sum(map(count_cells, filter(None, [package[package.main], styles]))))
     wanted = ("workbookPr", "calcPr", "sheets")
     stated = {name: e for name, e in elements(package[package.main], wanted) if name in wanted}
-    links = ((entry.attrib["name"], _link(entry)) for entry in stated.get("sheets", ()))
+    links = ((required(entry.attrib, "name"), _link(entry)) for entry in stated.get("sheets", ()))
     parts = [(name, part) for name, link in links if (part := package.worksheet(link))]
     for _, part in parts:
         budget.spend("cells", count_cells(part, b"<c ", b"<c>", b"<c/", b":c "))
@@ -79,8 +80,10 @@ def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
     wanted = ("numFmts", "cellXfs")
     lists = {name: element for name, element in elements(part, wanted) if name in wanted}
     custom = lists.get("numFmts", ())
-    codes = BUILT_IN | {int(e.attrib["numFmtId"]): e.get("formatCode", "") for e in custom}
-    used = (int(style.get("numFmtId", 0)) for style in lists.get("cellXfs", ()))
+    codes = BUILT_IN | {
+        decode(int, required(e.attrib, "numFmtId")): e.get("formatCode", "") for e in custom
+    }
+    used = (decode(int, style.get("numFmtId", "0")) for style in lists.get("cellXfs", ()))
     return [format_of(codes.get(number, ""), dates_1904) for number in used]
 
 
@@ -88,12 +91,12 @@ def _sheet(name: str, part: Member, book: _Workbook, budget: Budget) -> Sheet:
     sheet, number = Worksheet(budget), 0
     for tag, element in elements(part, ["row"]):
         if tag == "row":
-            number = int(element.get("r") or number + 1)
+            number = decode(int, element.get("r") or str(number + 1))
             within("rows_in_a_sheet", number)
             within("cells_in_a_row", len(element))
             sheet.add_row(number, _cells(element, book))
         elif tag == "mergeCell":
-            first, _, last = element.attrib["ref"].replace("$", "").partition(":")
+            first, _, last = required(element.attrib, "ref").replace("$", "").partition(":")
             sheet.merge(_place(first), _place(last or first))
     return sheet.finished(name, book.dates_1904)
 
@@ -123,25 +126,25 @@ def _value(cell: Element, book: _Workbook) -> Cell:
         return Problem("formula_without_value") if has_formula and not is_empty_text else None
     if kind != "n":
         return _other_than_number(kind, saved, book)
-    number, style = float(saved), int(cell.get("s", 0))
+    number, style = decode(float, saved), decode(int, cell.get("s", "0"))
     if has_formula and number == 0 and book.zero_is_unsaved:
         return Problem("formula_without_value")
-    return book.formats[style](number) if style < len(book.formats) else number
+    return book.formats[style](number) if 0 <= style < len(book.formats) else number
 
 
 def _other_than_number(kind: str, saved: str, book: _Workbook) -> Cell:
     if kind == "s":
-        return book.strings[int(saved)]
+        return entry_at(book.strings, decode(int, saved))
     if kind == "b":
         return saved.strip() in ("1", "true")
     if kind == "d" and saved[4:5] == "-":
-        return tidy(datetime.fromisoformat(saved).replace(tzinfo=None))
+        return tidy(decode(datetime.fromisoformat, saved).replace(tzinfo=None))
     return _unescaped(saved)
 
 
 def _place(reference: str) -> tuple[int, int]:
     letters = reference.rstrip(_DIGITS)
-    return int(reference[len(letters) :]), _column(letters)
+    return decode(int, reference[len(letters) :]), _column(letters)
 
 
 _column = lru_cache(maxsize=1024)(column_position)
