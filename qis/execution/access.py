@@ -16,19 +16,26 @@ from qis.store.shared import BucketFile, Destination, DiskFile, SharedFile
 
 
 class Access(NamedTuple):
+    """Files for jobs to read, and who can open them: the workers, or only this machine."""
+
     files: dict[str, SharedFile]  # by name
     readers: Workers  # who can open them
     workers: Workers
 
     @property
     def is_shared(self) -> bool:
+        """Whether the workers open the files themselves, so that no data need be sent to them."""
         return self.readers is self.workers
 
 
 def access_to(
     paths: Mapping[str, Path], workers: Workers, objects: Mapping[str, BucketFile] | None = None
 ) -> Access:
-    """On a shared disk; or else as the `objects` that they mirror; or else only by the driver."""
+    """Find out how the workers can read these files.
+
+    They read them from a shared disk if they can, or else from the `objects` in a bucket that the
+    files mirror. Failing both, only the driver reads them.
+    """
     on_disk: dict[str, SharedFile] = {name: DiskFile.at(name, path) for name, path in paths.items()}
     if can_read(list(on_disk.values()), workers):
         return Access(on_disk, workers, workers)
@@ -43,7 +50,11 @@ def access_to(
 
 @contextmanager
 def destination(folder: Path, workers: Workers) -> Iterator[Destination]:
-    """Workers write there if each can, and if the driver can read what they have written."""
+    """Where jobs deliver the files that they make for a folder.
+
+    Workers write into the folder if each can, and if the driver can read what they have written.
+    Otherwise the files travel back to the driver.
+    """
     with Destination.marked(folder) as marked:
         samples = workers.on_other_machines(Job(_try_writing, (marked,)))
         is_shared = all(name and os.access(folder / name, os.R_OK | os.W_OK) for name in samples)
@@ -53,6 +64,7 @@ def destination(folder: Path, workers: Workers) -> Iterator[Destination]:
 
 
 def can_read(files: Sequence[SharedFile], workers: Workers) -> bool:
+    """Whether every worker of a cluster sees these very files, and may read them."""
     return not files or all(workers.on_other_machines(Job(_are_readable, (files,))))
 
 
@@ -64,6 +76,7 @@ def _are_readable(files: Sequence[SharedFile]) -> bool:
 
 
 def _try_writing(marked: Destination) -> str | None:
+    """Write an empty file to the destination. Return its name, or None if that failed."""
     with suppress(TransientError, OSError):
         marked.deliver({(name := f".{uuid.uuid4().hex}"): b""})
         return name

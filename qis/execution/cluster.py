@@ -31,6 +31,8 @@ _RESENDS = 3  # of data that was lost with its worker
 
 
 class _Here(NamedTuple):
+    """A value that is already at hand, in the place of a result that the workers keep."""
+
     value: object
 
     def result(self) -> object:
@@ -38,6 +40,8 @@ class _Here(NamedTuple):
 
 
 class ClusterWorkers(Workers):
+    """The workers of a Dask cluster."""
+
     def __init__(self, client: Client, wait_seconds: float) -> None:
         self._client, self._wait_seconds = client, wait_seconds
 
@@ -66,7 +70,10 @@ class ClusterWorkers(Workers):
             return list(self._client.run(job.__call__).values())
 
     def require_workers(self) -> None:
-        """An adaptive cluster starts a worker only once it has a task."""
+        """Wait until the cluster has a worker, or raise after the time that the settings allow.
+
+        An adaptive cluster starts a worker only once it has a task, so it is given one.
+        """
         if self._client.nthreads():
             return
         demand = self._client.submit(int, key=Job(self.require_workers).new_key())
@@ -81,6 +88,7 @@ class ClusterWorkers(Workers):
             demand.release()
 
     def _as_graph(self, jobs: list[Job[T]]) -> Iterator[tuple[Job[T], T]]:
+        """Submit all jobs at once, and yield each with its result, in order."""
         graph = {job.new_key(): (_with_kept, _bare(job), *job.kept.values()) for job in jobs}
         with _losses_as_transient():
             futures = deque(self._client.get(graph, list(graph), sync=False) if jobs else ())
@@ -88,7 +96,7 @@ class ClusterWorkers(Workers):
                 yield job, self._result(futures.popleft())
 
     def _scattered(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Job[T], T]]:
-        """Jobs that carry data are made and sent as workers become free: memory stays flat."""
+        """Send jobs that carry data as workers become free, so that memory stays flat."""
         sent: deque[tuple[Job[T], Future[T]]] = deque()
         for job in jobs:
             sent.append((job, self._send(job)))
@@ -107,6 +115,7 @@ class ClusterWorkers(Workers):
             return future
 
     def _received(self, job: Job[T], future: Future[T]) -> tuple[Job[T], T]:
+        """Wait for a job's result. If its data was lost with a worker, send the job again."""
         with _losses_as_transient():
             for _ in range(_RESENDS):
                 with suppress(CancelledError):
@@ -115,7 +124,10 @@ class ClusterWorkers(Workers):
             return job, self._result(future)
 
     def _result(self, future: Future[T]) -> T:
-        """Dask gives a dead worker's jobs to the others, but waits for ever if none is left."""
+        """Wait for a future's result, and check meanwhile that the cluster still has workers.
+
+        Dask gives a dead worker's jobs to the others, but waits for ever if none is left.
+        """
         while True:
             with suppress(TimeoutError):
                 result: T = future.result(timeout=_CONNECT_SECONDS / 5)
@@ -124,15 +136,17 @@ class ClusterWorkers(Workers):
 
 
 def _bare(job: Job[T]) -> Job[T]:
-    """What a cluster keeps are futures, which Dask must see as the task's own arguments."""
+    """The job without its futures, which Dask must get as the task's own arguments."""
     return replace(job, kept=dict.fromkeys(job.kept, _Here(None)))
 
 
 def _with_kept(job: Job[T], *results: object) -> T:
+    """Run a job, given the results of the futures that were taken out of it."""
     return replace(job, kept=dict(zip(job.kept, map(_Here, results), strict=True)))()
 
 
 def _is_light(jobs: Sequence[Job[T]]) -> bool:
+    """Whether the jobs carry so little data that all can be sent as one graph."""
     buffers: list[pickle.PickleBuffer] = []
     size = len(pickle.dumps(list(map(_bare, jobs)), 5, buffer_callback=buffers.append))
     return size + sum(buffer.raw().nbytes for buffer in buffers) < _LARGEST_GRAPH
@@ -140,6 +154,7 @@ def _is_light(jobs: Sequence[Job[T]]) -> bool:
 
 @contextmanager
 def connected(settings: Cluster) -> Iterator[Workers]:
+    """Connect to the cluster, once it has a worker and all machines run the same versions."""
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     options = {
         "timeout": _CONNECT_SECONDS,
@@ -165,7 +180,7 @@ def connected(settings: Cluster) -> Iterator[Workers]:
 
 
 def _security(settings: Cluster) -> Security | None:
-    """Without these settings, Dask's own configuration applies."""
+    """The TLS settings from study.toml, or None to let Dask's own configuration apply."""
     files = {
         "tls_ca_file": settings.ca_file,
         "tls_client_cert": settings.certificate,
@@ -186,6 +201,7 @@ def _security(settings: Cluster) -> Security | None:
 
 @contextmanager
 def _losses_as_transient() -> Iterator[None]:
+    """Raise a lost worker or connection as a TransientError, and a job's failure as its cause."""
     try:
         yield
     except JobFailed as failed:

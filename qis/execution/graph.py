@@ -14,7 +14,10 @@ T = TypeVar("T")
 
 
 def task(job: Job[object], *earlier: Task) -> Task:
-    """The job's function gets the results of the `earlier` tasks before its own arguments."""
+    """A Dask task that runs the job once the `earlier` tasks are done.
+
+    The job's function gets their results before its own arguments.
+    """
     from dask.delayed import delayed
 
     key = job.new_key()
@@ -23,9 +26,10 @@ def task(job: Job[object], *earlier: Task) -> Task:
 
 
 def each(tasks: Sequence[Task], position: int) -> list[Task]:
-    """One part of every task's result."""
+    """For each task, a task that picks the element at this position from its result."""
     return [task(Job(getitem, (position,)), earlier) for earlier in tasks]
 
 
 def gather(*results: T) -> list[T]:
+    """The arguments as a list. As a job, it collects the results of earlier tasks."""
     return list(results)

@@ -16,7 +16,7 @@ SAME_VERSION = "Install the same qis and libraries on every machine, and start i
 
 
 class JobFailed(Exception):
-    """Dask logs an exception, which may quote a bank's file. This one only carries it."""
+    """Carries a job's exception without its text, which Dask would log and may quote a bank."""
 
     cause: Exception
 
@@ -29,6 +29,8 @@ class Kept(Protocol):
 
 @dataclass(frozen=True, repr=False)
 class Job(Generic[T]):
+    """A function with its arguments, to be run on any worker under the sender's definitions."""
+
     function: Callable[..., T]  # its name is the task's, in Dask's dashboard
     arguments: tuple[object, ...] = ()
     size: int = 1  # in the units of its step
@@ -46,10 +48,11 @@ class Job(Generic[T]):
         return vars(self) | {"code": self.code or code_digest()}
 
     def __dask_tokenize__(self) -> str:
-        """No two jobs count as the same. Dask would pickle and load each, to find that out."""
+        """A token that no other job has, which spares Dask pickling each job to compare them."""
         return self._token
 
     def new_key(self) -> str:
+        """A unique key for Dask, which starts with the function's name."""
         return f"{self!r}-{uuid.uuid4().hex}"
 
     def __call__(self, *earlier_results: object) -> T:
@@ -66,7 +69,10 @@ class Job(Generic[T]):
         raise failed  # outside the handler, so that no traceback chains to the cause
 
     def _require_same(self) -> None:
-        """A worker may have joined after the checks, and a file may have changed."""
+        """Raise if this worker runs another version of qis, or a file of the job has changed.
+
+        A worker may have joined after the cluster was checked.
+        """
         if self.code and self.code != code_digest():
             raise QisError(f"A worker runs another version of qis. {SAME_VERSION}")
         if changed := next((file for file in self.reads if not file.is_same()), None):
@@ -78,6 +84,7 @@ class Job(Generic[T]):
 
 @contextmanager
 def causes_raised() -> Iterator[None]:
+    """Raise a failed job's own exception in place of the JobFailed that carries it."""
     try:
         yield
     except JobFailed as failed:

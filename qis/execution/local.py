@@ -29,6 +29,8 @@ _MOST_ON_WINDOWS = 60  # processes that it can wait for at once
 
 
 class LocalWorkers(Workers):
+    """This machine's cores."""
+
     @property
     def count(self) -> int:
         from dask.system import CPU_COUNT
@@ -76,6 +78,7 @@ class LocalWorkers(Workers):
 
     @contextmanager
     def _pool(self, jobs: Sequence[Job[T]]) -> Iterator[Executor]:
+        """Processes if the jobs have enough Python code to repay starting them, or else threads."""
         if min(self.count, len(jobs)) < 2 or sum(j.python_seconds for j in jobs) < _WORTH_PROCESSES:
             with ThreadPoolExecutor(self.count) as threads:
                 yield threads
@@ -102,7 +105,7 @@ def _run_into_box(job: Job[T]) -> list[T]:
 
 
 def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    """Make a worker process leave Ctrl-C to its parent, and end when the parent ends."""
     import psutil
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

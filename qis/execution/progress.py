@@ -11,6 +11,7 @@ _listener: ContextVar[Listener] = ContextVar("listener", default=lambda step, do
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
+    """Report the progress of the steps that start within this block to the listener."""
     token = _listener.set(listener)
     try:
         yield
@@ -19,6 +20,8 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 class Step:
+    """A long piece of work, which tells the listener how much of its total is done."""
+
     def __init__(self, name: str, total: int) -> None:
         self._name, self._total, self._done, self._tell = name, total, 0, _listener.get()
         self.advance(0)
@@ -30,5 +33,5 @@ class Step:
 
 
 def note(text: str) -> None:
-    """On how the work is done. It is no finding, as the tables do not depend on it."""
+    """Print a remark on how the work is done. It is no finding, as no table depends on it."""
     print(f"Note: {text}", file=sys.stderr, flush=True)

@@ -1,7 +1,8 @@
-"""A shuffle: each sender gives a parcel for each of so many receivers, which get theirs in order.
+"""A shuffle: each sending task makes a parcel for each receiving task.
 
-A cluster uses Dask's. On one machine each sender writes a file: Dask's shuffle on disk is slower,
-and holds up to 2 GB in memory before it writes (benchmarks/shuffle.py).
+A receiver gets its parcels in the order of the senders. A cluster uses Dask's shuffle. On one
+machine each sender writes a file: Dask's shuffle on disk is slower, and holds up to 2 GB in memory
+before it writes (benchmarks/shuffle.py).
 """
 
 import pickle
@@ -31,6 +32,7 @@ class Spilled(NamedTuple):
 
 
 def spill(results: Iterable[object], scratch: str) -> list[Spilled]:
+    """Write the results to one new file in the folder `scratch`, and return where each lies."""
     spilled = []
     with (path := Path(scratch, uuid.uuid4().hex)).open("wb") as file:
         for result in results:
@@ -40,13 +42,17 @@ def spill(results: Iterable[object], scratch: str) -> list[Spilled]:
 
 
 def through_files(senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
+    """A task for each of `count` receivers, which reads its parcels from the senders' files."""
     sent = task(Job(gather), *(task(Job(spill, (str(scratch),)), sender) for sender in senders))
     waiting = set(range(count))
     return [task(Job(_collect, (receiver, waiting)), sent) for receiver in range(count)]
 
 
 def _collect(sent: Sequence[Sequence[Spilled]], receiver: int, waiting: set[int]) -> list[object]:
-    """The receivers are threads, which share `waiting`. The last one frees the disk."""
+    """Read one receiver's parcels. The last receiver to finish deletes the files.
+
+    The receivers are threads, which share the set `waiting`.
+    """
     received = [parcels[receiver].result() for parcels in sent]
     waiting.discard(receiver)
     if not waiting:
@@ -57,7 +63,10 @@ def _collect(sent: Sequence[Sequence[Spilled]], receiver: int, waiting: set[int]
 
 
 def through_dask(senders: Sequence[Task], count: int, method: Literal["disk", "p2p"]) -> list[Task]:
-    """Dask moves a frame with a row for each parcel many times faster than all their rows."""
+    """A task for each of `count` receivers, which gets its parcels through Dask's shuffle.
+
+    Each parcel is one row of a frame: Dask moves that many times faster than the rows within it.
+    """
     import dask
     import dask.dataframe as dd
 
@@ -70,10 +79,11 @@ def through_dask(senders: Sequence[Task], count: int, method: Literal["disk", "p
 
 
 def _address(parcels: Sequence[object], sender: int) -> pd.DataFrame:
-    """Parcels travel as bytes, since a cluster's shuffle holds only what Arrow can."""
+    """A sender's parcels as a frame of bytes, since a cluster shuffles only what Arrow can hold."""
     held = np.fromiter((pickle.dumps(parcel, 5) for parcel in parcels), object, len(parcels))
     return pd.DataFrame({"receiver": np.arange(len(held)), "sender": sender, "parcel": held})
 
 
 def _unpack(frame: pd.DataFrame) -> list[object]:
+    """The parcels in a receiver's frame, in the order of their senders."""
     return [pickle.loads(parcel) for parcel in frame.sort_values("sender")["parcel"]]

@@ -11,7 +11,7 @@ _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # mallopt(3)
 
 
 def keep_freed_memory() -> None:
-    """glibc hands large arrays back to the system at once, and then pays to get them again."""
+    """Make glibc keep freed memory for the next array, as getting it from the system is slow."""
     if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         tune(_MMAP_MAX, 0)
         tune(_TRIM_THRESHOLD, 512 << 20)
@@ -20,13 +20,16 @@ def keep_freed_memory() -> None:
 
 
 def start_no_blas_threads() -> None:
-    """NumPy and SciPy would each start one for every core, which spin while they wait for work."""
+    """Keep NumPy and SciPy from starting a thread for each core, which would spin while idle."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when they are imported
 
 
 @contextmanager
 def never_collected() -> Iterator[None]:
-    """For imports: what they make lasts as long as the process, so no search for garbage pays."""
+    """Exempt the objects made within this block from garbage collection.
+
+    This is for imports: what they make lasts as long as the process, so no search for garbage pays.
+    """
     gc.disable()
     try:
         yield

@@ -18,14 +18,20 @@ _SCHEDULER = "The scheduler"
 
 
 def require_same_python(client: Client) -> None:
-    """Dask says this without running anything of ours, which could kill another Python."""
+    """Raise unless all machines have this machine's versions of Python and Dask.
+
+    Dask reports them without running any of our code, which could kill another Python.
+    """
     told = cast("VersionsDict", client.get_versions())
     machines = {_SCHEDULER: told["scheduler"]} | {_worker(a): v for a, v in told["workers"].items()}
     _require_alike(_of_dask(told["client"]), {who: _of_dask(v) for who, v in machines.items()})
 
 
 def require_same_qis(client: Client) -> None:
-    """The function travels by its name, and so fails where this qis is not installed."""
+    """Raise unless all machines have this machine's versions of qis and its main libraries.
+
+    The function that reports them travels by its name, and so fails where qis is not installed.
+    """
     try:
         answers = {_SCHEDULER: client.run_on_scheduler(installed)}
     except (ImportError, AttributeError) as error:
@@ -39,6 +45,7 @@ def require_same_qis(client: Client) -> None:
 
 
 def installed() -> Versions:
+    """The versions of qis and its main libraries on the machine that runs this."""
     libraries = {name: version(name) for name in ("numpy", "pandas", "pyarrow")}
     return {"qis": f"{version('basel-qis')}+{code_digest()[:8]}"} | libraries
 

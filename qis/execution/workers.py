@@ -14,11 +14,15 @@ T = TypeVar("T")
 
 
 class Wanted(NamedTuple):
+    """The tasks to compute: lists whose results the driver gets, and tasks whose results stay."""
+
     gathered: Sequence[Sequence[Task]]  # on the driver
     kept: Sequence[Task] = ()
 
 
 class Workers(ABC):
+    """Runs jobs, on this machine's cores or on a cluster."""
+
     @property
     @abstractmethod
     def count(self) -> int:
@@ -30,22 +34,26 @@ class Workers(ABC):
 
     @abstractmethod
     def compute(self, wanted: Wanted, scratch: Path) -> tuple[list[list[object]], list[Kept]]:
-        """Runs tasks that depend on others. What is kept may lie in the folder `scratch`."""
+        """Run a graph of tasks. Return the gathered results, and a handle on each kept one.
+
+        Kept results may lie in the folder `scratch`.
+        """
 
     @abstractmethod
     def shuffle(self, senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
-        """For each of so many receivers, the parcels that the senders give for it."""
+        """A task for each of `count` receivers, whose result is its parcel from every sender."""
 
     @abstractmethod
     def on_other_machines(self, job: Job[T]) -> list[T]:
-        """Its result on each worker of a cluster."""
+        """Run the job once on each worker of a cluster. Without a cluster, it is not run."""
 
     def run(self, jobs: Iterable[Job[T]], step: Step) -> list[T]:
+        """Run the jobs, and return their results in order."""
         results: list[T] = []
         self.run_into(results.append, jobs, step)
         return results
 
     def shares(self, work: Sequence[T], largest: int) -> list[Sequence[T]]:
-        """The work in runs of at most that length, and at least one for each worker."""
+        """Split the work into slices of at most `largest` items, and enough for all cores."""
         length = max(1, min(largest, math.ceil(len(work) / self.count)))
         return [work[start : start + length] for start in range(0, len(work), length)]

@@ -17,6 +17,8 @@ from qis.rules.inputs import Inputs
 
 @dataclass(frozen=True)
 class _Names(CheckNames[Figure], Scope):
+    """What the names and functions in a check's formula stand for."""
+
     inputs: Inputs
     previous: Inputs
     unit_is_stated: Figure  # by the supervisor, in a map or a correction
@@ -45,7 +47,11 @@ def checked(
     waivers: list[Correction],
     vouched: Collection[str],
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """The inputs, with the status that the checks give them. Each check sees those before it."""
+    """Run the checks in order, and return the inputs with their new status and the findings.
+
+    A check does not see the values that an earlier one withdrew. `vouched` are the banks whose unit
+    the supervisor stated.
+    """
     inputs = Inputs(table, euro)
     names = _Names(inputs, Inputs(previous, euro, inputs.banks), Figure(inputs.banks.isin(vouched)))
     status, banks = table["status"].to_numpy(dtype=object, copy=True), inputs.banks.tolist()
@@ -64,6 +70,7 @@ def checked(
 
 
 def _failures(names: _Names) -> Iterator[tuple[Check, _Names, Mask]]:
+    """Each check that some bank fails, with its scope and a mask of those banks."""
     for check in checks():
         scope = replace(names, item=check.item, is_own=check.rule.is_own)
         hit = np.broadcast_to(scope.evaluate(str(check.rule.when)).holds, len(names.inputs.banks))
@@ -72,7 +79,10 @@ def _failures(names: _Names) -> Iterator[tuple[Check, _Names, Mask]]:
 
 
 def _outlier(figure: Figure, fences: Figure, fewest: Figure) -> Figure:
-    """Further from the quartiles than so many interquartile ranges, given enough peers."""
+    """Whether a figure is more than `fences` interquartile ranges beyond the quartiles.
+
+    With fewer than `fewest` banks, none is.
+    """
     peers = figure.values[~np.isnan(figure.values)]
     if not len(peers):
         return Figure(False)

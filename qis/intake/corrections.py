@@ -41,6 +41,8 @@ _LAYOUT = Layout.of(
 
 @dataclass(frozen=True)
 class Correction:
+    """One decision of the analyst on one bank, such as to set a value or to waive a check."""
+
     bank_id: str
     reference_date: str | None  # None: every date
     action: str
@@ -54,6 +56,7 @@ class Correction:
 
     @property
     def what(self) -> str:
+        """The decision in words, for a finding."""
         return {
             "set": f"set {self.item} to {self.value}",
             "remove": f"remove {self.item}",
@@ -64,21 +67,24 @@ class Correction:
         }[self.action]
 
     def names(self, file: str) -> bool:
-        """Whether it applies to that file, by the whole path or the end of it."""
+        """Whether the correction applies to that file, by the whole path or the end of it."""
         return self.file is None or f"/{file}".endswith("/" + self.file.replace("\\", "/"))
 
     def finding(self, used: bool) -> Finding:
+        """The finding that says that the correction was applied, or that it found no use."""
         place = {"bank_id": self.bank_id, "item": self.item}
         fields = {"what": self.what, "reason": self.reason}
         rule = "corrected" if used else "correction_unused"
         return finding(rule, file=self.origin[0], cell=self.origin[1], **place, **fields)
 
     def record(self) -> dict[str, Any]:
+        """The correction as a row of the corrections file."""
         stated = {name: getattr(self, name) for name in COLUMNS}
         return stated | {"value": self.value and (self.value.text or self.value.number)}
 
 
 def columns_taken(action: str) -> tuple[str, ...]:
+    """Which of the columns item, value and rule an action may fill."""
     return _TAKES.get(action, ())
 
 
@@ -100,7 +106,7 @@ def read_corrections(
 
 
 def decimal_mark(file: File, conventions: Conventions) -> str | None:
-    """The one with which the file's values are read, if any is settled."""
+    """The decimal mark with which a corrections file is read, if any is settled."""
     records, _ = read_records(file, conventions, [_LAYOUT])
     if not records:
         return conventions.decimal
@@ -148,6 +154,7 @@ def outdated(
 
 
 def waived(findings: pd.DataFrame, waiver: Correction) -> pd.Series:
+    """A mask of the findings that a waiver covers."""
     covered = (findings["bank_id"] == waiver.bank_id) & (findings["rule"] == waiver.rule)
     return covered & (findings["item"] == waiver.item) if waiver.item else covered
 
@@ -212,7 +219,7 @@ def _correction(record: Record) -> Correction:
 
 
 def _restates(record: Record, column: str) -> bool:
-    """A cell that only says again what the action says."""
+    """Whether a cell only says again what the action says."""
     said = record.text("action").lower(), column, record.text(column).lower()
     return said in (("unit", "item", "unit"), ("exclude", "value", "true"))
 
@@ -229,6 +236,7 @@ def _waivable_rule(record: Record) -> str:
 
 
 def _clash(one: Correction, other: Correction) -> bool:
+    """Whether two corrections decide the same item of a bank, for the same date and file."""
     dates = {one.reference_date, other.reference_date}
     files = {one.file, other.file}
     at_once = all(len(stated - {None}) < 2 for stated in (dates, files))

@@ -37,6 +37,8 @@ _LABEL = re.compile(r"^(item )?(label|description)\b")
 
 @dataclass(frozen=True)
 class _Sample:
+    """The top of a table, from which its columns are guessed."""
+
     sheet: Sheet
     row: int
     headings: dict[int, str]
@@ -48,14 +50,17 @@ class _Sample:
         return self.row > 0
 
     def values(self, position: int) -> list[str]:
+        """The different texts in a column."""
         cells = (cell_at(cells, position) for cells in self.below)
         return list(dict.fromkeys(as_text(cell) for cell in cells if cell is not None))
 
     def position(self, pattern: re.Pattern[str]) -> int | None:
+        """The position of the first heading that fits the pattern."""
         return next((n for n, text in self.headings.items() if pattern.search(_words(text))), None)
 
 
 def draft_map(contents: Contents, sheet: str | None = None, table: str | None = None) -> str:
+    """The TOML text of a map for the file's table that best fits a kind that qis reads."""
     candidates = [
         t for s in contents.sheets if sheet in (None, s.name, s.member) and (t := _table_on(s))
     ]
@@ -116,12 +121,14 @@ def _may_name_period(cell: Cell) -> bool:
 
 
 def _fit(found: _Sample, kind: str) -> tuple[float, int]:
+    """How well the headings suit a kind of table; and to break ties, the number of rows."""
     meant = {_guess(text, kind) for text in found.headings.values()} - {None}
     required = TableMap(table=kind).target.required
     return len(meant) - len(set(required) - meant) + (kind == SUBMISSIONS) / 2, len(found.below)
 
 
 def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iterator[str]:
+    """The draft's lines above [columns]: file, sheet, kind of table, unit and currency."""
     folder = {SUBMISSIONS: "inbox/", "exposures": "exposures/*/"}.get(kind, "")
     yield f"files = {_quoted(folder + file.rpartition('/')[2])}  # * stands for anything"
     if name := found.sheet.name or found.sheet.member:
@@ -148,6 +155,7 @@ def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iter
 
 
 def _columns(found: _Sample, kind: str) -> Iterator[str]:
+    """The draft's lines under [columns]: each heading's first values, and its likely meaning."""
     target, offered = TableMap(table=kind).target, set[str]()
     best = _best_headings(found, kind)
     for position, text in found.headings.items():
@@ -192,6 +200,7 @@ def _fallbacks(found: _Sample, position: int, kind: str) -> list[str]:
 
 
 def _source(heading: str, values: list[str], target: Layout, name: str) -> str:
+    """The TOML value that reads one of our columns from this heading."""
     field = target.columns[name]
     if field.type == "choice" and not {value.lower() for value in values} <= set(field.labels):
         codes = (
@@ -223,6 +232,7 @@ def _measure_keys(heading: str, values: list[str], field: Field) -> str | None:
 
 
 def _items_of_long_table(found: _Sample, offered: set[str]) -> Iterator[str]:
+    """The draft's lines for a table with a row for each item: its codes, with guesses."""
     value, code, label = map(found.position, (_VALUE, _CODE, _LABEL))
     code = label if code is None else code
     if value is None or code is None:
@@ -254,6 +264,7 @@ def _labels(found: _Sample, code: int, label: int) -> Iterator[tuple[str, str]]:
 
 
 def _guess(text: str, kind: str) -> str | None:
+    """The column or item that a heading or a label probably means."""
     target, words = TableMap(table=kind).target, _words(text)
     exact = next(iter(Headings.of(0, [text], target).matches), None)
     if exact and exact.replace("_", " ").replace(".", " ") == words:
@@ -280,6 +291,6 @@ def _key(name: str) -> str:
 
 
 def _quoted(text: str | None) -> str:
-    """As a TOML string on one line, whatever the file holds."""
+    """The text as a TOML string on one line, whatever the file holds."""
     plain = "".join(c if c.isprintable() else " " for c in text or "")
     return json.dumps(plain, ensure_ascii=False)

@@ -23,6 +23,8 @@ _WHERE_ITEMS_ARE = "See the data dictionary. A study's own items are known only 
 
 
 class Fact(NamedTuple):
+    """One item of one bank and date as a file states it, with its cell."""
+
     bank_id: str
     reference_date: str
     scope: str | None
@@ -51,6 +53,7 @@ class Facts:
             yield Fact(*owner, item, number, text, value is None, sheet, cell, entry.datapoint)
 
     def add(self, entries: list[Entry], notation: Notation, scope: str | None) -> None:
+        """Read a document's entries as values, and keep each under its bank and date."""
         given = [entry for entry in entries if entry.value.content is not None]
         owners = Owners(given, notation, scope)
         self.findings += owners.findings
@@ -64,7 +67,7 @@ class Facts:
                 self._refuse(owner, item.name, entry, Problem("perhaps_unplaced"))
 
     def cast_doubt(self, loss: Loss) -> None:
-        """A part that was not read may hold any of a bank's amounts."""
+        """Mark the banks that an unread part concerns, since it may hold any of their amounts."""
         owners = list(dict.fromkeys(owner for owner, _ in self._held))
         banks, found = loss.banks_concerned({owner.bank_id for owner in owners}), loss.finding
         entry = Entry(NOWHERE, NOWHERE, None, Spot(None, found.sheet, found.cell))
@@ -75,7 +78,7 @@ class Facts:
             self.findings.append(found)
 
     def settle_measures(self) -> None:
-        """What cells and headings say of their amounts becomes the bank's unit and currency."""
+        """Make what cells and headings say of their amounts the bank's unit and currency."""
         for owner, stated in self._stated.items():
             self._settle_unit(owner, [given for given in stated if given[0] != "unit"])
             signs = {value.currency: entry for _, value, entry in reversed(stated)}
@@ -83,6 +86,7 @@ class Facts:
                 self._settle_currency(owner, sign, signs[sign])
 
     def _settle_unit(self, owner: Owner, amounts: list[tuple[str, Value, Entry]]) -> None:
+        """Keep the unit that all amounts state, or refuse those that differ from the bank's."""
         units = {value.unit for _, value, _ in amounts}
         if len(units) == 1 and None not in units:
             return self._hold(owner, "unit", Value(units.pop()), amounts[0][2])
@@ -101,6 +105,7 @@ class Facts:
             self._hold(owner, "currency", Value(text=currency(sign)), entry)
 
     def _add_known(self, owner: Owner, entry: Entry, notation: Notation) -> bool:
+        """Keep or refuse an entry of an item that banks report. Return False for any other."""
         item = item_named(entry.item or "")
         if item is None or item.supervisor:
             return False
@@ -116,7 +121,11 @@ class Facts:
         return True
 
     def _add_unknown(self, owner: Owner, entry: Entry) -> None:
-        """A misspelt item must not pass for one that the bank does not have."""
+        """Report an entry without a known item.
+
+        If its name is misspelt, the item becomes faulty: it must not pass for one that the bank
+        lacks.
+        """
         if entry.item is None and isinstance(entry.value.content, Problem):
             self._report(owner, None, entry, entry.value.content)
         elif not entry.item:
@@ -137,6 +146,7 @@ class Facts:
         return meant if re.findall(r"\d+", name) in ([], re.findall(r"\d+", meant)) else None
 
     def _hold(self, owner: Owner, item: str, value: Value, entry: Entry) -> None:
+        """Keep an item's value, or refuse the item if the file has already given another."""
         earlier, first = self._held.setdefault((owner, item), (value, entry))
         if earlier is not None and earlier != value:
             places = {"first_place": _place(first, entry), "second_place": _place(entry, first)}
@@ -144,12 +154,13 @@ class Facts:
             self._refuse(owner, item, entry, problem)
 
     def _refuse(self, owner: Owner, item: str, entry: Entry, problem: Problem) -> None:
+        """Report a problem with an item, and mark the item as faulty if that is an error."""
         self._report(owner, item, entry, problem)
         if rules()[problem.rule].severity == "error":
             self._held[owner, item] = (None, entry)
 
     def _report(self, owner: Owner, item: str | None, entry: Entry, problem: Problem) -> None:
-        """A currency or unit column repeats its fault in every row, which is said once."""
+        """Add a finding, but only once for a currency or unit that repeats it in every row."""
         _, sheet, cell = entry.value
         repeats = item in OF_AMOUNTS or problem.rule == "blank_currency"
         occasion = (owner, item, problem.rule, None if repeats else (sheet, cell))
@@ -164,6 +175,7 @@ def _reportable() -> list[str]:
 
 
 def _place(entry: Entry, other: Entry) -> str:
+    """An entry's place in words, with its sheet only if the other entry is on another."""
     _, sheet, cell = entry.value
     if cell is None:
         return str(sheet)

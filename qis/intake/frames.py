@@ -27,7 +27,7 @@ def source_of(
     conventions: Conventions,
     maps: Sequence[TableMap] = (),
 ) -> Source:
-    """A file's tables of these kinds, through the maps for them if there are any."""
+    """Open a file's tables of these kinds, through the maps for them if there are any."""
     sought = [layouts()[kind] for kind in kinds]
     fitting = [table_map for table_map in maps_for(file, maps) if table_map.table in kinds]
     with naming(file):
@@ -61,7 +61,10 @@ def in_one_currency(
 def read_frame(
     tables: Sequence[Tabular], layout: Layout, names: Names | None = None
 ) -> pd.DataFrame:
-    """Every column of the layout, with each row's place and `fault`: why it cannot be used."""
+    """The tables' rows as one frame, with every column of the layout.
+
+    Each row also has its file, sheet and row number, and in `fault` why it cannot be used.
+    """
     parts = []
     for table in tables:
         with naming(table.file):
@@ -105,7 +108,7 @@ def doubts(frame: pd.DataFrame, layout: Layout) -> Iterator[Finding]:
 
 
 def _without_repeats(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """A sound row that is given twice counts once. Rows that contradict each other are all bad.
+    """Drop the repeats of a sound row, and mark rows that contradict each other as bad.
 
     Every bad row stays, to be counted: two may look alike only because neither could be read.
     """

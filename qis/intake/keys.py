@@ -19,6 +19,10 @@ _STRAY = 0.25  # of a bank's amounts on this date; fewer on another are no submi
 
 
 def on_keys(day: str, euro: float, inputs: pd.DataFrame, earlier: int) -> Iterator[Finding]:
+    """Findings on a period's date and banks, such as two identifiers that seem to be one bank.
+
+    `earlier` is the number of banks with sound figures in earlier periods.
+    """
     banks = sorted(inputs["bank_id"].unique())
     if len(banks) < earlier / 2:
         yield finding("few_banks", count=len(banks), earlier=earlier)
@@ -32,7 +36,7 @@ def on_keys(day: str, euro: float, inputs: pd.DataFrame, earlier: int) -> Iterat
 
 
 def slipped_dates(facts: pd.DataFrame, day: str) -> dict[str, list[Finding]]:
-    """By date: submissions a few days off this month's end, which were probably meant for it."""
+    """Findings, by their date, on submissions a few days off this month's end."""
 
     def is_near(other: str) -> bool:
         return 0 < abs(date.fromisoformat(other) - date.fromisoformat(day)).days <= _SLIP_DAYS
@@ -51,6 +55,7 @@ def slipped_dates(facts: pd.DataFrame, day: str) -> dict[str, list[Finding]]:
 
 
 def similar_banks(banks: Iterable[str]) -> Iterator[Finding]:
+    """Findings on identifiers that differ only by case, punctuation or zeros, as 007 and 7.0."""
     return _alike(
         "similar_bank_id", {bank: key(re.sub(r"\.0+$", "", bank)).lstrip("0") for bank in banks}
     )
@@ -79,6 +84,7 @@ def stray_items(facts: pd.DataFrame, day: str) -> Iterator[Finding]:
 
 
 def _alike(rule: str, likeness: dict[str, str]) -> Iterator[Finding]:
+    """A finding on each bank that has the same text in `likeness` as an earlier one."""
     alike = defaultdict(list)
     for bank in sorted(likeness):
         alike[likeness[bank]].append(bank)

@@ -40,6 +40,8 @@ _OF_WORKBOOKS = Layout.of(
 
 @dataclass(frozen=True)
 class MappedCell:
+    """The item that a cell of an official template holds."""
+
     item: str
     name: str
     deduction: bool
@@ -67,12 +69,15 @@ class Target:
 
     @property
     def described(self) -> str:
+        """The target's sheet, label and heading in words, for a message."""
         parts = {"sheet": self.sheet, "label": self.label, "heading": self.heading}
         return " and ".join(f"the {part} '{text}'" for part, text in parts.items() if text)
 
 
 @dataclass
 class Maps:
+    """All maps of a study, indexed in each of the ways in which a layout looks a cell up."""
+
     cells: dict[CellKey, MappedCell] = field(default_factory=dict)
     datapoints: dict[tuple[str, str], MappedCell] = field(default_factory=dict)
     templates: set[str] = field(default_factory=set)
@@ -105,7 +110,10 @@ def load_maps(files: Iterable[File], conventions: Conventions) -> Maps:
 
 @lru_cache(maxsize=4096)
 def template_key(name: Cell) -> str:
-    """C 02.00, c_02.00.a and C_02.00.b are one template. Suffixes w to z split it by currency."""
+    """A template's name for comparing: C 02.00, c_02.00.a and C_02.00.b are one template.
+
+    Suffixes w to z split a template by currency, and so are kept.
+    """
     return re.sub(r"(?<=\d)[a-v]$", "", key(name))
 
 
@@ -115,7 +123,7 @@ def cell_key(template: Cell, row: Cell, column: Cell) -> CellKey:
 
 @lru_cache(maxsize=4096)
 def _code(cell: Cell) -> int | None:
-    """0010, r0010 and the 10 that Excel makes of it are one code."""
+    """A row's or a column's code as a number: 10 for 0010, r0010 and Excel's 10."""
     found = re.fullmatch(r"[rc]?(\d{1,6})([.,]0+)?", as_text(cell).lower(), re.ASCII)
     return int(found[1]) if found else None
 
@@ -136,6 +144,7 @@ def _filed_items() -> Iterator[File]:
 
 
 def _add_cell(maps: Maps, record: Record, is_shipped: bool) -> None:
+    """Enter one row of a map of official cells into each index of the maps."""
     template, row, column = (record.text(name) for name in ("template", "row", "column"))
     place = cell_key(template, row, column)
     if None in place:
@@ -201,6 +210,7 @@ def _is_deduction(record: Record) -> bool:
 
 
 def _checked(name: str, targets: list[Target]) -> list[Target]:
+    """Return a map's targets, or raise if it lacks the bank or the date, or has an item twice."""
     for needed in KEYS:
         if not any(target.item == needed for target in targets):
             raise QisError(f"{name}: add a row that says where the workbook has {needed}.")

@@ -54,10 +54,10 @@ def rates_in_force(rates: Rates, day: str) -> Rates:
 
 
 def earlier_rates(rates: Rates, day: str, inputs: pd.DataFrame) -> Iterator[Finding]:
-    """Notes on the rates that stand in for that day's.
+    """Notes on the earlier rates that stand in for that day's.
 
-    A bank gets one for its own currency. The others, which books and the rules' limits may need,
-    share one.
+    A bank gets a note for its own currency. The other currencies, which books and the rules' limits
+    may need, share one.
     """
     for fixed, of_day in rates_in_force(rates, day).items():
         if fixed == day:
@@ -99,7 +99,10 @@ def unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Find
 def converted(
     inputs: pd.DataFrame, sent: pd.DataFrame, currency: str, rates: Mapping[str, float], day: str
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """The inputs with `value`. `sent` holds each counting file's rows, with its own unit."""
+    """Add `value` to the inputs: each amount in whole units of the study's currency.
+
+    `sent` holds the rows of each file that counts, since a file may have its own unit.
+    """
     amounts = inputs[inputs["item"].isin(items_matching("amounts"))]
     unit, unit_findings = _applying("unit", "stated", 1.0, amounts, inputs, sent)
     stated_in, currency_findings = _applying("currency", "text", currency, amounts, inputs, sent)
@@ -137,7 +140,7 @@ def _applying(
     inputs: pd.DataFrame,
     sent: pd.DataFrame,
 ) -> tuple[pd.Series, list[Finding]]:
-    """Per amount, its unit or currency: the supervisor's, else its file's, else its bank's.
+    """Each amount's unit or currency: the supervisor's, else its file's, else its bank's.
 
     It is null where the one that applies is faulty.
     """
@@ -160,7 +163,10 @@ def _applying(
 
 
 def _borrowed(rows: pd.DataFrame, amounts: pd.DataFrame) -> Iterator[Finding]:
-    """A file of profile items speaks for the bank. One with amounts may speak only for itself."""
+    """Findings on files whose unit or currency is taken from another file with amounts.
+
+    A file of profile items speaks for the bank. One with amounts may speak only for itself.
+    """
     sent = amounts[(amounts["source"] == "bank") & amounts["bank_id"].isin(rows["bank_id"])]
     with_amounts = set(zip(sent["bank_id"], sent["file"], strict=True))
     for row in rows.itertuples():

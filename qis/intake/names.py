@@ -10,7 +10,7 @@ from qis.rules.layouts import Layout
 
 
 class Names:
-    """The spelling that is read first stands for all. A study's own `banks` come before any."""
+    """Gives each name one spelling: that of the study's `banks`, or the first read."""
 
     def __init__(self, banks: Collection[str] = ()) -> None:
         self._known: dict[str, dict[str, str]] = defaultdict(dict)
@@ -19,6 +19,7 @@ class Names:
         self.findings: list[Finding] = []
 
     def unified(self, frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+        """The frame with each name in its one spelling. Each changed column adds a finding."""
         for column, field in layout.columns.items():
             is_name = field.type == "text" and column in frame
             if is_name and (changed := self._others(frame[column], field.names)):
@@ -30,6 +31,7 @@ class Names:
         return frame
 
     def _others(self, cells: pd.Series, kind: str | None) -> dict[str, str]:
+        """For each name in a column that is known under another spelling, that spelling."""
         known = self._known[kind or str(cells.name)]
         exact = self._banks if cells.name == "bank_id" else ()
         names = (name for name in cells.dropna().unique() if name not in exact)

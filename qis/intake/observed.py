@@ -61,7 +61,10 @@ def _revised_items() -> dict[str, str]:
 
 
 def _as_reported(period: Period, banks: pd.Index, scenario: Scenario) -> pd.DataFrame:
-    """The rows of those items. A filing's categories, and RWA from a charge, have no one cell."""
+    """The banks' input rows for the items that are taken over.
+
+    A filing's categories and the RWA from a charge have no cell of their own, and are computed.
+    """
     rows = period.inputs[period.inputs["bank_id"].isin(banks)]
     stated = rows[rows["item"].isin(_revised_items()) & rows["status"].isin(["used", "faulty"])]
     inputs = filings.with_filings(Inputs(rows, period.euro), scenario)
@@ -83,7 +86,10 @@ def _as_reported(period: Period, banks: pd.Index, scenario: Scenario) -> pd.Data
 
 
 def _none_left(before: pd.DataFrame, after: pd.DataFrame, later: Period) -> pd.DataFrame:
-    """An absent provision deficit means none, and a filing's categories add up to its total."""
+    """Rows of zero for items that a bank gave before, and whose later absence means none.
+
+    That holds for a provision deficit, and for a filing's categories, which add up to its total.
+    """
     filers = _filers(later)
     is_whole = (before["item"] == _DEFICIT) | (
         before["item"].isin(_RWA) & before["bank_id"].isin(filers)
@@ -92,6 +98,7 @@ def _none_left(before: pd.DataFrame, after: pd.DataFrame, later: Period) -> pd.D
 
 
 def _new_categories(before: pd.DataFrame, after: pd.DataFrame, period: Period) -> pd.DataFrame:
+    """Rows of zero, on the earlier date, for categories that only the later filing has."""
     is_whole = after["item"].isin(_RWA) & after["bank_id"].isin(_filers(period))
     return _nil(after[is_whole], before, period)
 
@@ -103,6 +110,7 @@ def _nil(wanted: pd.DataFrame, given: pd.DataFrame, period: Period) -> pd.DataFr
 
 
 def _filers(period: Period) -> pd.Series:
+    """The banks that sent an official return with total RWA."""
     totals = period.inputs["item"].isin(["filed.rwa.total", "filed.overview.total"])
     return period.inputs.loc[totals & (period.inputs["status"] == "used"), "bank_id"]
 

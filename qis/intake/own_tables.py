@@ -32,7 +32,7 @@ class File(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
-    """A row, whose cells are read or else refused with their place."""
+    """A row of one of the supervisor's tables. A bad cell raises an error that names its place."""
 
     table: Tabular
     row: Row
@@ -42,9 +42,11 @@ class Record:
         return self.table.file
 
     def error(self, column: str, message: str) -> QisError:
+        """An error, for the caller to raise, that names this row's cell in that column."""
         return QisError(f"{self.file}, cell {self.row.address(column)}: {message}")
 
     def read(self, column: str, interpret: Callable[[Cell], T]) -> T:
+        """Interpret a cell that must not be blank."""
         cell = self.row.whole(column) if column in ("value", "rate") else self.row[column]
         if cell is None:
             raise self.error(column, f"{column} is blank. Fill it in, or remove the row.")
@@ -62,6 +64,7 @@ class Record:
         return self.read(column, as_text)
 
     def optional(self, column: str) -> str | None:
+        """A cell's text, or None if it is blank."""
         return self.text(column) if self.has(column) else None
 
     def day(self, column: str) -> date:
@@ -71,6 +74,7 @@ class Record:
         return self.read(column, self.table.notation.number).value
 
     def choice(self, column: str, choices: Sequence[str]) -> str:
+        """The one of the choices that a cell names, whatever its case and punctuation."""
         text = self.text(column)
         if text in choices:
             return text
@@ -80,7 +84,7 @@ class Record:
         raise self.error(column, f"{show(text, 'quoted')} is not a known {column}. {hint}")
 
     def value(self, column: str, item: Item) -> Value | None:
-        """None where the cell is blank or says so."""
+        """A cell as a value of that item, within its range. None if it is blank or says so."""
 
         def interpret(cell: Cell) -> Value | None:
             try:

@@ -13,6 +13,8 @@ from qis.rules.items import item_named
 
 
 class Owner(NamedTuple):
+    """The bank, date and scope to which a figure belongs."""
+
     bank_id: str
     reference_date: str
     scope: str | None
@@ -41,7 +43,7 @@ class Owners:
         self.findings += self._explain_unowned()
 
     def candidates(self) -> Iterator[tuple[Owner, Entry]]:
-        """Each entry without an owner, with each owner whose it may be."""
+        """Pairs of an entry whose bank or date is unreadable, and an owner that it may have."""
         seen = set()
         for bank, day, entry in self._unowned:
             stated = (
@@ -63,7 +65,10 @@ class Owners:
             return problem
 
     def _fill_blanks(self, keys: dict[Cell, str | Problem], spots: list[Spot], name: str) -> None:
-        """Merged cells leave a key in the first row only. With a single key, that is no doubt."""
+        """Read a blank bank or date as the only one that the document states, if it has one.
+
+        Merged cells leave such a key in the first row only.
+        """
         stated = {keys[spot.content] for spot in spots if spot.content is not None}
         blank = next((spot for spot in spots if spot.content is None), None)
         if blank and len(stated) == 1 and isinstance(only := stated.pop(), str):

@@ -59,6 +59,7 @@ def _values(record: Record) -> Iterator[tuple[str, float | None, str | None]]:
 
 
 def _overruled(rows: pd.DataFrame, inputs: pd.DataFrame) -> Iterator[Finding]:
+    """Findings on the values in which the register differs from what the bank sent."""
     sent = inputs[inputs["status"] == "used"]
     both = rows.merge(sent, on=["bank_id", "item"], suffixes=("", "_own"))
     both["registered"] = both["text"].fillna(both["stated"].map(as_text).astype("str"))

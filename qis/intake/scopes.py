@@ -1,4 +1,7 @@
-"""A parent files its group's return and its own. They are scopes, never versions or banks."""
+"""Scopes of consolidation: a parent files its group's return and its own.
+
+Such returns are neither versions of each other nor different banks.
+"""
 
 import re
 from collections.abc import Collection

@@ -15,6 +15,8 @@ _NOTEWORTHY = 0.05  # a difference between reported and computed that deserves a
 
 @dataclass(frozen=True)
 class Supplied:
+    """Items that were computed for banks, and how they rank against those that the banks sent."""
+
     rows: pd.DataFrame  # bank_id, item, value in the study's currency, faulty, file, datapoint
     source: str
     findings: Sequence[Finding] = ()
@@ -27,7 +29,10 @@ class Supplied:
 def with_supplied(
     inputs: pd.DataFrame, supplied: Supplied
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
-    """The inputs, their reconciliation, and findings. A correction wins over both sides."""
+    """Merge computed items into the inputs. A correction wins over both.
+
+    Return the inputs, a comparison of the reported with the computed values, and findings.
+    """
     names = supplied.rows["item"]
     supplied = replace(
         supplied,
@@ -75,8 +80,11 @@ def _item_matches(rows: pd.DataFrame, patterns: Sequence[str]) -> pd.Series:
 def for_all(
     rows: pd.DataFrame, banks: pd.Series, items: Sequence[str], unsound: pd.Series, file: str
 ) -> pd.DataFrame:
-    """Each of the items for each of the banks: 0 where their table holds nothing of that kind,
-    and faulty for a bank with a bad row."""
+    """Sum the rows into one for each of the banks and each of the items.
+
+    The value is 0 where a bank's table holds nothing of that kind. It is faulty for the `unsound`
+    banks, which have a bad row.
+    """
     grid = pd.MultiIndex.from_product([banks.dropna().unique(), items], names=_KEYS)
     sums = rows.astype({"value": float}).groupby(_KEYS)["value"].sum(skipna=False)
     whole = sums.reindex(grid, fill_value=0).reset_index()

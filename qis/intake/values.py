@@ -41,6 +41,7 @@ def value_of(item: Item, cell: Cell, notation: Notation, measure: Measure = PLAI
 
 
 def _word(item: Item, cell: Cell) -> Value:
+    """A cell as a flag, a currency, a country or a choice."""
     if item.type == "flag":
         answer = spellings.flag(cell)
         return Value(float(answer), str(answer).lower())

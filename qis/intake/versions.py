@@ -25,28 +25,32 @@ _SAME_CAPITAL = 1.25  # a correction seldom moves Tier 1 by more than this facto
 
 @dataclass(frozen=True)
 class _Version:
+    """What one file says of one bank."""
+
     file: str
     pinned: bool
     values: dict[str, Value | None]  # None where faulty
 
     @property
     def number(self) -> float:
-        """A file that states no version is a first submission."""
+        """The version that the file states, or 1 for a first submission that states none."""
         return (self.values.get("version") or Value()).number or 1
 
     @property
     def figures(self) -> set[str]:
+        """The file's items, other than those of the bank's profile."""
         return self.values.keys() - profile_items() - {ANY_ITEM}
 
     @property
     def rank(self) -> tuple[object, ...]:
+        """A key for sorting, by which the winner comes last."""
         path = PurePosixPath(self.file)
         folders = tuple(map(_natural, path.parent.parts))
         return self.pinned, self.number, folders, _natural(path.stem), self.file
 
 
 def counting(facts: pd.DataFrame, pins: set[tuple[str, str]]) -> tuple[pd.DataFrame, list[Finding]]:
-    """The facts of the files that count, those of a bank's best file first."""
+    """Keep the facts of the files that count, with those of a bank's best file first."""
     several = facts.groupby("bank_id")["file"].transform("nunique") > 1
     versions: dict[tuple[str, str], _Version] = {}
     for fact in facts[several].astype(object).where(facts.notna(), None).itertuples():
@@ -75,6 +79,7 @@ def counting(facts: pd.DataFrame, pins: set[tuple[str, str]]) -> tuple[pd.DataFr
 
 
 def _compete(one: _Version, other: _Version) -> bool:
+    """Whether two files share a figure; or if neither has figures, an item of the profile."""
     if not one.figures and not other.figures:
         return bool((one.values.keys() & other.values.keys()) - set(_OF_THE_FILE))
     return bool(one.figures & other.figures)
@@ -97,6 +102,8 @@ def _replaced(bank: str, loser: _Version, winner: _Version) -> Iterator[Finding]
 
 
 def _signs_of_another_bank(one: _Version, other: _Version) -> Iterator[str]:
+    """What differs so much between two files that they may be of different banks."""
+
     def both(item: str) -> list[Value]:
         stated = [value for version in (one, other) if (value := version.values.get(item))]
         return stated if len(stated) == 2 else []
@@ -116,6 +123,7 @@ def _signs_of_another_bank(one: _Version, other: _Version) -> Iterator[str]:
 
 
 def _disagreements(bank: str, one: _Version, other: _Version) -> Iterator[Finding]:
+    """Findings on the items that two files which both count give different values."""
     for item in sorted((one.values.keys() & other.values.keys()) - {*_OF_THE_FILE, ANY_ITEM}):
         first, second = one.values[item], other.values[item]
         if first != second:

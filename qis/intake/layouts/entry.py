@@ -21,6 +21,8 @@ STATED = "stated by the map"  # as the datapoint of a unit
 
 
 class Entry(NamedTuple):
+    """One value as a layout found it, with the cells that give its bank and its date."""
+
     bank: Spot
     day: Spot
     item: str | None  # as typed; None where the value is only a Problem to report
@@ -40,7 +42,7 @@ def not_mapped(templates: Iterable[str], sheet: str | None) -> Iterator[Entry]:
 def merged_value(name: str | None, shown: Cell) -> Cell:
     """The value of a cell that a merged one covers.
 
-    An amount may be meant for each, or as their total.
+    For an amount it is a Problem, since that may be meant for each cell or as their total.
     """
     item = item_named(name or "")
     is_amount = item is not None and item.type == "amount"

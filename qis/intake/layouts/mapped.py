@@ -18,7 +18,7 @@ _TWIN = 0.6  # of the labels of two sheets
 
 
 def mapped_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> list[Entry]:
-    """The entries by the map that finds a date in the workbook for which it is valid, if any."""
+    """A workbook's entries, by the map that is valid on the date that it finds there, if any."""
     fitting = {
         name: entries
         for name, targets in maps.workbooks.items()
@@ -31,7 +31,7 @@ def mapped_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> list[
 
 
 def _claim(contents: Contents, sheets: list[Sheet], entries: list[Entry]) -> Iterator[Entry]:
-    """Says which rows were read, and refuses a second copy of a sheet that was."""
+    """Claim the rows that were read, and yield an error for each copy of a sheet that was."""
     spots = [
         spot for entry in entries for spot in (entry.bank, entry.day, entry.value) if spot.cell
     ]
@@ -47,6 +47,7 @@ def _claim(contents: Contents, sheets: list[Sheet], entries: list[Entry]) -> Ite
 
 
 def _are_twins(sheet: Sheet, read: Sheet) -> bool:
+    """Whether a sheet has figures, and mostly the same labels as one that was read."""
     of_sheet, of_read = (
         {c for row in s.rows.values() for c in row if c is not None} for s in (sheet, read)
     )
@@ -56,8 +57,11 @@ def _are_twins(sheet: Sheet, read: Sheet) -> bool:
 
 
 def _entries(sheets: list[Sheet], targets: list[Target], contents: Contents) -> Iterator[Entry]:
-    """A date that is a constant or in the file's name says nothing of whether the map fits, so
-    then its sheets must be there."""
+    """The entries that one map finds; none unless it finds a date on which it is valid.
+
+    A date that is a constant or in the file's name says nothing of whether the map fits, so then
+    the map's sheets must be there.
+    """
     settings, names = contents.conventions, {key(sheet.name) for sheet in sheets}
     has_sheets = all(key(target.sheet) in names for target in targets if target.sheet)
     for anchor in (target for target in targets if target.item == "reference_date"):
@@ -77,6 +81,7 @@ def _entries(sheets: list[Sheet], targets: list[Target], contents: Contents) -> 
 
 
 def _locate(sheets: list[Sheet], target: Target, file: str) -> Spot:
+    """The content and place of a target; its content is a Problem unless it is found just once."""
     if target.file_name:
         try:
             path = "/".join(filter(None, [file, sheets[0].member]))
@@ -101,7 +106,10 @@ def _locate(sheets: list[Sheet], target: Target, file: str) -> Spot:
 
 
 def _places(sheet: Sheet, target: Target) -> list[tuple[int, int]]:
-    """A cell alone is taken as it is. With a label, the label decides the row."""
+    """The cells on a sheet that may be the target.
+
+    An address alone is taken as it is. With a label, the label decides the row.
+    """
     if not target.label:
         return [target.cell] if target.cell else []
     labels = _find(sheet, target.label)
@@ -120,6 +128,7 @@ def _beside(sheet: Sheet, row: int, column: int) -> Iterator[int]:
 
 
 def _nearest_above(headings: list[tuple[int, int]], row: int) -> list[int]:
+    """The columns of the headings that are nearest above a row."""
     nearest = max((number for number, _ in headings if number < row), default=None)
     return [column for number, column in headings if number == nearest]
 

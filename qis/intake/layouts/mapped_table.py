@@ -53,12 +53,14 @@ def _is_amount(name: str) -> bool:
 
 
 def _key_spot(table: MappedTable, name: str, cell: Cell, row: int) -> Spot:
+    """The bank or the date of a row, with the cell that holds it."""
     headings = table.map.columns[name].column
     position = table.source.headings.columns.get(headings[0]) if headings else None
     return Spot(cell, table.sheet.place, None if position is None else address(row, position))
 
 
 def _in_unit(figure: Gathered, unit: float, table: MappedTable) -> tuple[Cell, Measure]:
+    """A figure's content and measure in that unit. What is no number stays as it is."""
     measure = figure.measure
     if (measure.unit or 1) != unit and not isinstance(figure.content, Problem | None):
         with suppress(Problem):  # which is then raised where the cell is read
@@ -70,7 +72,7 @@ def _in_unit(figure: Gathered, unit: float, table: MappedTable) -> tuple[Cell, M
 
 
 def _described(table: MappedTable, name: str) -> str | None:
-    """As a finding or an explanation shows it: Amount where Item = 213751."""
+    """Where an item comes from, as an explanation shows it: Amount where Item = 213751."""
     column = table.map.columns[name]
     where = ", ".join(
         f"{h} = {' or '.join(map(str, values))}" for h, values in column.where.items()

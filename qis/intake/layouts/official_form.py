@@ -31,6 +31,7 @@ _HIGHEST_RATIO = 3  # a Tier 1 ratio above this is in per cent
 
 
 def form_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> Iterator[Entry]:
+    """The entries of the sheets that are official forms."""
     forms = [(sheet, *form) for sheet in sheets if (form := _form(sheet, maps))]
     if not forms:
         return
@@ -57,7 +58,7 @@ def form_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> Iterato
 def _form(
     sheet: Sheet, maps: Maps
 ) -> tuple[dict[tuple[str, str], MappedCell], int, dict[str, int]] | None:
-    """The template's mapped cells, the row of its columns' letters, and their positions."""
+    """If the sheet is a form: its mapped cells, the row of column letters, and their positions."""
     titles = [as_text(c) for _, cells in islice(sheet.rows.items(), 1) for c in cells if c]
     found = next(filter(None, map(_TEMPLATE.search, [sheet.name or "", *titles])), None)
     cells = maps.forms.get(key(found[1] or found[2])) if found else None
@@ -73,6 +74,7 @@ def _form(
 def _figures(
     sheet: Sheet, cells: dict[tuple[str, str], MappedCell], top: int, letters: dict[str, int]
 ) -> Iterator[tuple[MappedCell, int, int]]:
+    """Each mapped cell that the form has, with its row and column on the sheet."""
     for row, line in sheet.rows.items():
         codes = [key(cell) for cell in line[: min(_CODE_COLUMNS, letters["a"])] if cell is not None]
         if row <= top or not codes:
@@ -83,7 +85,10 @@ def _figures(
 
 
 def _is_in_percent(sheet: Sheet, found: list[tuple[MappedCell, int, int]]) -> bool:
-    """The labels say (%), and banks write both 15.2 and 0.152. Their Tier 1 ratio tells which."""
+    """Whether the form's ratios are in per cent, as told by its Tier 1 ratio.
+
+    The labels say (%), but banks write both 15.2 and 0.152.
+    """
     for cell, row, column in found:
         with suppress(Problem):
             if cell.item == "published.tier1_ratio":
@@ -93,7 +98,7 @@ def _is_in_percent(sheet: Sheet, found: list[tuple[MappedCell, int, int]]) -> bo
 
 
 def _stated_day(sheet: Sheet, top: int, letters: dict[str, int]) -> Spot | None:
-    """Banks put the date in place of T."""
+    """The date under the first column's letter, where banks put it in place of T."""
     with suppress(Problem):
         cell: Cell = sheet.at(top + 1, letters["a"])
         is_code = key(sheet.at(top + 1, 0)) or key(sheet.at(top + 1, 1))

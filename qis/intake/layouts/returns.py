@@ -11,7 +11,10 @@ _RELEASE = re.compile(r"/fws/[^/]+/(.+?)/mod/")
 
 
 def taxonomy_of(entry_point: str) -> str:
-    """4.0 from .../fws/corep/4.0/mod/corep_lr.xsd. Earlier releases are named by a date."""
+    """The taxonomy's version in an entry point: 4.0 in .../fws/corep/4.0/mod/corep_lr.xsd.
+
+    Earlier releases are named by a date.
+    """
     found = _RELEASE.search(entry_point)
     release = found[1] if found else entry_point[:200]
     named: dict[str, str] = read_toml(schema_folder() / "taxonomies.toml")

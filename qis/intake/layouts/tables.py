@@ -15,6 +15,7 @@ OF_AMOUNTS = ("currency", "unit", "version")  # optional columns, for the items 
 
 @per_study
 def plain_layouts() -> tuple[Layout, Layout]:
+    """The layout with a row for each item, and that with a row for each official cell."""
     keys: dict[str, FieldType] = {"bank_id": "text", "reference_date": "date"}
     optional: dict[str, FieldType] = dict.fromkeys(OF_AMOUNTS, "text")
     item = Field(type="text", vocabulary=tuple(name for name in items() if "." in name))
@@ -51,6 +52,8 @@ def _cell_entries(table: Table, maps: Maps) -> Iterator[Entry]:
 def _entries(
     row: Row, name: str, datapoint: str | None = None, deduction: bool = False
 ) -> Iterator[Entry]:
+    """The entry of a row's value and, for an amount, those of its currency, unit and version."""
+
     def spot(column: str) -> Spot:
         return Spot(row[column], row.batch.sheet, row.address(column))
 

@@ -34,6 +34,8 @@ class _ItemCell(NamedTuple):
 
 @dataclass(frozen=True)
 class _Header:
+    """A template's row of headings: the positions of its codes and of its columns of values."""
+
     code: int
     columns: dict[int, str]  # of values, by position
     measures: dict[int, Measure]
@@ -65,6 +67,7 @@ def template_entries(contents: Contents, sheets: list[Sheet]) -> Iterator[Entry]
 
 
 def _key(found: list[_ItemCell], name: str) -> Spot:
+    """The cell with the bank or the date. Raises a Problem if the sheets disagree on it."""
     spots = [cell.value for cell in found if cell.item == name]
     given = [spot for spot in spots if spot.content is not None]
     if len({spot.content for spot in given}) > 1:
@@ -73,6 +76,7 @@ def _key(found: list[_ItemCell], name: str) -> Spot:
 
 
 def _read(contents: Contents, sheet: Sheet) -> Iterator[_ItemCell]:
+    """The value cells of one sheet. The rows that belong to the template are claimed."""
     header, general, used = None, PLAIN, set(sheet.rows)
     for number, cells in sheet.rows.items():
         if found := _header(cells):
@@ -102,6 +106,7 @@ def _is_template_title(cells: list[Cell]) -> bool:
 
 
 def _row(cells: list[Cell], header: _Header | None) -> Iterator[tuple[str | None, int, Cell]]:
+    """The item, position and content of each value in a row. A stray number gives a Problem."""
     earlier = header.earlier if header else ()
     numbers = [n for n, cell in enumerate(cells) if _is_number(cell) and n not in earlier]
     line = _line(cells, header) if header else _headless(cells)
@@ -144,7 +149,7 @@ def _header(cells: list[Cell]) -> _Header | None:
 
 
 def _line(cells: list[Cell], header: _Header) -> Line | None:
-    """By its code; where that was cleared, by its label."""
+    """The template's line that a row holds: by its code, or if that was cleared by its label."""
     if code := key(cell_at(cells, header.code)):
         return _lines().get(code)
     labels = (_labels().get(key(cell)) for cell in cells[: header.code])
@@ -152,6 +157,7 @@ def _line(cells: list[Cell], header: _Header) -> Line | None:
 
 
 def _headless(cells: list[Cell]) -> Line | None:
+    """The template's line whose code stands beside a number, where the headings are lost."""
     codes = (_lines().get(key(cell)) for cell in cells if isinstance(cell, str) and "." in cell)
     return next(filter(None, codes), None) if any(map(_is_number, cells)) else None
 
@@ -174,6 +180,7 @@ def _lines() -> dict[str, Line]:
 
 @per_study
 def _labels() -> dict[str, Line]:
+    """The template's lines by their label, for the labels that only one line has."""
     labels = [key(line.label) for line in _lines().values()]
     return {
         key(line.label): line for line in _lines().values() if labels.count(key(line.label)) == 1

@@ -67,6 +67,7 @@ class ReportPackage:
         return entity._replace(content=f"rs:{identifier}" if identifier else None)
 
     def _unfiled(self) -> set[str]:
+        """The templates that the filing indicators mark as not reported."""
         indicators = self.reports.get("filingindicators")
         rows = self._rows(indicators, _INDICATORS) if indicators else []
         unfiled = (row for row in rows if key(row["reported"]) in ("false", "0"))
@@ -84,7 +85,7 @@ class ReportPackage:
 
 
 def packages(contents: Contents) -> Iterator[ReportPackage]:
-    """The report packages in a file. Each claims its members."""
+    """The report packages in a file, whose members are claimed as they are found."""
     paths = {PurePosixPath(document.member or ""): document for document in contents.documents}
     for path in (path for path in paths if path.name.lower() == "parameters.csv"):
         if not any(key(cells[0]) == "entityid" for s in paths[path].sheets for _, cells in s.top()):

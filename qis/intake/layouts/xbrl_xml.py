@@ -25,6 +25,7 @@ class _Context(NamedTuple):
 
 
 def instance_entries(data: bytes, place: str | None, maps: Maps) -> Iterator[Entry]:
+    """An entry for each fact that the maps know, and notes on the taxonomy and on the rest."""
     root, domains = _parsed(data)
     contexts = {e.get("id"): _context(e, domains, place) for e in root.iterfind(f"{_XBRL}context")}
     units = {e.get("id"): "".join(e.itertext()).strip() for e in root.iterfind(f"{_XBRL}unit")}

@@ -1,7 +1,7 @@
-"""A column of cells, as a list, an Arrow array or codes. Each function gives one result for all.
+"""A column of cells, which is a list, an Arrow array or `Coded`.
 
-What is plainly written is handled in bulk; any other cell goes, once for each distinct text,
-through the code for a single cell.
+Each function gives the same result for all three. What is plainly written is handled in bulk; any
+other cell goes, once for each distinct text, through the code for a single cell.
 """
 
 import string
@@ -22,7 +22,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Coded:
-    """A long column of few different cells."""
+    """A long column of few different cells: those cells, and each row's position among them."""
 
     entries: list[Cell]
     index: Index
@@ -43,6 +43,8 @@ _DIGITS_ALIKE = bytes.maketrans(b"0123456789", b"1" * 10)
 
 
 class Kind(IntEnum):
+    """What a cell looks like at first sight, before it is read as a value."""
+
     BLANK, TEXT, FIGURE, COMMENT = range(4)  # a figure is a number or a date
 
 
@@ -61,6 +63,7 @@ def kind_of(cell: Cell) -> Kind:
 
 
 def kinds(cells: Cells) -> NDArray[np.int8]:
+    """The `Kind` of each cell of a column."""
     if isinstance(cells, list):
         return np.array(list(map(kind_of, cells)), np.int8)
     if isinstance(cells, Coded):
@@ -106,6 +109,7 @@ def occurs_in(texts: pa.Array, pattern: str) -> bool:
 
 
 def is_numeric(cells: pa.Array) -> bool:
+    """Whether the array's type is one of numbers, or the type that holds only nulls."""
     tests = pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal, pa.types.is_null
     return any(test(cells.type) for test in tests)
 
@@ -126,7 +130,10 @@ def as_list(cells: Cells) -> list[Cell]:
 
 
 def distinct(cells: Cells) -> tuple[list[Cell], Index]:
-    """The different cells, tidied, and each row's position among them."""
+    """The different cells, tidied, and each row's position among them.
+
+    For a null, the position may be -1, which selects the None at the end of the cells.
+    """
     if isinstance(cells, Coded):
         entries, positions = distinct(cells.entries)
         return entries, positions[cells.index]
@@ -143,7 +150,7 @@ def distinct(cells: Cells) -> tuple[list[Cell], Index]:
 
 
 def examples(cells: Stored) -> list[Cell]:
-    """A cell for each way of writing a number that the column has, in their order."""
+    """One cell for each way of writing a number that the column has, such as 1.234 and 0,5."""
     if isinstance(cells, list):
         stated = [cell for cell in cells if type(cell) not in (int, float, type(None))]
         shapes = [_shape(cell) for cell in stated]
@@ -168,7 +175,7 @@ def without_empty(texts: pa.Array) -> tuple[NDArray[np.intp], pa.Array]:
 
 
 def untidy(texts: pa.Array) -> pa.Array | None:
-    """Which texts need the code for a single cell, if any do."""
+    """A mask of the texts that need `tidy` or may stand for no text. None if there are none."""
     if not occurs_in(texts, _UNTIDY_CLUE):
         return None
     found = pc.match_substring_regex(texts, _UNTIDY).fill_null(False)
@@ -176,6 +183,7 @@ def untidy(texts: pa.Array) -> pa.Array | None:
 
 
 def _shape(cell: Cell) -> object:
+    """What cells that write a number in the same way have in common: 1.111 for 5.678."""
     if isinstance(cell, str):
         head = "".join("1" if c in "123456789" else c for c in cell[:2])
         return head.encode() + cell[2:].encode(errors="replace").translate(_DIGITS_ALIKE)

@@ -20,13 +20,14 @@ class Problem(Exception):
         self.rule, self.fields = rule, fields
 
     def within(self, part: str | None) -> "Problem":
-        """The same, placed in a sheet or in a member of an archive."""
+        """This problem, placed in a sheet or in a member of an archive."""
         return Problem(self.rule, **{"sheet": part, **self.fields}) if part else self
 
     def __reduce__(self) -> tuple[object, ...]:
         return Problem, (self.rule,), self.__dict__
 
     def at(self, **place: object) -> Finding:
+        """This problem as a finding at a place, such as a file, a cell or a bank."""
         return finding(self.rule, **{**place, **self.fields})
 
 
@@ -65,6 +66,7 @@ _AS_TEXT = re.compile(r'="(.*)"|\'([-+(]?\d.*)')  # the two ways to make Excel k
 
 
 def tidy(cell: object) -> Cell:
+    """A stored value as a cell: text trimmed, blanks and NaN as None, #REF! as a Problem."""
     if isinstance(cell, str):
         return _tidy_text(cell) if len(cell) < 200 else _tidy_text.__wrapped__(cell)
     if isinstance(cell, float | Decimal):
@@ -104,7 +106,7 @@ def as_text(cell: Cell) -> str:
 
 
 def key(cell: Cell) -> str:
-    """A heading or label without what never matters: case, accents, spaces and punctuation."""
+    """A heading or label for comparing: without case, accents, spaces and punctuation."""
     return _key(as_text(cell)[:300])
 
 
@@ -119,7 +121,7 @@ def cell_at(cells: list[Cell], position: int) -> Cell:
 
 
 def address(row: int, column: int) -> str:
-    """D68 for row 68 and the column at position 3."""
+    """A cell's address as Excel writes it: D68 for row 68 and the column at position 3."""
     letters, remaining = "", column + 1
     while remaining:
         remaining, digit = divmod(remaining - 1, 26)
@@ -132,6 +134,7 @@ def row_of(cell_address: str) -> int:
 
 
 def column_position(letters: str) -> int:
+    """The position from 0 of the column with these letters: 3 for D."""
     position = 0
     for letter in letters.upper():
         position = position * 26 + ord(letter) - ord("A") + 1

@@ -68,7 +68,10 @@ _PLAIN = {
 
 @dataclass
 class Typed:
-    """Numbers are NaN where blank, choices -1, flags false, and texts (Arrow arrays) null."""
+    """A batch's columns as values of their declared types, and the rows that cannot be used.
+
+    Where a cell is blank, a number is NaN, a choice -1, a flag false and a text null.
+    """
 
     batch: Batch
     columns: dict[str, Column] = field(default_factory=dict)
@@ -76,17 +79,20 @@ class Typed:
     faults: list[tuple[str, str, Mask]] = field(default_factory=list)  # column, reason, rows
 
     def refuse(self, column: str, reason: str, rows: Mask) -> None:
+        """Mark these rows as unusable, for a reason that lies in this column."""
         if rows.any():
             self.faults.append((column, reason, rows))
 
     @property
     def usable(self) -> Mask:
+        """A mask of the rows that no column has refused."""
         usable = np.ones(len(self.batch.rows), np.bool_)
         for _, _, rows in self.faults:
             usable &= ~rows
         return usable
 
     def as_sent(self, column: str, rows: NDArray[np.intp]) -> pa.Array:
+        """The cells of these rows as the file has them, as texts for a message."""
         cells = self.batch.cells.get(column)
         if cells is None:
             return pa.nulls(len(rows), pa.string())
@@ -94,6 +100,7 @@ class Typed:
 
 
 def typed(batch: Batch, layout: Layout) -> Typed:
+    """Convert each column to the type that the layout declares, and refuse the rows that fail."""
     result = Typed(batch)
     for name, cells in batch.cells.items():
         declared = layout.columns[name]
@@ -115,7 +122,10 @@ def typed(batch: Batch, layout: Layout) -> Typed:
 def _each(
     result: Typed, name: str, cells: Cells, declared: Field
 ) -> tuple[list[FieldValue], Index]:
-    """The value of each different cell, and each row's position among them."""
+    """The value of each different cell, and each row's position among them.
+
+    Rows whose cell has no valid value are refused in `result`.
+    """
     entries, index = distinct(cells)
     measure = result.batch.measures.get(name, PLAIN)
     outcomes = [_outcome(cell, declared, name, result.batch.notation, measure) for cell in entries]
@@ -125,11 +135,13 @@ def _each(
 
 
 def _any_texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
+    """Convert a column to texts through the code for a single cell."""
     texts, index = _each(result, name, cells, declared)
     return pa.array(texts, pa.string()).take(index % len(texts))
 
 
 def _any(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
+    """Convert a column to numbers, codes, flags or dates through the code for a single cell."""
     read, index = _each(result, name, cells, declared)
     blank = math.nan if declared.may_be_blank else _BLANK.get(declared.type, math.nan)
     values = [blank if value is None else value for value in read]
@@ -137,6 +149,7 @@ def _any(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
 
 
 def _numbers(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
+    """Convert a column to numbers in whole units, and refuse those outside the declared range."""
     measure = result.batch.measures.get(name, PLAIN)
     if isinstance(cells, list | Coded) or measure.period:
         values = _any(result, name, cells, declared)
@@ -162,7 +175,7 @@ def _numbers(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
 def _plain_numbers(
     cells: pa.Array, notation: Notation
 ) -> tuple[NDArray[np.float64], pa.Array | None]:
-    """The numbers that need no thought, and the other cells if there are any."""
+    """The numbers that Arrow can convert, with NaN elsewhere; and the other cells, if any."""
     if is_numeric(cells):
         exact = cells.cast(pa.string()) if pa.types.is_decimal(cells.type) else cells
         return np.asarray(pc.cast(exact, pa.float64(), safe=False)), None
@@ -185,7 +198,7 @@ def _plain_numbers(
 
 
 def _texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
-    """A column with few distinct texts stays encoded."""
+    """Convert a column to tidy texts. One that came dictionary-encoded stays so if it is tidy."""
     if isinstance(cells, list | Coded):
         return _any_texts(result, name, cells, declared)
     if pa.types.is_dictionary(cells.type):
@@ -214,7 +227,7 @@ def _are_placeholders(cells: pa.Array, declared: Field) -> Mask:
 def _outcome(
     cell: Cell, declared: Field, name: str, notation: Notation, measure: Measure
 ) -> tuple[FieldValue, str | None]:
-    """The value, or the reason why there is none."""
+    """A cell's value, or else the reason why it has no valid one."""
     try:
         return field_value(cell, declared, notation, measure), None
     except Problem as problem:

@@ -52,6 +52,8 @@ class Loss(NamedTuple):
 
 
 class Read(NamedTuple, Generic[T]):
+    """What a reader made of a file, with the findings on the parts that it did not use."""
+
     result: T
     findings: list[Finding]  # warnings and notes
     losses: list[Loss]
@@ -81,7 +83,7 @@ def read_file(
 
 @contextmanager
 def naming(file: str) -> Iterator[None]:
-    """Turns a Problem into a QisError that names the file, which stops the work."""
+    """Turn a Problem into a QisError that names the file, which stops the work."""
     try:
         yield
     except Problem as problem:
@@ -90,6 +92,8 @@ def naming(file: str) -> Iterator[None]:
 
 
 class Contents:
+    """An open file: its sheets, and a record of which parts the reader has claimed."""
+
     def __init__(self, file: str, content: Content, conventions: Conventions) -> None:
         self.file, self.conventions, self._budget = file, conventions, Budget()
         self.documents = read_documents(content, conventions, self._budget)
@@ -112,7 +116,10 @@ class Contents:
         sheets: Sequence[Sheet] | None = None,
         roles: Roles | None = None,
     ) -> list[Table]:
-        """Each sheet as the first layout whose required headings it has. `roles` are a map's."""
+        """Claim the table on each sheet, in the first layout whose required headings it has.
+
+        `roles` come from a map, and replace those that follow from the layout.
+        """
         self._sought |= dict.fromkeys(layouts)
         tables = []
         for sheet in self.sheets if sheets is None else sheets:
@@ -129,6 +136,7 @@ class Contents:
         return tables
 
     def _table(self, sheet: Sheet, layout: Layout, headings: Headings, roles: Roles) -> Table:
+        """Survey the table under these headings, leave out its totals, and record it as used."""
         keys = self._folder_keys(sheet)
         table = Table(self.file, sheet, layout, headings, keys, self.conventions, roles)
         self._on_totals[table] = list(leave_out_totals(table))
@@ -152,6 +160,7 @@ class Contents:
         return tables
 
     def _sources(self, table_map: TableMap, layout: Layout, sheets: list[Sheet]) -> list[Table]:
+        """The tables that have a map's headings, before the map is applied to them."""
         roles = roles_through(table_map)
         if table_map.headings:
             given = Headings.of(0, list(table_map.headings), layout)
@@ -175,16 +184,18 @@ class Contents:
         self._forms[sheet] = rows
 
     def use_member(self, document: Document) -> None:
+        """Claim a member of an archive, with all of its sheets."""
         self._members.add(document.member)
         self._forms |= dict.fromkeys(document.sheets)
 
     def unclaimed(self) -> list[Document]:
+        """The documents of which no reader has used any part so far."""
         used = {*self._forms, *(table.sheet for table in self._tables)}
         others = (document for document in self.documents if document.member not in self._members)
         return [document for document in others if used.isdisjoint(document.sheets)]
 
     def why_none(self, layouts: Sequence[Layout]) -> Problem:
-        """Why the file has no table of these."""
+        """The problem that best explains why the file has no table in any of these layouts."""
         if not self.sheets and (unreadable := [d for d in self.documents if d.problem]):
             return (unreadable[0].problem or Problem("damaged")).within(unreadable[0].member)
         options = [
@@ -205,7 +216,7 @@ class Contents:
         return Problem("lacks_headings", kind=layout.name, headings=in_words(lacks))
 
     def account(self) -> Iterator[tuple[Problem, str | None, Sheet | None]]:
-        """What is to be said, its place, and the sheet if all of it is unread."""
+        """Each problem with the file's parts, its place, and its sheet if all of that is unread."""
         for document in self.documents:
             if document.problem and document.member not in self._members:
                 yield unread.on_member(document), document.member, None
@@ -235,13 +246,14 @@ class Contents:
             yield from mapped.coverage()
 
     def _folder_keys(self, sheet: Sheet) -> dict[str, Cell]:
-        """Hive's partitions: rating=AA/part-0.parquet. A value stays the text that it is."""
+        """The values that Hive's folder names state, as in rating=AA/part-0.parquet, as texts."""
         folders = (PurePosixPath(path).parent.parts for path in (self.file, sheet.member or ""))
         pairs = (part.partition("=") for parts in folders for part in parts if "=" in part[1:])
         return {unquote(k): None if v == _NULL_PARTITION else tidy(unquote(v)) for k, _, v in pairs}
 
 
 def _on_notation(table: Table) -> Iterator[Problem]:
+    """Notes on the measures that were applied to a table, and doubts about its notation."""
     measures = ((name, str(m)) for part in table.measures for name, m in part.items() if m)
     stated = {f"{name} in {m}": None for name, m in measures if m != name}  # not "USD in USD"
     if stated:
@@ -250,6 +262,7 @@ def _on_notation(table: Table) -> Iterator[Problem]:
 
 
 def _texts(sheet: Sheet | None) -> frozenset[str]:
+    """All texts on a sheet; none if there is no sheet, or it cannot be read."""
     try:
         return (
             frozenset(as_text(c) for _, row in sheet.top() for c in row) if sheet else frozenset()

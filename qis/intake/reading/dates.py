@@ -44,7 +44,7 @@ def as_date(cell: Cell, order: str | None = None, dates_1904: bool = False) -> d
 
 
 def iso_date(text: str) -> str:
-    """A date that the user gave as an option."""
+    """A date that the user gave as an option, as YYYY-MM-DD. Raises a UsageError if it is none."""
     try:
         return as_date(text).isoformat()
     except Problem:
@@ -60,12 +60,16 @@ def is_month_end(day: date) -> bool:
 
 
 def _plain(text: str) -> str:
+    """The text in lower-case ASCII, without a time of day."""
     letters = unicodedata.normalize("NFKD", text[:60].casefold().replace("–", "-"))
     return _TIME.sub("", letters.encode("ascii", "ignore").decode()).strip()
 
 
 def _year_last(text: str) -> re.Match[str] | None:
-    """Eight digits cannot be read both ways: in 20122021 the year is last, as no month is 20."""
+    """Match a date that ends with its year, such as 31.12.21 or 12312021.
+
+    Eight digits cannot be read both ways: in 20122021 the year is last, as no month is 20.
+    """
     return _YEAR_LAST.fullmatch(text) or _YEAR_LAST_UNMARKED.fullmatch(text)
 
 
@@ -87,6 +91,7 @@ def _parse(text: str, order: str | None, dates_1904: bool) -> date:
 
 
 def _day_and_month(a: int, b: int, mark: str, order: str | None, text: str) -> tuple[int, int]:
+    """The day and the month, from a date's first two numbers and the mark between them."""
     if b > 12:
         return b, a
     if a > 12 or a == b or mark == "." or order == "dmy":

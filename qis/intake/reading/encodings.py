@@ -50,7 +50,7 @@ def _likeliest(content: Content) -> str:
 
 
 def _beyond_ascii(content: Content) -> bytes:
-    """The first lines that tell anything, however far down they are."""
+    """A sample of the lines that are not plain ASCII, however far down they are."""
     sample = b""
     for chunk in (chunk for chunk in chunks(content) if not chunk.isascii()):
         sample += b"".join(line for line in chunk.splitlines(True) if not line.isascii())

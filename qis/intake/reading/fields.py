@@ -48,7 +48,7 @@ def is_not_given(cell: Cell, field: Field) -> bool:
 
 
 def lenient_value(cell: Cell, field: Field) -> FieldValue:
-    """What the cell could be in that column, in any notation. None if nothing."""
+    """The value that the cell could have in that column, in any notation; or None."""
     try:
         value = field_value(cell, field, _LENIENT, PLAIN)
     except Problem:

@@ -35,12 +35,16 @@ class Gathered:
 
     @property
     def place(self) -> str | None:
+        """The figure's cell, or the first cells of its sum: D4 + D7."""
         more = f" + ... ({self.count:,} cells)" if self.count > len(self.cells) > 0 else ""
         return " + ".join(self.cells) + more or None
 
 
 def gathered(table: MappedTable, keys: Sequence[str]) -> dict[tuple[Key, str], list[Gathered]]:
-    """By key and name, each different cell; or, for a sum, the one total."""
+    """The table's figures, by the cells in the `keys` columns and by the figure's name.
+
+    A column that the map sums gives one total. Any other gives each different cell once.
+    """
     found: dict[tuple[Key, str], list[Gathered]] = defaultdict(list)
     for batch in table.batches():
         for column in (column for column in batch.cells if column not in keys):
@@ -58,7 +62,7 @@ def gathered(table: MappedTable, keys: Sequence[str]) -> dict[tuple[Key, str], l
 def _groups(
     batch: Batch, names: Sequence[str], rows: NDArray[np.intp]
 ) -> list[tuple[Key, NDArray[np.intp]]]:
-    """Each combination of those columns' cells, with its rows, in the order of the file."""
+    """Each combination of cells in the named columns, with its rows, in the order of the file."""
     if not len(rows):
         return []
     columns = [distinct(take(batch.cells[name], rows)) for name in names]
@@ -76,6 +80,7 @@ def _addresses(batch: Batch, column: str, rows: NDArray[np.intp]) -> list[str]:
 def _collect(
     found: dict[tuple[Key, str], list[Gathered]], batch: Batch, keys: Sequence[str], name: str
 ) -> None:
+    """Add each different cell of a column to `found`, under its row's keys."""
     given = np.flatnonzero(kinds(batch.cells[name]) != Kind.BLANK)
     for (*key, cell), rows in _groups(batch, [*keys, name], given):
         place = _addresses(batch, name, rows[:1])
@@ -91,7 +96,10 @@ def _add_up(
     column: str,
     declared: Field,
 ) -> None:
-    """A total is in its first column's unit. A cell that cannot be read leaves no total."""
+    """Add a column's numbers to the totals in `found`, under each row's keys.
+
+    A total is in its first column's unit. A cell that cannot be read leaves no total.
+    """
     name = column.partition("+")[0]
     unbounded = Layout.of(name, {}, {column: Field(type=declared.type, unit=declared.unit)})
     read = typed(batch.with_cells({column: batch.cells[column]}), unbounded)
@@ -121,6 +129,7 @@ class GroupedTable(Tabular):
 
     @staticmethod
     def is_needed(table: MappedTable) -> bool:
+        """Whether the map makes one row of several, by summing or by filtering columns."""
         columns = table.map.columns.values()
         return any(column.sum or (column.is_filtered and table.layout.key) for column in columns)
 
@@ -164,6 +173,7 @@ class GroupedTable(Tabular):
 
 
 def _one(listed: list[Gathered]) -> Cell:
+    """The value on which the figures agree, or a Problem if they differ."""
     if len({figure.content for figure in listed}) > 1:
         return Problem("several_values", first=listed[0].place, second=listed[-1].place)
     return listed[0].content if listed else None

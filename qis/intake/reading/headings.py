@@ -25,6 +25,8 @@ Meaning: TypeAlias = tuple[str, int, Measure]  # the column, and its rank and me
 
 
 class Match(NamedTuple):
+    """A heading that may stand for one of a layout's columns."""
+
     rank: int  # a column's own spelling wins over any other, and one without a measure wins
     position: int
     measure: Measure
@@ -32,6 +34,8 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class Headings:
+    """A row of cells, matched against the columns of a layout."""
+
     row: int
     cells: list[Cell]
     matches: Mapping[str, list[Match]]  # by column, the best first
@@ -46,16 +50,19 @@ class Headings:
 
     @property
     def columns(self) -> dict[str, int]:
+        """The position of each of the layout's columns that the row has."""
         return {name: found[0].position for name, found in self.matches.items()}
 
     @property
     def measures(self) -> dict[str, Measure]:
+        """The measure that each column's heading states."""
         return {name: found[0].measure for name, found in self.matches.items()}
 
     def text(self, position: int) -> str:
         return as_text(cell_at(self.cells, position))
 
     def require_distinct(self) -> None:
+        """Raise if two headings fit one column equally well."""
         for name, (best, *others) in self.matches.items():
             if others and others[0].rank == best.rank:
                 raise Problem("repeated_heading", name=name, row=self.row)
@@ -82,6 +89,7 @@ def find_headings(
 
 
 def closest_headings(sheet: Sheet, layout: Layout) -> Headings:
+    """The row near the top that has the most of the layout's required headings."""
     rows = (Headings.of(number, cells, layout) for number, cells in first_rows(sheet))
     none = Headings(0, [], {})
     return max(rows, key=lambda row: len(row.matches.keys() & set(layout.required)), default=none)
@@ -97,11 +105,15 @@ def lacking(headings: Headings, layout: Layout, given: Sequence[str] = ()) -> di
 
 
 def in_words(lacks: Mapping[str, str | None]) -> str:
+    """Missing columns as a list for a message: drawn (is it 'drwan'?), bank_id."""
     return ", ".join(f"{n} (is it '{text[:60]}'?)" if text else n for n, text in lacks.items())
 
 
 def misspelt(heading: str, names: Sequence[str]) -> str | None:
-    """The name that it is but for a slip, a measure or a word that adds nothing, as in pd_value."""
+    """The name that a heading is meant to be, if any.
+
+    It may differ by a typing slip, a measure, or a word that adds nothing, as in pd_value.
+    """
     words = heading_words(heading)
     bare = [word for word in words if word not in spellings()["affixes"] and not measure_of(word)]
     spelt = {text: name for name in names for text in (name, *spellings()["near"].get(name, ()))}
@@ -111,7 +123,10 @@ def misspelt(heading: str, names: Sequence[str]) -> str | None:
 
 
 def _is_slip(typed: list[str], meant: list[str]) -> bool:
-    """Word by word where that can be, since guarantor_id is no slip for guarantor_pd."""
+    """Whether the typed words are the meant ones but for a typing slip.
+
+    Words are compared one by one where possible, since guarantor_id is no slip for guarantor_pd.
+    """
     if set(meant) < set(typed):
         return False
     same_count = len(typed) == len(meant)
@@ -123,13 +138,13 @@ def _is_slip(typed: list[str], meant: list[str]) -> bool:
 
 
 def contained(heading: str, names: Sequence[str]) -> str | None:
-    """The longest name whose words it has among others, as in borrower_pd_1y."""
+    """The longest name whose words are all in the heading, as pd is in borrower_pd_1y."""
     words = set(heading_words(heading))
     return max((name for name in names if set(heading_words(name)) <= words), key=len, default=None)
 
 
 def obstacle(sheet: Sheet, layout: Layout) -> Problem | None:
-    """Why a sheet is no such table although it has all the headings, or cannot be read so far."""
+    """Why a sheet has all the headings but no row of them, or its top cannot be read."""
     try:
         rows = list(islice(sheet.top(), _TITLE_ROWS))
     except Problem as problem:
@@ -150,16 +165,18 @@ def obstacle(sheet: Sheet, layout: Layout) -> Problem | None:
 
 
 def _not_given(layout: Layout, given: Sequence[str]) -> list[str]:
+    """The required columns that the keys in the folders' names do not supply."""
     keyed = Headings.of(0, list(given), layout).matches
     return [name for name in layout.required if name not in keyed]
 
 
 def heading_words(heading: str) -> list[str]:
-    """Its words, with camelCase taken apart."""
+    """A heading's words, with camelCase taken apart."""
     return words_of(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
 
 
 def _meanings(cell: Cell, layout: Layout) -> Sequence[Meaning]:
+    """The layout's columns that a heading may stand for, each with its rank and measure."""
     if layout.as_typed:
         return _as_typed(as_text(cell), layout) if cell is not None else ()
     found = _meaning(cell, layout) if isinstance(cell, str) and len(cell) <= _LONGEST else None
@@ -168,7 +185,7 @@ def _meanings(cell: Cell, layout: Layout) -> Sequence[Meaning]:
 
 @lru_cache(maxsize=16_384)
 def _as_typed(heading: str, layout: Layout) -> list[Meaning]:
-    """A map may spell one heading in several ways. The closest spelling ranks first."""
+    """The headings named in a map that this one matches. The closest spelling ranks first."""
     measure = next((measure for _, measure in statements(heading)), PLAIN)
     names = _by_signed_key(layout).get(_signed(heading), ())
     return [(n, (n != heading) + (_folded(n) != _folded(heading)), measure) for n in names]
@@ -188,6 +205,7 @@ def _by_signed_key(layout: Layout) -> Mapping[str, list[str]]:
 
 @lru_cache(maxsize=16_384)
 def _meaning(heading: str, layout: Layout) -> Meaning | None:
+    """The column of one of our own layouts that a heading stands for, in any known spelling."""
     known = _spellings(layout)
     if (plain := known.get(key(heading))) and not layout.columns[plain[0]].is_number:
         return *plain, PLAIN
@@ -198,7 +216,7 @@ def _meaning(heading: str, layout: Layout) -> Meaning | None:
 
 
 def _signed(heading: str) -> str:
-    """Its key with its signs, as Tier 1 (%) is not Tier 1."""
+    """A heading's key with signs such as % kept, as Tier 1 (%) is not Tier 1."""
     return "".join(c for word in words_of(heading) for c in word if c not in ",.' ") or heading
 
 

@@ -34,6 +34,8 @@ class Candidate(NamedTuple):
 
 
 class _Noticed(NamedTuple):
+    """How many cells of a column have one kind of fault, and the first of them."""
+
     count_: int
     cell: str  # the first
     text: str
@@ -41,6 +43,8 @@ class _Noticed(NamedTuple):
 
 @dataclass
 class Labels:
+    """Collects candidates for totals and faulty identifiers, block by block."""
+
     roles: Roles
     candidates: dict[int, Candidate] = field(default_factory=dict)  # by row
     _noticed: dict[tuple[str, str], _Noticed] = field(default_factory=dict)  # by rule and column
@@ -50,7 +54,7 @@ class Labels:
         return {*self._label_positions(headings), *self._names(headings).values()}
 
     def note(self, block: Block, headings: Headings) -> None:
-        """Takes in a block of data rows."""
+        """Look through a block of data rows for totals and for faulty identifiers."""
         for name, position in self._names(headings).items():
             if (cells := block.columns.get(position)) is not None:
                 self._count("identifier_rounded", name, _are_rounded(cells), block, position)
@@ -65,7 +69,7 @@ class Labels:
             yield Problem(rule, name=name, count=count, cell=cell, text=text)
 
     def _names(self, headings: Headings) -> dict[str, int]:
-        """The position of each column that names something."""
+        """The position of each column that identifies a row, a bank or a related row."""
         names = (*self.roles.row_name, *self.roles.bank, *self.roles.identifiers)
         return {name: headings.columns[name] for name in names if name in headings.matches}
 
@@ -87,6 +91,7 @@ class Labels:
             self._noticed[rule, name] = so_far._replace(count_=so_far.count_ + int(rows.sum()))
 
     def _note_candidates(self, block: Block, headings: Headings) -> None:
+        """Record the rows whose label, or lack of one, suggests a total."""
         positions = [n for n in self._label_positions(headings) if n in block.columns]
         name_at = next((headings.columns.get(name) for name in self.roles.row_name), None)
         is_named = np.zeros(len(block), np.bool_)
@@ -106,7 +111,7 @@ class Labels:
     def _note_unlabelled(
         self, block: Block, positions: list[int], index: Index, headings: Headings
     ) -> None:
-        """A total may have no label at all, and only its amounts."""
+        """Record the rows without any label, since a total may have only its amounts."""
         dates = {headings.columns.get(name) for name in self.roles.dates}
         for position in (n for n in positions if n not in dates):
             index = index[kinds(take(block.columns[position], index)) == Kind.BLANK]
@@ -115,6 +120,7 @@ class Labels:
                 self.candidates.setdefault(row, Candidate(positions[0], "", False, False))
 
     def is_left_to_map(self, candidate: Candidate) -> bool:
+        """Whether the map names this row's label, and so decides itself what becomes of the row."""
         return code_of(candidate.label) in self.roles.left_to_map
 
 
@@ -130,7 +136,7 @@ def _are_rounded(cells: Cells) -> Mask:
 
 @cache
 def _total_patterns() -> tuple[str, str]:
-    """For texts with such a word in them; and for the word alone, as a quick first search."""
+    """The pattern of a text with a word for a total in it, and the clue for `matching`."""
     words = "|".join([*label_words()["total"], *label_words()["all"]])
     return rf"(?i)(^|\PL)({words})($|\PL)", f"(?i){words}"
 

@@ -15,6 +15,7 @@ _CHUNK = 1 << 18
 
 @cache
 def limits() -> dict[str, int]:
+    """The largest amount that a file may have of each thing, from schemas/limits.toml."""
     return read_toml(schema_folder() / "limits.toml")
 
 
@@ -50,10 +51,12 @@ class Budget:
         self._spent: Counter[str] = Counter()
 
     def spend(self, limit: str, amount: int) -> None:
+        """Count an amount against a limit, and raise a Problem once the limit is passed."""
         self._spent[limit] += amount
         within(limit, self._spent[limit])
 
     def unpack(self, data: bytes) -> dict[str, Member]:
+        """The members of a zip archive by name, once their number and sizes are within limits."""
         self.spend("members", data.count(b"PK\x01\x02"))
         with errors_as_damage():
             archive = zipfile.ZipFile(BytesIO(data))

@@ -27,7 +27,10 @@ _FILE_NAME_SUFFIXES = re.compile(r"(\.[A-Za-z]\w{1,6})?(\.gz|\.zip)?$")
 
 
 def source_layout(table_map: TableMap) -> Layout:
-    """The headings that the map names. A column's type only says what its cells are evidence of."""
+    """A layout whose columns are the headings that a map names.
+
+    A column's type only says whether its cells are evidence of how numbers or dates are written.
+    """
     types: dict[str, set[FieldType]] = {heading: set() for heading, _ in table_map.uses()}
     fields = table_map.target.columns
     for name, column in table_map.columns.items():
@@ -60,7 +63,7 @@ def sheets_named(table_map: TableMap, sheets: Sequence[Sheet]) -> list[Sheet]:
 def why_unfit(
     table_map: TableMap, layout: Layout, named: list[Sheet], every: Sequence[Sheet]
 ) -> Problem:
-    """The map's first key that the file does not bear out, with what the file has instead."""
+    """Why a map does not fit a file: the first sheet or heading that is missing, with a hint."""
     if not named:
         hint = did_you_mean(table_map.sheet[0], [str(s.name or s.member) for s in every])
         return Problem(
@@ -84,6 +87,8 @@ def _n_texts(cells: list[Cell]) -> int:
 
 
 class MappedTable(Tabular):
+    """A table whose columns are chosen, filtered and converted as a map says."""
+
     def __init__(self, source: Table, table_map: TableMap) -> None:
         self.source, self.map, self.layout = source, table_map, table_map.target
         self.file, self.sheet, self.notation = source.file, source.sheet, source.notation
@@ -108,7 +113,7 @@ class MappedTable(Tabular):
         return {measures[n].unit for n in self.names if self.layout.columns[n].type == "amount"}
 
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
-        """A cell of a row that a column's own filter leaves out is blank."""
+        """The rows that the map keeps. A cell that its column's own filter leaves out is blank."""
         chosen = {n: c for n, c in self.map.columns.items() if names is None or n in names}
         needed = {*self.map.where, *self.map.skip}
         needed |= {h for c in chosen.values() for h in (*c.column, *c.where, *c.skip)}
@@ -154,7 +159,10 @@ class MappedTable(Tabular):
     def _converted(
         self, name: str, parts: list[Cells], headings: Sequence[str], stated: Mapping[str, Measure]
     ) -> tuple[Cells, Index | None]:
-        """One column from its headings' cells; and with several, which of them each row takes."""
+        """One of our columns, from the cells under its headings.
+
+        With several headings, the second result says from which of them each row is taken.
+        """
         mapped, field = self.map.columns[name], self.layout.columns[name]
         measures = [self._measure(name, heading, stated) for heading in headings]
         if mapped.codes is not None:
@@ -174,6 +182,7 @@ class MappedTable(Tabular):
         return mapped.invert or is_scaled or len(set(measures)) > 1
 
     def _cells(self, batch: Batch, name: str, heading: str) -> Cells:
+        """The cells under a heading; without one, the row numbers or the map's constant."""
         if heading:
             return batch.cells[heading]
         if self.map.columns[name].row_number:
@@ -181,11 +190,12 @@ class MappedTable(Tabular):
         return Coded([self._fixed[name]], np.zeros(len(batch.rows), np.int32))
 
     def _row_numbers(self, batch: Batch) -> Cells:
-        """With the file and the sheet, as two of them may hold rows of one bank."""
+        """An identifier for each row: its number, with the file and sheet to keep it unique."""
         place = "/".join([*PurePosixPath(self.file).parts[-2:], *filter(None, [batch.sheet])])
         return pc.binary_join_element_wise(place, pa.array(batch.rows).cast(pa.string()), ":")
 
     def _constant(self, name: str, column: MappedColumn) -> Cell:
+        """The value that the map gives a whole column: a fixed one, or part of the file's name."""
         if not column.file_name:
             return tidy(column.value)
         path = "/".join(filter(None, [self.file, self.sheet.member]))
@@ -204,7 +214,10 @@ class MappedTable(Tabular):
         return measures
 
     def _measure(self, name: str, heading: str, stated: Mapping[str, Measure]) -> Measure:
-        """A column's own unit or percent wins. The map's unit must agree with the heading's."""
+        """The measure of one of our columns, from the map and from its heading in the source.
+
+        A column's own unit or percent wins. The map's unit must agree with the heading's.
+        """
         column, kind = self.map.columns[name], self.layout.columns[name].type
         said = stated.get(heading, PLAIN)
         if kind == "fraction":
@@ -239,7 +252,7 @@ class MappedTable(Tabular):
 
     @cached_property
     def _counts(self) -> tuple[Counter[str], dict[str, int]]:
-        """Of the rows that each filter keeps; and by heading, the first row with an error cell."""
+        """How many rows each filter keeps, and each filtered heading's first unreadable row."""
         table_map, counts, unreadable = self.map, Counter[str](), dict[str, int]()
         filtered = {name: c for name, c in table_map.columns.items() if c.is_filtered}
         headings = {*table_map.where, *table_map.skip} | {
@@ -270,6 +283,7 @@ class MappedTable(Tabular):
         return counts, unreadable
 
     def _hint(self, where: Filter) -> str:
+        """A sentence on why a filter meets no row, with values that the column does have."""
         for heading, values in where.items():
             batch = next(self.source.batches([heading]), None)
             held = [as_text(cell) for cell in distinct(batch.cells[heading])[0]] if batch else []
@@ -281,7 +295,10 @@ class MappedTable(Tabular):
 
 
 def _labelled(name: str, column: MappedColumn) -> dict[str, Sequence[str]]:
-    """The headings behind each column of a batch. A sum's further ones are `name+1`, and so on."""
+    """The source's headings behind one of our columns, by their label in a batch.
+
+    A sum of several headings has a column for each, labelled `name`, `name+1` and so on.
+    """
     if column.first:
         return {name: column.column}
     headings = enumerate(column.column or [""])
@@ -299,6 +316,7 @@ def part_of_name(path: str, pattern: bool | str, label: str) -> str:
 
 
 def _only(cells: Cells, wanted: Mask) -> Cells:
+    """The cells, with those outside the `wanted` rows made blank."""
     entries, index = distinct(take(cells, np.flatnonzero(wanted)))
     positions = np.full(len(wanted), len(entries), np.int32)
     positions[wanted] = index % max(1, len(entries))

@@ -18,13 +18,15 @@ _CLAUSE = re.compile(r"[;()\[\]\n]|[,.](?= [A-Z]|$)|, | [-–] ")
 
 
 class Measure(NamedTuple):
+    """What numbers are stated in: a unit, a currency, per cent or a period. Each may be unknown."""
+
     unit: float | None = None  # 1000 for thousands
     currency: str | None = None
     per: float | None = None  # 100 for per cent
     period: str | None = None  # years, months or days
 
     def over(self, general: "Measure") -> "Measure":
-        """This one, and the other where this one is silent."""
+        """This measure, completed by the general one where this one is silent."""
         return Measure(
             self.unit or general.unit,
             self.currency or general.currency,
@@ -49,6 +51,7 @@ PLAIN = Measure()
 
 
 def words_of(text: str) -> list[str]:
+    """A text's words, numbers and signs such as %, in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text[:300].casefold().replace("’", "'"))
     return _WORD.findall("".join(c for c in letters if not unicodedata.combining(c)))
 
@@ -86,11 +89,13 @@ def statements(sentence: str) -> Iterator[tuple[list[str], Measure]]:
 
 
 def agree(one: Measure, other: Measure) -> bool:
+    """Whether two measures differ in nothing that both state. A bare $ fits any currency."""
     pairs = zip(one, other, strict=True)
     return all(not (a and b) or a == b or DOLLAR in (a, b) for a, b in pairs)
 
 
 def _is_stated(measure: Measure, words: list[str], start: int) -> bool:
+    """Whether the words from `start` on state a measure, and are not just part of an amount."""
     if len(words) - start == 1 and (len(words[-1]) == 1 or words[-1].isdigit()) and not measure.per:
         return measure.currency is not None and not start  # a letter or a number says too little
     if not start or words[start] in ("in", "en"):
@@ -104,6 +109,7 @@ def _joined(words: list[str]) -> str:
 
 
 def _measure(words: list[str]) -> Measure:
+    """The measure that the words spell together; none if any is unknown or they conflict."""
     found = PLAIN
     for word in words:
         of_word = _vocabulary().get(re.sub("[,.' ]", "", word))
@@ -115,6 +121,7 @@ def _measure(words: list[str]) -> Measure:
 
 @cache
 def _vocabulary() -> dict[str, Measure]:
+    """The measure that each known word stands for, including compounds such as keur."""
     spelt = read_toml(schema_folder() / "spellings.toml")
     units = {word: float(unit) for unit, words in spelt["units"].items() for word in words}
     currencies = {code.lower(): code for code in spelt["currencies"]}

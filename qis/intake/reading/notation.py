@@ -14,6 +14,8 @@ from qis.rules.settings import Conventions
 
 @dataclass(frozen=True)
 class Notation:
+    """A file's decimal mark, its order of day and month, and how it counts days."""
+
     decimal: str | None
     point_by_default: bool
     date_order: str | None
@@ -25,6 +27,7 @@ class Notation:
     def of(
         cls, sheet: Sheet, numbers: Iterable[Cell], dates: Collection[Cell], settings: Conventions
     ) -> "Notation":
+        """The notation that these cells prove, with the settings for what they leave open."""
         marks, orders = decimal_marks(numbers), date_orders(dates)
         return cls(
             next(iter(marks)) if len(marks) == 1 else settings.decimal,
@@ -36,14 +39,17 @@ class Notation:
         )
 
     def number(self, cell: Cell) -> Number:
+        """Read a cell as a number in this notation. Raises a Problem."""
         return number(cell, self.decimal, self.point_by_default)
 
     def day(self, cell: Cell) -> date:
+        """Read a cell as a date in this notation. Raises a Problem."""
         day = as_date(cell, self.date_order, self.dates_1904)
         is_next = self.evenings and self.evenings.are_next_day and is_evening(cell)
         return date.fromordinal(day.toordinal() + 1) if is_next else day
 
     def doubts(self) -> Iterator[Problem]:
+        """What the user should know of this notation: mixed decimal marks, or unclear days."""
         if self.mixed_marks:
             yield Problem("mixed_decimal_marks", **self.mixed_marks)
         if self.evenings and self.evenings.are_next_day:

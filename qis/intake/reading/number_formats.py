@@ -24,7 +24,10 @@ _LITERAL = re.compile(
 
 @lru_cache(maxsize=4096)
 def format_of(code: str, dates_1904: bool) -> Format:
-    """By the code's first section, which is that of positive numbers."""
+    """The function that turns a stored number into a cell, for one of Excel's format codes.
+
+    Only the code's first section counts, which is that of positive numbers.
+    """
     section = re.split(r';(?=(?:[^"]*"[^"]*")*[^"]*$)', code[:255])[0]
     literal = "".join(map(_shown, _LITERAL.finditer(section)))
     digits = _LITERAL.sub("", section).strip()
@@ -63,18 +66,20 @@ def _bare(sign: str) -> str:
 
 
 def _shown(literal: re.Match[str]) -> str:
+    """The text that a literal part of a format code shows, with a currency sign as its code."""
     if sign := literal["sign"]:
         return f" {currency_of_sign(sign, literal['locale']) or sign} "
     return literal[1] or literal[2] or literal[3] or ""
 
 
 def _padded(number: float, width: int) -> Cell:
-    """417 that is shown as 00417 is that text."""
+    """The text 00417 for a 417 that is shown with leading zeros; any other number as it is."""
     is_short = number.is_integer() and 0 <= number < 10 ** (width - 1)
     return f"{int(number):0{width}}" if is_short else number
 
 
 def _moment(serial: float, dates_1904: bool) -> Cell:
+    """The date or time that a serial number stands for; the number itself if it is out of range."""
     if not 1 <= serial < _LAST_SERIAL:
         return serial
     return tidy(EPOCHS[dates_1904] + timedelta(seconds=round(serial * 86_400)))

@@ -34,6 +34,8 @@ _DIGITS = {
 
 
 class Number(NamedTuple):
+    """A number as read from a cell, with what the cell says of its measure."""
+
     value: float
     percent: bool = False
     currency: str | None = None
@@ -80,7 +82,7 @@ def decimal_marks(cells: Iterable[Cell]) -> dict[str, str]:
 
 
 def number(cell: Cell, decimal: str | None, point_by_default: bool = False) -> Number:
-    """The cell as a number.
+    """The cell as a number. Raises a Problem if it is none, or is ambiguous.
 
     `decimal` is the file's mark, where it is known. Only 1,234 and 1.234 need it.
     """
@@ -99,7 +101,10 @@ def number(cell: Cell, decimal: str | None, point_by_default: bool = False) -> N
 
 
 def _formatted(cell: Formatted) -> Number:
-    """A format that scales what it shows leaves the stored number in plain terms."""
+    """The number in a cell whose format states a measure.
+
+    A format that scales what it shows leaves the stored number in plain terms.
+    """
     unit, sign, per, _ = cell.measure
     if per:
         return Number(cell.value / (per * cell.shown_in), percent=True)
@@ -107,7 +112,10 @@ def _formatted(cell: Formatted) -> Number:
 
 
 def measured(cell: Cell, found: Number, measure: Measure, kind: str) -> Number:
-    """The number under a heading's measure. `kind` is amount, fraction, years, days or number."""
+    """Combine a cell's number with its heading's measure. Raises a Problem if they conflict.
+
+    `kind` is amount, fraction, years, days or number.
+    """
     of_format = cell.measure if isinstance(cell, Formatted) else PLAIN
     if kind == "fraction":
         per = 1 if found.percent else measure.per or 1
@@ -132,6 +140,7 @@ def scaled(values: Values, unit: float | None) -> Values:
 
 
 def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
+    """An amount with its unit and currency, on which its cell and its heading must agree."""
     unit, sign = found.unit or measure.unit, found.currency or measure.currency
     if isinstance(cell, Formatted) and cell.shown_in > 1 and measure.unit:
         unit = found.unit or measure.unit / cell.shown_in  # the heading speaks of what is shown
@@ -150,6 +159,7 @@ def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
 
 
 def _choose(text: str, decimal: str | None, point_by_default: bool) -> Number:
+    """The number in a text that may need the file's decimal mark to be understood."""
     possible = readings(text)
     if len(set(possible.values())) <= 1:
         return next(iter(possible.values()), Number(math.nan))

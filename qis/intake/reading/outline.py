@@ -25,6 +25,8 @@ Rows = NDArray[np.int64]
 
 @dataclass
 class Outline:
+    """What the first pass has found out about a table's rows and columns."""
+
     parts: list[Headings]  # tables pasted below each other repeat the headings, in any order
     skipped: list[Rows] = field(default_factory=list)  # blank rows, remarks and headings
     overlong: list[Rows] = field(default_factory=list)  # text with filled cells past the headings
@@ -52,6 +54,10 @@ def joined(runs: Iterable[Rows]) -> Rows:
 def outline_of(
     sheet: Sheet, layout: Layout, first: Headings, watched: Collection[str], labels: Labels
 ) -> Outline:
+    """Read a table once, from its `first` headings on, and return its outline.
+
+    All different cells of the `watched` columns are kept. `labels` is shown each block of data.
+    """
     survey = _Survey(sheet, layout, Outline([first]), watched, labels)
     if first.row <= 1 and any(map(sheet.holds_only_numbers, first.columns.values())):
         telling = [n for n in first.columns if survey.is_telling(n)]  # every row is data
@@ -95,6 +101,8 @@ def _note_labels(sheet: Sheet, headings: Headings, labels: Labels) -> None:
 
 @dataclass(frozen=True)
 class _Survey:
+    """Fills in an outline, block by block."""
+
     sheet: Sheet
     layout: Layout
     outline: Outline
@@ -102,11 +110,12 @@ class _Survey:
     labels: Labels
 
     def is_telling(self, name: str) -> bool:
+        """Whether examples of a column's cells are kept: numbers, dates and watched columns."""
         field = self.layout.columns[name]
         return field.is_number or field.type == "date" or name in self.watched
 
     def take_part(self, block: Block) -> Block:
-        """Takes in the rows up to other headings than the last, and returns those after them."""
+        """Survey a block up to a row of different headings, and return the rows after that."""
         positions = self.outline.parts[-1].columns.values()
         grid = np.array([_kinds(block, position) for position in positions])
         filled = (grid != Kind.BLANK).sum(axis=0)
@@ -132,6 +141,7 @@ class _Survey:
         return block[end:]
 
     def note_data(self, block: Block) -> None:
+        """Count a block of data rows, and keep examples of its cells."""
         if not len(block):
             return
         outline = self.outline
@@ -144,6 +154,7 @@ class _Survey:
                 outline.examples[name] |= dict.fromkeys(found)
 
     def _note_unheaded(self, block: Block) -> None:
+        """Record the filled cells that have no heading above them."""
         headings, overlong = self.outline.parts[-1], np.zeros(len(block), np.bool_)
         for position in (n for n in block.columns if not headings.text(n)):
             if (filled := _kinds(block, position) != Kind.BLANK).any():
@@ -167,6 +178,7 @@ class _Survey:
                 remembered.append(block.rows[surplus == count])
 
     def _headings(self, number: int, cells: list[Cell]) -> Headings | None:
+        """The row as headings, if it has more than half as many as the table's first ones."""
         again = Headings.of(number, cells, self.layout)
         if len(again.matches) <= max(1, len(self.outline.parts[0].matches) / 2):
             return None
@@ -174,7 +186,11 @@ class _Survey:
         return again
 
     def _is_remark(self, number: int, cells: list[Cell]) -> bool:
-        """A note in or below the table, a row of units, or a row with nothing in its columns."""
+        """Record the row if it is a remark, and return whether it is.
+
+        A remark is a note in or below the table, a row of units, or a row with nothing in its
+        columns.
+        """
         headings = self.outline.parts[-1]
         positions = [n for n in sorted(headings.columns.values()) if n < len(cells)]
         filled = [as_text(cells[n]) for n in positions if cells[n] is not None]

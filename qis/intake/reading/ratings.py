@@ -25,6 +25,7 @@ def rating_of(cell: Cell, field: Field) -> int:
 
 
 def _grades_in(text: str) -> list[int]:
+    """The code of each grade in a text such as 'a+ / a1'. Raises a Problem for an unknown one."""
     for written, meant in _NOTCHES.items():
         text = text.replace(written, meant)
     parts = filter(None, re.split("[;,/|]", _marks().sub("", text).replace(" ", "")))
@@ -37,13 +38,17 @@ def _grades_in(text: str) -> list[int]:
 
 @cache
 def _marks() -> re.Pattern[str]:
-    """In brackets, as a word of its own, or in a few letters straight after the grade."""
+    """The pattern of what agencies add to a grade, such as an outlook or (sf).
+
+    A mark stands in brackets, as a word of its own, or in a few letters straight after the grade.
+    """
     marks = "|".join(scale().marks)
     return re.compile(rf"\((?:{marks})\)|(?<=[ /])(?:{marks})(?![\w-])|(?:sf|pi|u)\b|\*[-+]?")
 
 
 @cache
 def _codes() -> dict[str, int]:
+    """The code of the grade that each spelling stands for."""
     spellings = [(label, *grade.also) for label, grade in scale().grades.items()]
     codes = {text: code for code, texts in enumerate(spellings) for text in texts}
     codes |= dict.fromkeys(scale().unrated, UNRATED)

@@ -12,7 +12,10 @@ Names = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns go by the names of the table that is read: ours, or the headings in a map."""
+    """The names of a table's columns, by what they are for.
+
+    The names are those of the table that is read: ours, or the headings in a map.
+    """
 
     row_name: Names  # what tells the rows apart, such as a loan's identifier or the bank
     bank: Names
@@ -27,6 +30,7 @@ class Roles:
 
     @property
     def is_of_banks(self) -> bool:
+        """Whether the bank is all that identifies a row, as in a table of submissions."""
         return bool(self.bank) and self.row_name == self.bank
 
 
@@ -58,7 +62,10 @@ def _roles(
     filters: Collection[str],
     left_to_map: frozenset[str] = frozenset(),
 ) -> Roles:
-    """`sources` has, for each of the layout's columns, those of the table that it is read from."""
+    """The roles of a table's columns, from the fields of the layout that they are read into.
+
+    `sources` has, for each of the layout's columns, the table's columns that it is read from.
+    """
 
     def having(test: Callable[[Field], object]) -> Names:
         chosen = (own for name, own in sources.items() if test(layout.columns[name]))

@@ -20,7 +20,7 @@ class Selection:
         self._distinct: dict[str, tuple[list[Cell], Index]] = {}
 
     def rows(self, where: Filter, skip: Filter) -> Mask:
-        """Those that meet all of `where`, and none of `skip`."""
+        """A mask of the rows that meet all of `where`, and none of `skip`."""
         kept = np.ones(self._size, np.bool_)
         for heading, wanted in where.items():
             kept &= self._matching(heading, wanted)
@@ -29,6 +29,7 @@ class Selection:
         return kept
 
     def unreadable(self, heading: str) -> Mask:
+        """A mask of the rows with an error cell under that heading."""
         entries, index = self._entries(heading)
         return np.array([isinstance(cell, Problem) for cell in entries])[index]
 
@@ -53,13 +54,14 @@ class Selection:
 
 
 def code_of(cell: Cell) -> str:
+    """A cell as a code for comparing: in lower case, and with 01 and 1.0 as 1."""
     text = as_text(tidy(cell)).casefold()
     whole, _, decimals = text.partition(".")
     return (whole.lstrip("0") or "0") if whole.isdigit() and not decimals.strip("0") else text
 
 
 def decoded(cells: Cells, codes: Mapping[str, Scalar]) -> Cells:
-    """The cells with their codes' meanings.
+    """Replace each code by its meaning, and an unknown code by a Problem.
 
     A blank stays blank, unless the codes have a "" for it.
     """

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 
 class StoredFile(Protocol):
-    """On a disk or in object storage."""
+    """A file on a disk or in object storage."""
 
     def open(self, mode: Literal["rb"], /) -> BinaryIO: ...
 
@@ -73,14 +73,17 @@ class Sheet(ABC):
     def blocks(
         self, positions: Collection[int] | None = None, repetitive: Collection[int] = ()
     ) -> Iterator[Block]:
-        """All rows, with at least these columns. Those that are `repetitive` may come encoded."""
+        """All rows, with at least the columns at these positions, or all columns for None.
+
+        The `repetitive` columns may come dictionary-encoded.
+        """
 
     def partitions(self) -> Sequence["Sheet"]:
         """The sheet as stretches whose blocks can be read by themselves, on any machine."""
         return [self]
 
     def size(self) -> Mapping[str, int]:
-        """What loading it whole would take, beyond what it has taken, by the limits' names."""
+        """What loading the whole sheet would add to the file's budget, by each limit's name."""
         return {}
 
     def is_numeric(self, position: int) -> bool:
@@ -93,6 +96,7 @@ class Sheet(ABC):
 
     @property
     def place(self) -> str | None:
+        """The sheet as a finding names it: its member of an archive, and its own name."""
         return " / ".join(filter(None, [self.member, self.name])) or None
 
     @cached_property
@@ -111,7 +115,7 @@ def opened(content: Content) -> BinaryIO:
 def transposed(
     rows: Iterable[tuple[int, Sequence[T]]], blank: T
 ) -> Iterator[tuple[NDArray[np.int64], list[tuple[T, ...]]]]:
-    """Row numbers and columns, in runs that stay small even where one row is very wide."""
+    """Turn rows into runs of row numbers and columns, which stay small even if a row is wide."""
     run: dict[int, Sequence[T]] = {}
     width = 0
     for number, cells in rows:

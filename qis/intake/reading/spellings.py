@@ -38,12 +38,12 @@ def says_missing(cell: Cell) -> bool:
 
 
 def is_nil(cell: Cell) -> bool:
-    """Whether it is a program's mark for no value, which is no name either."""
+    """Whether the cell is a program's mark for no value, which is not even a name."""
     return cell in NIL
 
 
 def is_dash(cell: Cell) -> bool:
-    """Whether it is a dash, which accountants write for nil and others for not available."""
+    """Whether the cell is a dash, which accountants write for nil and others for not available."""
     return isinstance(cell, str) and not cell.strip("-–—−")
 
 
@@ -58,6 +58,7 @@ def _holidays() -> frozenset[str]:
 
 
 def flag(cell: Cell) -> bool:
+    """Read a cell as yes or no. Raises a Problem."""
     word = "1" if cell == "1.0" else "0" if cell == "0.0" else as_text(cell)
     for answer in (True, False):
         if key(word) in spellings()[str(answer).lower()] and word.isalnum():
@@ -66,6 +67,7 @@ def flag(cell: Cell) -> bool:
 
 
 def currency(cell: Cell) -> str:
+    """Read a cell as a currency's ISO code. Raises a Problem."""
     text = as_text(cell).upper().removeprefix("ISO4217:")
     code: str = spellings()["currency_signs"].get(text, text)
     if not re.fullmatch("[A-Z]{3}", code):

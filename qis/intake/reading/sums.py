@@ -54,13 +54,17 @@ def _sums_by_group(values: Sums, groups: pd.DataFrame) -> Iterator[tuple[Sums, N
 
 
 def _without(sums: Sums, group: int, row: Sums) -> Sums:
+    """The groups' sums, with one row taken out of its group."""
     less = sums.copy()
     less[group] -= row
     return less
 
 
 def _largest_match(total: NDArray[np.float64], sums: Sums) -> float:
-    """Half of a total's amounts must match: the others may be averages, or cover other rows."""
+    """The most rows in any of the sums that matches the total, or 0 if none does.
+
+    Half of a total's amounts must match: the others may be averages, or cover other rows.
+    """
     given = np.flatnonzero(np.nan_to_num(total))
     n_rows = sums[:, -1:]
     rounding = np.minimum(_TOLERANCE * np.abs(total[given]), (n_rows + 1) / 2)

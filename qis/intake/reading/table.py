@@ -28,6 +28,8 @@ from qis.rules.settings import Conventions
 
 @dataclass(frozen=True)
 class Batch:
+    """Some rows of a table: their cells by column, with what is needed to read and cite them."""
+
     file: str
     sheet: str | None
     rows: Rows  # as a spreadsheet numbers them
@@ -59,25 +61,26 @@ class Tabular(ABC):
     @property
     @abstractmethod
     def names(self) -> list[str]:
-        """The layout's columns that it has."""
+        """The names of the layout's columns that the table has."""
 
     @property
     @abstractmethod
     def currencies(self) -> set[str]:
-        """Those that are stated for its amounts."""
+        """The currencies that are stated for the table's amounts."""
 
     @property
     def currencies_in_cells(self) -> set[str]:
-        """Those of them that a batch's `measures` may not show."""
+        """The stated currencies that a batch's `measures` may not show, as cells state them."""
         return self.currencies
 
     @property
     @abstractmethod
     def units(self) -> set[float | None]:
-        """Those that are stated for its columns of amounts; None for a column without one."""
+        """The units that are stated for the columns of amounts; None for a column without one."""
 
     @abstractmethod
-    def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]: ...
+    def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
+        """The rows of data in batches, with the named columns or else all."""
 
     def partitions(self) -> Sequence["Tabular"]:
         """The table as stretches of rows that can be read by themselves, on any machine."""
@@ -90,6 +93,8 @@ class Tabular(ABC):
 
 
 class Table(Tabular):
+    """A table under its own headings on a sheet. Making one reads the sheet once, to survey it."""
+
     def __init__(
         self,
         file: str,
@@ -128,7 +133,7 @@ class Table(Tabular):
         self.outline.n_rows -= len(rows)
 
     def examples(self, of_numbers: bool) -> list[Cell]:
-        """Of its numbers, or else of its dates."""
+        """Example cells from the table's columns of numbers, or else from those of dates."""
         fields = self.layout.columns
         names = (n for n, f in fields.items() if (f.is_number if of_numbers else f.type == "date"))
         return [cell for name in names for cell in self.outline.examples.get(name, ())]
@@ -155,7 +160,10 @@ class Table(Tabular):
         return [n for n in self.names if self.layout.columns[n].type in ("amount", "any")]
 
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
-        """A row with more cells than headings has slipped, so none of its values is trusted."""
+        """The rows of data in batches, with the named columns or else all.
+
+        A row with more cells than headings has slipped, so none of its values is trusted.
+        """
         chosen = [name for name in self.names if names is None or name in names]
         positions = {p.columns[n] for p in self.outline.parts for n in chosen if n in p.matches}
         slipped = joined([*self.outline.overlong, self._widened()])
@@ -189,6 +197,7 @@ class Table(Tabular):
     def _batches(
         self, names: list[str], positions: Collection[int] | None
     ) -> Iterator[tuple[Batch, dict[str, Cells]]]:
+        """Each batch, with the cells into which its numbers may have spilled over a comma."""
         for number, block in self._data(positions):
             part = self.outline.parts[number]
             columns = {name: n for name, n in part.columns.items() if name in names}
@@ -222,6 +231,7 @@ class Table(Tabular):
             raise problem.within(self.sheet.member) from None
 
     def _cells(self, block: Block, name: str, position: int | None) -> Cells:
+        """A column's cells in a block, or else the value that a folder's name gives it."""
         if position is None or position not in block.columns:
             constant = pa.array([as_text(self.constants.get(name)) or None], pa.string())
             cells = pa.DictionaryArray.from_arrays(np.zeros(len(block), np.int32), constant)
@@ -230,7 +240,10 @@ class Table(Tabular):
         return self._unmerged(cells, block.rows, name, position) if self.sheet.merged else cells
 
     def _unmerged(self, cells: Cells, rows: Rows, name: str, position: int | None) -> Cells:
-        """A merged cell holds for each of its rows. An amount may as well be their total."""
+        """Give a merged cell's value to each row that it covers.
+
+        A merged amount becomes a Problem, since it may as well be the total of those rows.
+        """
         is_amount, shown = self.layout.columns[name].type in ("amount", "any"), {}
         for index, row in enumerate(rows.tolist()):
             place = (row, position or 0)
@@ -241,7 +254,7 @@ class Table(Tabular):
 
     @cached_property
     def _spread(self) -> dict[tuple[int, int], tuple[int, int]]:
-        """Each cell of a merged one that covers several of the table's cells, with the first."""
+        """For each cell of the table that is part of a merged one, the cell with the value."""
         used = {position for part in self.outline.parts for position in part.columns.values()}
         covered = {at: first for at, first in self.sheet.merged.items() if at[1] in used}
         return covered | {first: first for first in covered.values()}
@@ -287,6 +300,8 @@ class _Listed:
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One row of a table, whose cells are looked up by the name of their column."""
+
     _listed: _Listed
     _index: int
 
@@ -308,7 +323,7 @@ class Row:
         return self.batch.address(name, self._index)
 
     def whole(self, name: str) -> Cell:
-        """The cell, unless an unquoted 1,234 or 1,5 seems to have been split over two."""
+        """A column's cell, or a Problem if an unquoted 1,234 seems to be split over two cells."""
         if spilled := self._listed.spilled.get(name):
             head, tail = as_text(self[name]), as_text(spilled[self._index])
             if head[-1:].isdigit() and tail[:1].isdigit():

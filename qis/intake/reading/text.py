@@ -42,6 +42,8 @@ _MARKUP = {
 
 
 class _Stretch(NamedTuple):
+    """A part of the text that starts at a row, and so can be read by itself."""
+
     offset: int  # in the stream
     number: int  # of its first row
     plain_bytes: int  # its length, if Arrow can parse it as it lies in the file; or else 0
@@ -79,7 +81,10 @@ class TextSheet(Sheet):
         return _read_ahead(self._surveyed(positions))
 
     def partitions(self) -> Sequence[Sheet]:
-        """Only a pass over all the text shows where a row begins: a cell may hold line ends."""
+        """A sheet for each stretch of the text, once a first pass has found the stretches.
+
+        Only a pass over all the text shows where a row begins: a cell may hold line ends.
+        """
         if isinstance(self._content, bytes) or len(self._stretches) < 2:
             return [self]
         parts = [copy(self) for _ in self._stretches]
@@ -92,6 +97,7 @@ class TextSheet(Sheet):
         return {"cells": sum(c.count(mark) for c in chunks(self._content) for mark in marks)}
 
     def _surveyed(self, positions: Collection[int] | None) -> Iterator[Block]:
+        """Read all blocks, and remember where each stretch starts."""
         offset, number, stretches = 0, 1, []
         with self._stream() as stream:
             while text := _next_stretch(stream):
@@ -126,6 +132,7 @@ class TextSheet(Sheet):
         return text.isascii() and _ASCII.decode(self._encoding, "replace") == _ASCII.decode()
 
     def _any_blocks(self, text: str, rest: TextIO, number: int) -> Iterator[Block]:
+        """Parse a stretch that Arrow cannot. Its last row may go on into `rest`."""
         records = _records(
             StringIO(text, newline=""), iter(rest.readline, ""), self.separator, number
         )
@@ -149,7 +156,10 @@ class TextSheet(Sheet):
 
 
 def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
-    """The first pass is one job. So another core parses a block while it looks at the last."""
+    """Yield the blocks, while another thread parses the next one.
+
+    The first pass is a single job, which would otherwise use one core.
+    """
     with ThreadPoolExecutor(1) as reader:
         block = next(blocks, None)
         while block is not None:
@@ -163,7 +173,7 @@ def _next_stretch(stream: TextIO) -> str:
 
 
 def _plain_data(text: str, separator: str) -> bytes:
-    """The text for Arrow; or nothing, where Arrow would read it otherwise."""
+    """The text as UTF-8; or no bytes, where Arrow would not read it as Python's csv does."""
     may_be_padded = all(part in text for part in ('"', " ", ' "'))  # the slowest search last
     padded_quote = may_be_padded and re.search(rf'(?m)(^|[\r{separator}]) +"', text)
     return b"" if padded_quote or "\0" in text or text[:1] == "\ufeff" else text.encode()
@@ -172,7 +182,7 @@ def _plain_data(text: str, separator: str) -> bytes:
 def _plain_block(
     data: bytes, separator: str, number: int, positions: Collection[int] | None
 ) -> Block | None:
-    """The rows, if Arrow finds one on each line."""
+    """Parse a stretch with Arrow. Return None unless each line is one row."""
     if not (is_quoted := b'"' in data):
         return _parsed(data, separator, number, positions)
     # This row of blanks is lost if a quotation mark before it stays open.
@@ -197,6 +207,7 @@ def _parsed(
     positions: Collection[int] | None,
     may_span_lines: bool = False,
 ) -> Block | None:
+    """A stretch as a block of texts whose first row is `number`; None if Arrow refuses it."""
     if not 1 < (width := _width(data, separator)) <= _WIDEST:
         return None
     names = list(map(str, range(width)))
@@ -228,7 +239,7 @@ def _parsed(
 def _records(
     lines: Iterable[str], more: Iterable[str], separator: str, number: int
 ) -> Iterator[tuple[int, list[str]]]:
-    """Those that start in `lines`. The last may go on into `more`."""
+    """The numbered rows that start in `lines`. The last may go on into `more`."""
     taken: list[str] = []  # the lines of the record that is being read
 
     def fed() -> Iterator[str]:
@@ -250,8 +261,11 @@ def _records(
 
 
 def _swallows_rows(lines: list[str], separator: str) -> bool:
-    """A quoted text may have line breaks. But a stray quotation mark looks the same, unless it is
-    never closed properly, or the lines after it are rows like its own."""
+    """Whether a cell that spans these lines is really a stray quotation mark.
+
+    A quoted text may have line breaks. The mark is taken as stray if it is never closed properly,
+    or if the lines after it are rows like its own.
+    """
     closed = (re.sub(rf'" +(?=[\r\n{separator}]|$)', '"', line) for line in lines)
     try:
         list(csv.reader(closed, delimiter=separator, skipinitialspace=True, strict=True))
@@ -275,13 +289,14 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def _separator_of(sample: str) -> str:
-    """The one that Excel's `sep=` line names, or else that splits the most rows alike."""
+    """The separator that Excel's `sep=` line names, or else that splits the most rows alike."""
     if named := re.match(r'"?sep=([,;\t|])', sample):
         return named[1]
     return max(_SEPARATORS, key=lambda separator: _regularity(sample, separator))
 
 
 def _regularity(sample: str, separator: str) -> tuple[int, int]:
+    """How many rows have the most common width under this separator, and that width."""
     widths: Counter[int] = Counter()
     with suppress(csv.Error):
         rows = _split(StringIO(sample, newline=""), separator) if separator in sample else ()
@@ -290,6 +305,7 @@ def _regularity(sample: str, separator: str) -> tuple[int, int]:
 
 
 def _require_table(sample: str) -> None:
+    """Raise a Problem if the text is empty, markup or binary."""
     if not sample.strip():
         raise Problem("empty_file")
     for pattern, kind in _MARKUP.items():

@@ -16,7 +16,7 @@ _FRIDAY, _SUNDAY = 4, 6
 
 
 class Evenings(NamedTuple):
-    """What a column's stamps mean that may be the next day's midnight somewhere."""
+    """How to read a column's evening time stamps, which may be the next day's local midnight."""
 
     example: str
     are_next_day: bool
@@ -24,11 +24,15 @@ class Evenings(NamedTuple):
 
 
 def is_evening(cell: Cell) -> bool:
+    """Whether the cell is a time stamp in UTC that could be midnight further east."""
     return _evening(cell) is not None
 
 
 def evenings_of(cells: Iterable[Cell]) -> Evenings | None:
-    """The days decide where they can: reports end months, and markets are shut on Sundays."""
+    """Decide whether the cells' evening time stamps mean the next day. None if there are none.
+
+    The days decide where they can: reports end months, and markets are shut on Sundays.
+    """
     stamps = sorted(filter(None, map(_evening, cells)), key=lambda s: s.replace(tzinfo=None))
     if not stamps:
         return None
@@ -44,7 +48,10 @@ def evenings_of(cells: Iterable[Cell]) -> Evenings | None:
 
 
 def _evening(cell: Cell) -> datetime | None:
-    """Spark and others drop the zone, so a stamp without one may be in UTC too."""
+    """The cell as a time stamp, if it could be midnight east of UTC.
+
+    Spark and others drop the zone, so a stamp without one may be in UTC too.
+    """
     if isinstance(cell, str) and (found := _STAMP.fullmatch(cell)):
         zone = found[2] or ""
         with suppress(ValueError):

@@ -57,6 +57,7 @@ def _joined(one: Measure, other: Measure, row: int) -> Measure:
 def _row_of_units(
     sheet: Sheet, headings: Headings, number: int, cells: list[Cell], layout: Layout
 ) -> dict[str, Measure]:
+    """The measure of each column, if this row next to the headings is a row of units."""
     if abs(number - headings.row) != 1:
         return {}
     filled: dict[int, Cell] = {
@@ -75,7 +76,10 @@ def _row_of_units(
 def _stated(
     number: int, cells: list[Cell], fields: Mapping[str, Field], of_heading: Mapping[str, Measure]
 ) -> Iterator[tuple[str, Measure]]:
-    """A statement holds for the columns that it names, or else for all that it suits."""
+    """Each measure that a title or a footnote states, with each column for which it holds.
+
+    It holds for the columns that it names, or else for all that it suits.
+    """
     for subject, measure in stated_in(cells):
         suited = {n: fitting for n, f in fields.items() if (fitting := _suited(measure, f))}
         named = [name for name in suited if set(words_of(name)) <= set(subject)]
@@ -96,7 +100,7 @@ def stated_in(cells: list[Cell]) -> list[tuple[list[str], Measure]]:
 
 
 def _suited(measure: Measure, field: Field) -> Measure:
-    """The part of it that can be said of such a column."""
+    """The part of a measure that can apply to such a column: no currency for a rate, say."""
     if field.type == "fraction":  # a rate is per year
         return Measure(per=measure.per, period="years" if measure.period == "years" else None)
     if field.type == "number":

@@ -59,7 +59,7 @@ def _is_doubtful(candidate: Candidate, count: float) -> bool:
 
 
 def _read(table: Table, roles: Roles) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By row: the amounts as they are written, and the texts by which rows belong together."""
+    """Two frames by row: the amounts as written, and the texts by which rows belong together."""
     amounts = [name for name in table.names if name in roles.amounts]
     keys = [name for name in table.names if name in (*roles.dates, *roles.filters, *roles.groups)]
     numbers = Layout.of("amounts", {}, dict.fromkeys(amounts, "amount"))
@@ -108,7 +108,10 @@ def _count_rows_added_up(
 def _comparable(
     keys: pd.DataFrame, candidates: list[int], names: list[str]
 ) -> Iterator[tuple[pd.Index, pd.Index]]:
-    """The rows that share a date and an item, as far as candidates give these; and the latter."""
+    """Each set of rows that share a date and an item, with the candidates among them.
+
+    A candidate that leaves its date or item blank is compared with the rows of any.
+    """
     stated = keys[[name for name in keys if name in names]]
     given = stated.loc[candidates] != ""
     patterns = pd.Series([tuple(stated.columns[row]) for row in given.to_numpy(bool)], candidates)
@@ -147,7 +150,7 @@ def _totals(
 def _rest_of_banks(
     candidates: dict[int, Candidate], counts: pd.Series, totals: set[int]
 ) -> Iterator[int]:
-    """All rows of a "bank" that is mostly sums: its ratios and its currency are none."""
+    """All rows of each "bank" that is mostly sums, even its ratios and its currency."""
     labels = pd.Series({row: c.label for row, c in candidates.items() if not c.has_own_name})
     banks = [
         rows

@@ -29,7 +29,7 @@ _QUALIFIERS = {*map(key, ("currency", "ccy", "unit", "date", "reference_date", "
 
 
 def on_member(document: Document) -> Problem:
-    """A member of an archive that is in no format of table."""
+    """What to report of an archive's member that is in no format of table."""
     assert document.problem
     suffix = PurePosixPath(document.member or "").suffix.lower()
     is_data = suffix in (*TABLE_SUFFIXES, ".xbrl") or any(
@@ -41,6 +41,7 @@ def on_member(document: Document) -> Problem:
 
 
 def on_sheet(sheet: Sheet, tables: Sequence[Table], layouts: Sequence[Layout]) -> Problem | None:
+    """What to report of a sheet that no reader used; None if it is empty."""
     rows = list(islice(first_rows(sheet), _SAMPLE))
     if not rows:
         return None
@@ -61,7 +62,7 @@ def on_sheet(sheet: Sheet, tables: Sequence[Table], layouts: Sequence[Layout]) -
 
 
 def on_rows(table: Table) -> Iterator[Problem]:
-    """Titles and remarks."""
+    """What to report of a table's titles and remarks: an error if one looks like data."""
     prose = {n: cells for n, cells in table.titles.items() if not _names_separator(cells)}
     prose |= table.outline.remarks
     count = len(prose) + table.outline.n_remarks - len(table.outline.remarks)
@@ -73,11 +74,13 @@ def on_rows(table: Table) -> Iterator[Problem]:
 
 
 def rows_note(numbers: Collection[int], count: int) -> Problem:
+    """A note that `count` rows were not read, which lists the first of them."""
     listed = ", ".join(map(str, sorted(numbers)[:_LISTED])) + (", ..." if count > _LISTED else "")
     return Problem("unread_rows", count=count, rows=listed, cell=f"A{min(numbers)}")
 
 
 def on_columns(table: Table, used_by_others: Collection[int]) -> Iterator[Problem]:
+    """What to report of a table's unused columns, such as a heading that seems misspelt."""
     layout = table.layout
     others: dict[str, None] = {}
     for part in table.outline.parts:
@@ -101,6 +104,7 @@ def on_columns(table: Table, used_by_others: Collection[int]) -> Iterator[Proble
 
 
 def on_folder_keys(table: Table) -> Iterator[Problem]:
+    """What to report of keys in folders' names that are unused, or that a column contradicts."""
     layout = table.layout
     absent = [name for name in layout.columns if name not in table.names]
     for text, value in table.folder_keys.items():
@@ -121,6 +125,7 @@ def _comparable(cell: Cell, layout: Layout, name: str) -> object:
 
 
 def _on_name(text: str, absent: list[str], cells: list[Cell], layout: Layout) -> Problem | None:
+    """The problem with an unused heading that seems to be misspelt, or to qualify the amounts."""
     if layout.as_typed and not absent:
         return None
     if meant := misspelt(text, absent):
@@ -145,7 +150,10 @@ def _below(table: Table, part: Headings, position: int) -> list[Cell]:
 
 
 def _on_unheaded(table: Table) -> Iterator[Problem]:
-    """A column of row numbers before the table is what pandas and R write."""
+    """What to report of columns without a heading.
+
+    Numbers to the left of the table get only a note, since pandas and R write row numbers there.
+    """
     start = min(table.headings.columns.values())
     for position, (row, cell) in list(table.outline.unheaded.items())[:_LISTED]:
         may_matter = position > start and kind_of(cell) == Kind.FIGURE
@@ -185,7 +193,7 @@ def _fits_layout(row: dict[str, Cell], layout: Layout) -> bool:
 
 
 def _has_values_of(cells: list[Cell], layout: Layout) -> bool:
-    """In any order: a number, and one of the words that a required column takes."""
+    """Whether a row has, in any order, a number and a word that a required column takes."""
     worded = [f for f in layout.columns.values() if f.required and (f.labels or f.vocabulary)]
     filled = [cell for cell in cells if cell is not None]
     return (

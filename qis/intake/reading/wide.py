@@ -26,7 +26,7 @@ _PAIR = re.compile(r"\('(.*)', '(.*)'\)")  # pandas' two levels of headings, in 
 
 
 class _Lengthened(Sheet):
-    """Each row keeps the number of the one that it came from."""
+    """A wide sheet of prices, seen as a long one. Each row keeps its number in the wide sheet."""
 
     def __init__(
         self,
@@ -110,6 +110,7 @@ def _to_first_day(sheet: Sheet, layout: Layout) -> tuple[list[NumberedRow], list
 
 
 def _levels(rows: list[list[Cell]], date_at: int) -> list[dict[int, Cell]]:
+    """Each level of headings by position: one for each row, or two where pandas wrote pairs."""
     levels: list[dict[int, Cell]] = [
         {n: c for n, c in enumerate(row) if c is not None and n != date_at} for row in rows
     ]

@@ -29,6 +29,8 @@ class _Loaded(Sheet):
 
 
 class Worksheet:
+    """Collects a sheet's rows and merged cells while a workbook is read."""
+
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self._rows: dict[int, list[Cell]] = {}
@@ -53,7 +55,10 @@ class Worksheet:
         return _Loaded(name, rows, self._covered(rows), dates_1904)
 
     def _covered(self, rows: dict[int, list[Cell]]) -> dict[Place, Place]:
-        """What a merged cell hides is cleared: nobody who opens the workbook sees it."""
+        """Clear what merged cells hide, as nobody who opens the workbook sees it.
+
+        Return, for each covered cell, the cell that holds the value.
+        """
         bottom, right = max(rows, default=0), max(map(len, rows.values()), default=0)
         spans = [
             (range(top, min(last[0], bottom) + 1), range(left, min(last[1], right) + 1))
