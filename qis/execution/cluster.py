@@ -30,7 +30,7 @@ _AHEAD = 2  # jobs with data for each worker, which the driver holds in memory t
 _RESENDS = 3  # of data that was lost with its worker
 
 
-class _Here(NamedTuple):
+class _KnownResult(NamedTuple):
     """A value that is already at hand, in the place of a result that the workers keep."""
 
     value: object
@@ -51,15 +51,15 @@ class ClusterWorkers(Workers):
             return max(1, int(sum(self._client.nthreads().values())))
 
     def run_into(self, receive: Callable[[T], object], jobs: Iterable[Job[T]], step: Step) -> None:
-        is_light = isinstance(jobs, Sequence) and _is_light(jobs)
-        for job, result in self._as_graph(list(jobs)) if is_light else self._scattered(jobs):
+        is_light = isinstance(jobs, Sequence) and _fit_in_graph(jobs)
+        for job, result in self._run_as_graph(list(jobs)) if is_light else self._run_in_turns(jobs):
             receive(result)
             step.advance(job.size)
 
     def compute(self, wanted: Wanted, scratch: Path) -> tuple[list[list[object]], list[Kept]]:
         with _losses_as_transient():
             gathered, *kept = self._client.compute([delayed(wanted.gathered), *wanted.kept])
-            return self._result(gathered), kept
+            return self._wait_for(gathered), kept
 
     def shuffle(self, senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
         return through_dask(senders, count, "p2p")
@@ -87,43 +87,46 @@ class ClusterWorkers(Workers):
         finally:
             demand.release()
 
-    def _as_graph(self, jobs: list[Job[T]]) -> Iterator[tuple[Job[T], T]]:
+    def _run_as_graph(self, jobs: list[Job[T]]) -> Iterator[tuple[Job[T], T]]:
         """Submit all jobs at once, and yield each with its result, in order."""
-        graph = {job.new_key(): (_with_kept, _bare(job), *job.kept.values()) for job in jobs}
+        graph = {
+            job.new_key(): (_run_with_kept, _without_futures(job), *job.kept.values())
+            for job in jobs
+        }
         with _losses_as_transient():
             futures = deque(self._client.get(graph, list(graph), sync=False) if jobs else ())
             for job in jobs:
-                yield job, self._result(futures.popleft())
+                yield job, self._wait_for(futures.popleft())
 
-    def _scattered(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Job[T], T]]:
+    def _run_in_turns(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Job[T], T]]:
         """Send jobs that carry data as workers become free, so that memory stays flat."""
         sent: deque[tuple[Job[T], Future[T]]] = deque()
         for job in jobs:
             sent.append((job, self._send(job)))
             while len(sent) > _AHEAD * self.count:
-                yield self._received(*sent.popleft())
+                yield self._receive(*sent.popleft())
         while sent:
-            yield self._received(*sent.popleft())
+            yield self._receive(*sent.popleft())
 
     def _send(self, job: Job[T]) -> Future[T]:
         with _losses_as_transient():
             self.require_workers()
-            (data,) = self._client.scatter([_bare(job)], hash=False, direct=False)
+            (data,) = self._client.scatter([_without_futures(job)], hash=False, direct=False)
             future: Future[T] = self._client.submit(
-                _with_kept, data, *job.kept.values(), key=job.new_key()
+                _run_with_kept, data, *job.kept.values(), key=job.new_key()
             )
             return future
 
-    def _received(self, job: Job[T], future: Future[T]) -> tuple[Job[T], T]:
+    def _receive(self, job: Job[T], future: Future[T]) -> tuple[Job[T], T]:
         """Wait for a job's result. If its data was lost with a worker, send the job again."""
         with _losses_as_transient():
             for _ in range(_RESENDS):
                 with suppress(CancelledError):
-                    return job, self._result(future)
+                    return job, self._wait_for(future)
                 future = self._send(job)
-            return job, self._result(future)
+            return job, self._wait_for(future)
 
-    def _result(self, future: Future[T]) -> T:
+    def _wait_for(self, future: Future[T]) -> T:
         """Wait for a future's result, and check meanwhile that the cluster still has workers.
 
         Dask gives a dead worker's jobs to the others, but waits for ever if none is left.
@@ -135,20 +138,20 @@ class ClusterWorkers(Workers):
             self.require_workers()
 
 
-def _bare(job: Job[T]) -> Job[T]:
+def _without_futures(job: Job[T]) -> Job[T]:
     """The job without its futures, which Dask must get as the task's own arguments."""
-    return replace(job, kept=dict.fromkeys(job.kept, _Here(None)))
+    return replace(job, kept=dict.fromkeys(job.kept, _KnownResult(None)))
 
 
-def _with_kept(job: Job[T], *results: object) -> T:
+def _run_with_kept(job: Job[T], *results: object) -> T:
     """Run a job, given the results of the futures that were taken out of it."""
-    return replace(job, kept=dict(zip(job.kept, map(_Here, results), strict=True)))()
+    return replace(job, kept=dict(zip(job.kept, map(_KnownResult, results), strict=True)))()
 
 
-def _is_light(jobs: Sequence[Job[T]]) -> bool:
+def _fit_in_graph(jobs: Sequence[Job[T]]) -> bool:
     """Whether the jobs carry so little data that all can be sent as one graph."""
     buffers: list[pickle.PickleBuffer] = []
-    size = len(pickle.dumps(list(map(_bare, jobs)), 5, buffer_callback=buffers.append))
+    size = len(pickle.dumps(list(map(_without_futures, jobs)), 5, buffer_callback=buffers.append))
     return size + sum(buffer.raw().nbytes for buffer in buffers) < _LARGEST_GRAPH
 
 

@@ -58,17 +58,17 @@ class Job(Generic[T]):
     def __call__(self, *earlier_results: object) -> T:
         failed = JobFailed()
         try:
-            self._require_same()
+            self._require_same_code_and_files()
             kept = {name: earlier.result() for name, earlier in self.kept.items()}
             with self.definitions.in_force():
                 result = self.function(*earlier_results, *self.arguments, **kept)
-            self._require_same()
+            self._require_same_code_and_files()
             return result
         except Exception as error:
             failed.cause = error
         raise failed  # outside the handler, so that no traceback chains to the cause
 
-    def _require_same(self) -> None:
+    def _require_same_code_and_files(self) -> None:
         """Raise if this worker runs another version of qis, or a file of the job has changed.
 
         A worker may have joined after the cluster was checked.

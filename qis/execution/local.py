@@ -19,7 +19,7 @@ from qis.errors import TransientError
 from qis.execution.graph import Task, each, gather, task
 from qis.execution.jobs import Job, Kept, causes_raised
 from qis.execution.progress import Step
-from qis.execution.shuffle import spill, through_files
+from qis.execution.shuffle import shuffle_through_files, spill
 from qis.execution.workers import Wanted, Workers
 
 T = TypeVar("T")
@@ -71,7 +71,7 @@ class LocalWorkers(Workers):
         return gathered, kept
 
     def shuffle(self, senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
-        return through_files(senders, count, scratch)
+        return shuffle_through_files(senders, count, scratch)
 
     def on_other_machines(self, job: Job[T]) -> list[T]:
         return []
@@ -86,7 +86,7 @@ class LocalWorkers(Workers):
         from loky import get_reusable_executor
 
         processes = get_reusable_executor(
-            self.count, timeout=_IDLE_SECONDS, initializer=_serve, initargs=(os.getpid(),)
+            self.count, timeout=_IDLE_SECONDS, initializer=_tie_to_parent, initargs=(os.getpid(),)
         )
         try:
             yield processes
@@ -104,7 +104,7 @@ def _run_into_box(job: Job[T]) -> list[T]:
     return [job()]
 
 
-def _serve(parent: int) -> None:
+def _tie_to_parent(parent: int) -> None:
     """Make a worker process leave Ctrl-C to its parent, and end when the parent ends."""
     import psutil
 

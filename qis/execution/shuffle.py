@@ -41,14 +41,16 @@ def spill(results: Iterable[object], scratch: str) -> list[Spilled]:
     return spilled
 
 
-def through_files(senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
+def shuffle_through_files(senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
     """A task for each of `count` receivers, which reads its parcels from the senders' files."""
     sent = task(Job(gather), *(task(Job(spill, (str(scratch),)), sender) for sender in senders))
     waiting = set(range(count))
-    return [task(Job(_collect, (receiver, waiting)), sent) for receiver in range(count)]
+    return [task(Job(_collect_parcels, (receiver, waiting)), sent) for receiver in range(count)]
 
 
-def _collect(sent: Sequence[Sequence[Spilled]], receiver: int, waiting: set[int]) -> list[object]:
+def _collect_parcels(
+    sent: Sequence[Sequence[Spilled]], receiver: int, waiting: set[int]
+) -> list[object]:
     """Read one receiver's parcels. The last receiver to finish deletes the files.
 
     The receivers are threads, which share the set `waiting`.
@@ -70,15 +72,15 @@ def through_dask(senders: Sequence[Task], count: int, method: Literal["disk", "p
     import dask
     import dask.dataframe as dd
 
-    frames = [task(Job(_address, (number,)), sender) for number, sender in enumerate(senders)]
+    frames = [task(Job(_pack, (number,)), sender) for number, sender in enumerate(senders)]
     with dask.config.set({"dataframe.convert-string": False}):
-        by_receiver = dd.from_delayed(frames, _address([], 0), verify_meta=False).set_index(
+        by_receiver = dd.from_delayed(frames, _pack([], 0), verify_meta=False).set_index(
             "receiver", divisions=[*range(count), count - 1], shuffle_method=method
         )
         return [task(Job(_unpack), frame) for frame in by_receiver.to_delayed()]
 
 
-def _address(parcels: Sequence[object], sender: int) -> pd.DataFrame:
+def _pack(parcels: Sequence[object], sender: int) -> pd.DataFrame:
     """A sender's parcels as a frame of bytes, since a cluster shuffles only what Arrow can hold."""
     held = np.fromiter((pickle.dumps(parcel, 5) for parcel in parcels), object, len(parcels))
     return pd.DataFrame({"receiver": np.arange(len(held)), "sender": sender, "parcel": held})

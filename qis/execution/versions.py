@@ -23,8 +23,13 @@ def require_same_python(client: Client) -> None:
     Dask reports them without running any of our code, which could kill another Python.
     """
     told = cast("VersionsDict", client.get_versions())
-    machines = {_SCHEDULER: told["scheduler"]} | {_worker(a): v for a, v in told["workers"].items()}
-    _require_alike(_of_dask(told["client"]), {who: _of_dask(v) for who, v in machines.items()})
+    machines = {_SCHEDULER: told["scheduler"]} | {
+        _worker_name(a): v for a, v in told["workers"].items()
+    }
+    _require_alike(
+        _python_and_dask_versions(told["client"]),
+        {who: _python_and_dask_versions(v) for who, v in machines.items()},
+    )
 
 
 def require_same_qis(client: Client) -> None:
@@ -33,28 +38,28 @@ def require_same_qis(client: Client) -> None:
     The function that reports them travels by its name, and so fails where qis is not installed.
     """
     try:
-        answers = {_SCHEDULER: client.run_on_scheduler(installed)}
+        answers = {_SCHEDULER: client.run_on_scheduler(installed_versions)}
     except (ImportError, AttributeError) as error:
         answers = {_SCHEDULER: error}
-    by_address = client.run(installed, on_error="return")
-    answers |= {_worker(address): answer for address, answer in by_address.items()}
+    by_address = client.run(installed_versions, on_error="return")
+    answers |= {_worker_name(address): answer for address, answer in by_address.items()}
     lacking = {"qis": "none, or an older one"}
     _require_alike(
-        installed(), {w: v if isinstance(v, dict) else lacking for w, v in answers.items()}
+        installed_versions(), {w: v if isinstance(v, dict) else lacking for w, v in answers.items()}
     )
 
 
-def installed() -> Versions:
+def installed_versions() -> Versions:
     """The versions of qis and its main libraries on the machine that runs this."""
     libraries = {name: version(name) for name in ("numpy", "pandas", "pyarrow")}
     return {"qis": f"{version('basel-qis')}+{code_digest()[:8]}"} | libraries
 
 
-def _worker(address: str) -> str:
+def _worker_name(address: str) -> str:
     return f"The worker at {address}"
 
 
-def _of_dask(told: Mapping[str, Versions]) -> Versions:
+def _python_and_dask_versions(told: Mapping[str, Versions]) -> Versions:
     packages = told["packages"]
     python = ".".join(packages["python"].split(".")[:2])
     return {"Python": python, "distributed": packages["distributed"]}

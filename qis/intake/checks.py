@@ -16,7 +16,7 @@ from qis.rules.inputs import Inputs
 
 
 @dataclass(frozen=True)
-class _Names(CheckNames[Figure], Scope):
+class _CheckScope(CheckNames[Figure], Scope):
     """What the names and functions in a check's formula stand for."""
 
     inputs: Inputs
@@ -53,7 +53,9 @@ def checked(
     the supervisor stated.
     """
     inputs = Inputs(table, euro)
-    names = _Names(inputs, Inputs(previous, euro, inputs.banks), Figure(inputs.banks.isin(vouched)))
+    names = _CheckScope(
+        inputs, Inputs(previous, euro, inputs.banks), Figure(inputs.banks.isin(vouched))
+    )
     status, banks = table["status"].to_numpy(dtype=object, copy=True), inputs.banks.tolist()
     findings: list[Finding] = []
     for check, scope, hit in _failures(names):
@@ -69,7 +71,7 @@ def checked(
     return table.assign(status=pd.Series(status, index=table.index, dtype="str")), findings
 
 
-def _failures(names: _Names) -> Iterator[tuple[Check, _Names, Mask]]:
+def _failures(names: _CheckScope) -> Iterator[tuple[Check, _CheckScope, Mask]]:
     """Each check that some bank fails, with its scope and a mask of those banks."""
     for check in checks():
         scope = replace(names, item=check.item, is_own=check.rule.is_own)

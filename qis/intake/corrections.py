@@ -95,7 +95,7 @@ def read_corrections(
     corrections: list[Correction] = []
     by_bank: dict[str, list[Correction]] = defaultdict(list)
     for record in records:
-        new = _correction(record)
+        new = _read_correction(record)
         if earlier := next((old for old in by_bank[new.bank_id] if _clash(old, new)), None):
             raise record.error(
                 "action", f"cell {earlier.origin[1]} already decides this. Keep one."
@@ -123,7 +123,9 @@ def corrected(
         return inputs, []
     rows = inputs.set_index(["bank_id", "item"])
     used = [c for c in changes if c.action != "remove" or (c.bank_id, c.item) in rows.index]
-    changed = pd.DataFrame(_changed(rows, used), columns=inputs.columns).astype(inputs.dtypes)
+    changed = pd.DataFrame(_corrected_rows(rows, used), columns=inputs.columns).astype(
+        inputs.dtypes
+    )
     return pd.concat([changed, inputs]).drop_duplicates(
         ["bank_id", "item"], ignore_index=True
     ), used
@@ -167,11 +169,11 @@ def as_notes(findings: pd.DataFrame, which: pd.Series, because: str) -> pd.DataF
     )
 
 
-def _changed(rows: pd.DataFrame, corrections: list[Correction]) -> Iterator[dict[str, Any]]:
+def _corrected_rows(rows: pd.DataFrame, corrections: list[Correction]) -> Iterator[dict[str, Any]]:
     for correction in corrections:
         held = (correction.bank_id, correction.item)
         row = rows.loc[held].to_dict() if held in rows.index else {}
-        text = f"{correction.what}{_was(row)}: {correction.reason}"
+        text = f"{correction.what}{_previous_value_note(row)}: {correction.reason}"
         origin = row or {"file": correction.origin[0], "cell": correction.origin[1]}
         change: dict[str, Any] = {"status": "removed"}
         if value := correction.value:
@@ -180,13 +182,13 @@ def _changed(rows: pd.DataFrame, corrections: list[Correction]) -> Iterator[dict
         yield origin | change | {"bank_id": held[0], "item": held[1], "correction": text}
 
 
-def _was(row: dict[str, Any]) -> str:
+def _previous_value_note(row: dict[str, Any]) -> str:
     if row.get("status") != "used":
         return ""
     return f" (was {row['text'] if isinstance(row['text'], str) else Value(row['stated'])})"
 
 
-def _correction(record: Record) -> Correction:
+def _read_correction(record: Record) -> Correction:
     action = record.choice("action", list(_TAKES))
     for column in ("item", "value", "rule"):
         if record.has(column) and column not in _TAKES[action] and not _restates(record, column):

@@ -16,9 +16,9 @@ from qis.intake.reading.cells import Cell, Problem, as_text, cell_at
 from qis.intake.reading.contents import Contents
 from qis.intake.reading.fields import lenient_value
 from qis.intake.reading.headings import Headings, first_rows, heading_words
-from qis.intake.reading.measures import PLAIN, Measure, measure_of, statements
+from qis.intake.reading.measures import PLAIN, Measure, measure_of, stated_measures
 from qis.intake.reading.sheet import NumberedRow, Sheet
-from qis.intake.reading.titles import stated_in
+from qis.intake.reading.titles import measures_in_row
 from qis.rules.countries import country_code
 from qis.rules.items import items
 from qis.rules.layouts import Field, Layout
@@ -65,18 +65,24 @@ def draft_map(contents: Contents, sheet: str | None = None, table: str | None = 
         t for s in contents.sheets if sheet in (None, s.name, s.member) and (t := _table_on(s))
     ]
     if not candidates:
-        raise contents.why_none([TableMap().target]) if not contents.sheets else Problem("no_table")
+        raise (
+            contents.why_no_table([TableMap().target])
+            if not contents.sheets
+            else Problem("no_table")
+        )
     kinds = [table] if table else [SUBMISSIONS, *input_tables()]
-    found, kind = max(((t, kind) for t in candidates for kind in kinds), key=lambda p: _fit(*p))
+    found, kind = max(
+        ((t, kind) for t in candidates for kind in kinds), key=lambda p: _score_fit(*p)
+    )
     others = [t.sheet.name or t.sheet.member for t in candidates if t is not found]
     lines = [
         "# A draft of a map. Each line under [columns] is a guess, and does nothing until you",
         "# remove its #. Then see what the map reads: qis check FILE --map THIS.toml",
         "",
-        *_top(found, kind, contents.file, others),
+        *_top_lines(found, kind, contents.file, others),
         "",
         "[columns]",
-        *_columns(found, kind),
+        *_column_lines(found, kind),
     ]
     return "\n".join(lines) + "\n"
 
@@ -120,14 +126,14 @@ def _may_name_period(cell: Cell) -> bool:
     return is_year or lenient_value(cell, Field(type="date")) is not None
 
 
-def _fit(found: _Sample, kind: str) -> tuple[float, int]:
+def _score_fit(found: _Sample, kind: str) -> tuple[float, int]:
     """How well the headings suit a kind of table; and to break ties, the number of rows."""
-    meant = {_guess(text, kind) for text in found.headings.values()} - {None}
+    meant = {_guess_name(text, kind) for text in found.headings.values()} - {None}
     required = TableMap(table=kind).target.required
     return len(meant) - len(set(required) - meant) + (kind == SUBMISSIONS) / 2, len(found.below)
 
 
-def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iterator[str]:
+def _top_lines(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iterator[str]:
     """The draft's lines above [columns]: file, sheet, kind of table, unit and currency."""
     folder = {SUBMISSIONS: "inbox/", "exposures": "exposures/*/"}.get(kind, "")
     yield f"files = {_quoted(folder + file.rpartition('/')[2])}  # * stands for anything"
@@ -140,7 +146,7 @@ def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iter
         yield "# columns are named here. Give them better names, or remove the line if it has some."
         yield f"headings = [{', '.join(map(_quoted, found.headings.values()))}]"
     prose = [cells for _, cells in found.above] + [[text] for text in found.headings.values()]
-    stated = [measure for cells in prose for _, measure in stated_in(cells)]
+    stated = [measure for cells in prose for _, measure in measures_in_row(cells)]
     unit = next((measure.unit for measure in stated if measure.unit), None)
     currency = next((m.currency for m in stated if len(m.currency or "") == 3), None)
     yield f"# unit = {unit or 1:.0f}  # " + ("as the table says" if unit else "or 1000, or 1000000")
@@ -154,7 +160,7 @@ def _top(found: _Sample, kind: str, file: str, others: list[str | None]) -> Iter
     yield f"# Rows can be chosen, as by where = {{ {example} }}, or left out with skip."
 
 
-def _columns(found: _Sample, kind: str) -> Iterator[str]:
+def _column_lines(found: _Sample, kind: str) -> Iterator[str]:
     """The draft's lines under [columns]: each heading's first values, and its likely meaning."""
     target, offered = TableMap(table=kind).target, set[str]()
     best = _best_headings(found, kind)
@@ -163,12 +169,12 @@ def _columns(found: _Sample, kind: str) -> Iterator[str]:
         shown = ", ".join(_quoted(value[:40]) for value in values[:_VALUES])
         shown += ", ..." if len(values) > _VALUES else ""
         yield f"\n# {_quoted(text)} has {shown or 'no value near the top'}"
-        meant = _guess(text, kind)
+        meant = _guess_name(text, kind)
         if meant == "country" and not all(map(country_code, values)):
             continue
         if meant and best[meant] == position:
             offered.add(meant)
-            yield f"# {_key(meant)} = {_source(text, values, target, meant)}"
+            yield f"# {_toml_key(meant)} = {_column_source(text, values, target, meant)}"
             if others := _fallbacks(found, position, kind):
                 columns = ", ".join(map(_quoted, [text, *others]))
                 yield f"#   (where it is blank: {{ column = [{columns}], first = true }})"
@@ -185,21 +191,21 @@ def _best_headings(found: _Sample, kind: str) -> dict[str, int]:
     """For each name that is guessed, the position of its first heading, or of a preferred one."""
     preferred = re.compile("|".join(_guesses()["preferred"].values()))
     ranked = sorted(found.headings.items(), key=lambda pair: not preferred.search(_words(pair[1])))
-    return {meant: n for n, text in reversed(ranked) if (meant := _guess(text, kind))}
+    return {meant: n for n, text in reversed(ranked) if (meant := _guess_name(text, kind))}
 
 
 def _fallbacks(found: _Sample, position: int, kind: str) -> list[str]:
     """Other headings with the same meaning that are filled where this one is blank."""
-    meant = _guess(found.headings[position], kind)
+    meant = _guess_name(found.headings[position], kind)
     gaps = [cells for cells in found.below if cell_at(cells, position) is None]
     return [
         text
         for n, text in found.headings.items()
-        if _guess(text, kind) == meant and any(cell_at(cells, n) is not None for cells in gaps)
+        if _guess_name(text, kind) == meant and any(cell_at(cells, n) is not None for cells in gaps)
     ]
 
 
-def _source(heading: str, values: list[str], target: Layout, name: str) -> str:
+def _column_source(heading: str, values: list[str], target: Layout, name: str) -> str:
     """The TOML value that reads one of our columns from this heading."""
     field = target.columns[name]
     if field.type == "choice" and not {value.lower() for value in values} <= set(field.labels):
@@ -214,7 +220,7 @@ def _source(heading: str, values: list[str], target: Layout, name: str) -> str:
 
 def _measure_keys(heading: str, values: list[str], field: Field) -> str | None:
     """The key that says what the column is measured in, as its heading or its values suggest."""
-    measure: Measure = next((stated for _, stated in statements(heading)), PLAIN)
+    measure: Measure = next((stated for _, stated in stated_measures(heading)), PLAIN)
     plain = (lenient_value(value, Field(type="number")) for value in values)
     numbers = [abs(number) for number in plain if isinstance(number, float)] or [0.0]
     words = _words(heading).split()
@@ -242,11 +248,15 @@ def _items_of_long_table(found: _Sample, offered: set[str]) -> Iterator[str]:
     for item_code, text in islice(_labels(found, code, code if label is None else label), _CODES):
         meaning = f" is {_quoted(text)}" if text != item_code else ""
         yield f"# {_quoted(found.headings[code])} {_quoted(item_code)}{meaning}"
-        if (meant := _guess(text, SUBMISSIONS)) and items().get(meant) and meant not in offered:
+        if (
+            (meant := _guess_name(text, SUBMISSIONS))
+            and items().get(meant)
+            and meant not in offered
+        ):
             offered.add(meant)
             where = f"{_quoted(found.headings[code])} = {_quoted(item_code)}"
             column = _quoted(found.headings[value])
-            yield f"# {_key(meant)} = {{ column = {column}, where = {{ {where} }} }}"
+            yield f"# {_toml_key(meant)} = {{ column = {column}, where = {{ {where} }} }}"
 
 
 def _labels(found: _Sample, code: int, label: int) -> Iterator[tuple[str, str]]:
@@ -263,7 +273,7 @@ def _labels(found: _Sample, code: int, label: int) -> Iterator[tuple[str, str]]:
                     yield text, as_text(labels[label_at[first]])
 
 
-def _guess(text: str, kind: str) -> str | None:
+def _guess_name(text: str, kind: str) -> str | None:
     """The column or item that a heading or a label probably means."""
     target, words = TableMap(table=kind).target, _words(text)
     exact = next(iter(Headings.of(0, [text], target).matches), None)
@@ -286,7 +296,7 @@ def _words(text: str) -> str:
     return " ".join(heading_words(text))
 
 
-def _key(name: str) -> str:
+def _toml_key(name: str) -> str:
     return _quoted(name) if "." in name else name
 
 

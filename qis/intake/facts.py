@@ -89,7 +89,7 @@ class Facts:
         """Keep the unit that all amounts state, or refuse those that differ from the bank's."""
         units = {value.unit for _, value, _ in amounts}
         if len(units) == 1 and None not in units:
-            return self._hold(owner, "unit", Value(units.pop()), amounts[0][2])
+            return self._keep_value(owner, "unit", Value(units.pop()), amounts[0][2])
         held = (self._held.get((owner, "unit"), (None,))[0] or Value()).number
         for item, value, entry in amounts:
             if value.unit not in (None, held):
@@ -102,7 +102,7 @@ class Facts:
         if sign == DOLLAR and not held:
             self._report(owner, "currency", entry, Problem("dollar_assumed"))
         if sign in distinct_currencies([held, sign]):
-            self._hold(owner, "currency", Value(text=currency(sign)), entry)
+            self._keep_value(owner, "currency", Value(text=currency(sign)), entry)
 
     def _add_known(self, owner: Owner, entry: Entry, notation: Notation) -> bool:
         """Keep or refuse an entry of an item that banks report. Return False for any other."""
@@ -117,7 +117,7 @@ class Facts:
         if item.type == "amount" or value.currency:
             self._stated[owner].append((item.name, value, entry))
         number = abs(value.number) if entry.deduction and value.number else value.number
-        self._hold(owner, item.name, Value(number, value.text), entry)
+        self._keep_value(owner, item.name, Value(number, value.text), entry)
         return True
 
     def _add_unknown(self, owner: Owner, entry: Entry) -> None:
@@ -130,26 +130,29 @@ class Facts:
             self._report(owner, None, entry, entry.value.content)
         elif not entry.item:
             self._refuse(owner, ANY_ITEM, entry, Problem("row_without_item"))
-        elif meant := self._meant(owner, entry.item):
+        elif meant := self._item_meant(owner, entry.item):
             self._refuse(owner, meant, entry, Problem("misspelt_item", text=entry.item))
         else:
-            near = closest(entry.item.lower(), _reportable())
+            near = closest(entry.item.lower(), _reportable_items())
             suggestion = f"Did you mean '{near}'?" if near else _WHERE_ITEMS_ARE
             problem = Problem("unknown_item", text=entry.item, suggestion=suggestion)
             self._report(owner, None, entry, problem)
 
-    def _meant(self, owner: Owner, name: str) -> str | None:
+    def _item_meant(self, owner: Owner, name: str) -> str | None:
         """The closest item, unless the bank gave it, or it differs by a number (y10 is not y1)."""
-        meant = closest(name.lower(), _reportable(), _MISSPELT)
+        meant = closest(name.lower(), _reportable_items(), _MISSPELT)
         if meant is None or (owner, meant) in self._held:
             return None
         return meant if re.findall(r"\d+", name) in ([], re.findall(r"\d+", meant)) else None
 
-    def _hold(self, owner: Owner, item: str, value: Value, entry: Entry) -> None:
+    def _keep_value(self, owner: Owner, item: str, value: Value, entry: Entry) -> None:
         """Keep an item's value, or refuse the item if the file has already given another."""
         earlier, first = self._held.setdefault((owner, item), (value, entry))
         if earlier is not None and earlier != value:
-            places = {"first_place": _place(first, entry), "second_place": _place(entry, first)}
+            places = {
+                "first_place": _describe_place(first, entry),
+                "second_place": _describe_place(entry, first),
+            }
             problem = Problem("conflicting_duplicate", first=earlier, second=value, **places)
             self._refuse(owner, item, entry, problem)
 
@@ -170,11 +173,11 @@ class Facts:
             self.findings.append(problem.at(**owner._asdict(), **place))
 
 
-def _reportable() -> list[str]:
+def _reportable_items() -> list[str]:
     return [name for name, item in items().items() if not item.supervisor]
 
 
-def _place(entry: Entry, other: Entry) -> str:
+def _describe_place(entry: Entry, other: Entry) -> str:
     """An entry's place in words, with its sheet only if the other entry is on another."""
     _, sheet, cell = entry.value
     if cell is None:

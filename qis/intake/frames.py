@@ -68,8 +68,8 @@ def read_frame(
     parts = []
     for table in tables:
         with naming(table.file):
-            parts += [_frame(typed(batch, layout), layout) for batch in table.batches()]
-    empty = {name: _column(None, field, 0) for name, field in layout.columns.items()}
+            parts += [_batch_frame(typed(batch, layout), layout) for batch in table.batches()]
+    empty = {name: _as_series(None, field, 0) for name, field in layout.columns.items()}
     places = {
         "file": pd.Series(dtype="str"),
         "sheet": pd.Series(dtype="str"),
@@ -133,10 +133,13 @@ def fault_findings(frame: pd.DataFrame, consequence: str) -> Iterator[Finding]:
         yield finding("bad_rows", reason=group["fault"], consequence=consequence, **fields)
 
 
-def _frame(read: Typed, layout: Layout) -> pd.DataFrame:
+def _batch_frame(read: Typed, layout: Layout) -> pd.DataFrame:
     size = len(read.batch.rows)
     frame = pd.DataFrame(
-        {n: _column((read.columns | read.texts).get(n), f, size) for n, f in layout.columns.items()}
+        {
+            n: _as_series((read.columns | read.texts).get(n), f, size)
+            for n, f in layout.columns.items()
+        }
     )
     fault = np.full(size, None, dtype=object)
     for _, reason, rows in reversed(read.faults):
@@ -149,7 +152,7 @@ def _frame(read: Typed, layout: Layout) -> pd.DataFrame:
     )
 
 
-def _column(values: object, field: Field, size: int) -> pd.Series:
+def _as_series(values: object, field: Field, size: int) -> pd.Series:
     if field.labels:
         codes = np.full(size, -1) if values is None else values
         return pd.Series(pd.Categorical.from_codes(codes, field.labels)).astype("str")

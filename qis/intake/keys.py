@@ -32,7 +32,9 @@ def on_keys(day: str, euro: float, inputs: pd.DataFrame, earlier: int) -> Iterat
         yield from (finding("not_month_end", bank_id=bank, reference_date=day) for bank in banks)
     yield from similar_banks(banks)
     named = inputs[(inputs["item"] == "name") & (inputs["source"] == "bank")].dropna(subset="text")
-    yield from _alike("same_name", dict(zip(named["bank_id"], named["text"], strict=True)))
+    yield from _findings_on_alike(
+        "same_name", dict(zip(named["bank_id"], named["text"], strict=True))
+    )
 
 
 def slipped_dates(facts: pd.DataFrame, day: str) -> dict[str, list[Finding]]:
@@ -56,7 +58,7 @@ def slipped_dates(facts: pd.DataFrame, day: str) -> dict[str, list[Finding]]:
 
 def similar_banks(banks: Iterable[str]) -> Iterator[Finding]:
     """Findings on identifiers that differ only by case, punctuation or zeros, as 007 and 7.0."""
-    return _alike(
+    return _findings_on_alike(
         "similar_bank_id", {bank: key(re.sub(r"\.0+$", "", bank)).lstrip("0") for bank in banks}
     )
 
@@ -83,7 +85,7 @@ def stray_items(facts: pd.DataFrame, day: str) -> Iterator[Finding]:
         )
 
 
-def _alike(rule: str, likeness: dict[str, str]) -> Iterator[Finding]:
+def _findings_on_alike(rule: str, likeness: dict[str, str]) -> Iterator[Finding]:
     """A finding on each bank that has the same text in `likeness` as an earlier one."""
     alike = defaultdict(list)
     for bank in sorted(likeness):

@@ -95,7 +95,7 @@ def load_maps(files: Iterable[File], conventions: Conventions) -> Maps:
     """The shipped maps, then the study's own, which win."""
     maps = Maps()
     shipped = [File(path.name, path.read_bytes()) for path in schema_files("maps/*.csv")]
-    for file in [*shipped, *_filed_items(), *files]:
+    for file in [*shipped, *_maps_of_own_items(), *files]:
         if file.name.lower().endswith(".toml"):
             maps.of_tables.append(table_map(file.name, parsed_user_toml(file.data, file.name)))
             continue
@@ -103,8 +103,8 @@ def load_maps(files: Iterable[File], conventions: Conventions) -> Maps:
         maps.findings += findings
         for record in (record for record in records if record.table.layout is _OF_CELLS):
             _add_cell(maps, record, file in shipped)
-        if targets := [_target(r) for r in records if r.table.layout is _OF_WORKBOOKS]:
-            maps.workbooks[file.name] = _checked(file.name, targets)
+        if targets := [_read_target(r) for r in records if r.table.layout is _OF_WORKBOOKS]:
+            maps.workbooks[file.name] = _check_targets(file.name, targets)
     return maps
 
 
@@ -128,7 +128,7 @@ def _code(cell: Cell) -> int | None:
     return int(found[1]) if found else None
 
 
-def _filed_items() -> Iterator[File]:
+def _maps_of_own_items() -> Iterator[File]:
     """A map for each of a study's own items that names its cell in an official template."""
     for item in (item for item in defined("items").values() if "filed" in item.stated):
         if not isinstance(item.stated["filed"], dict) or "columns" in item.stated:
@@ -169,9 +169,13 @@ def _add_cell(maps: Maps, record: Record, is_shipped: bool) -> None:
         maps.tables.add(template.lower())
 
 
-def _target(record: Record) -> Target:
+def _read_target(record: Record) -> Target:
     name = record.choice("item", [*KEYS, *items()])
-    label, heading, cell = record.optional("label"), record.optional("heading"), _cell(record)
+    label, heading, cell = (
+        record.optional("label"),
+        record.optional("heading"),
+        _read_address(record),
+    )
     value: str | float | None = record.optional("value")
     if value is not None and (item := item_named(name)) and (read := record.value("value", item)):
         value = read.text or read.number
@@ -197,7 +201,7 @@ def _target(record: Record) -> Target:
     )
 
 
-def _cell(record: Record) -> tuple[int, int] | None:
+def _read_address(record: Record) -> tuple[int, int] | None:
     if not record.has("cell"):
         return None
     if found := re.fullmatch(r"\$?([A-Z]{1,3})\$?([1-9]\d{0,6})", record.text("cell").upper()):
@@ -209,7 +213,7 @@ def _is_deduction(record: Record) -> bool:
     return record.has("sign") and bool(record.choice("sign", ["deduction"]))
 
 
-def _checked(name: str, targets: list[Target]) -> list[Target]:
+def _check_targets(name: str, targets: list[Target]) -> list[Target]:
     """Return a map's targets, or raise if it lacks the bank or the date, or has an item twice."""
     for needed in KEYS:
         if not any(target.item == needed for target in targets):

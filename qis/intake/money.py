@@ -104,8 +104,10 @@ def converted(
     `sent` holds the rows of each file that counts, since a file may have its own unit.
     """
     amounts = inputs[inputs["item"].isin(items_matching("amounts"))]
-    unit, unit_findings = _applying("unit", "stated", 1.0, amounts, inputs, sent)
-    stated_in, currency_findings = _applying("currency", "text", currency, amounts, inputs, sent)
+    unit, unit_findings = _unit_or_currency("unit", "stated", 1.0, amounts, inputs, sent)
+    stated_in, currency_findings = _unit_or_currency(
+        "currency", "text", currency, amounts, inputs, sent
+    )
     rate = stated_in.map({**rates, currency: 1.0}).astype("float64")
     inputs = inputs.assign(unit=unit.astype("float64"), currency=stated_in.astype("str"), rate=rate)
     inputs["value"] = inputs["stated"]
@@ -132,7 +134,7 @@ def with_stated_unit(inputs: pd.DataFrame, sent: pd.DataFrame) -> set[str]:
     return by_map | set(units.loc[units["source"] != "bank", "bank_id"])
 
 
-def _applying(
+def _unit_or_currency(
     item: str,
     column: str,
     default: float | str,
@@ -159,10 +161,13 @@ def _applying(
         finding(f"default_{item}", bank_id=bank, item=item, currency=default)
         for bank in banks.loc[~has_any, "bank_id"].unique()
     ]
-    return per_amount["applies"].set_axis(amounts.index), [*findings, *_borrowed(borrowed, amounts)]
+    return per_amount["applies"].set_axis(amounts.index), [
+        *findings,
+        *_borrowing_findings(borrowed, amounts),
+    ]
 
 
-def _borrowed(rows: pd.DataFrame, amounts: pd.DataFrame) -> Iterator[Finding]:
+def _borrowing_findings(rows: pd.DataFrame, amounts: pd.DataFrame) -> Iterator[Finding]:
     """Findings on files whose unit or currency is taken from another file with amounts.
 
     A file of profile items speaks for the bank. One with amounts may speak only for itself.

@@ -14,7 +14,7 @@ class Names:
 
     def __init__(self, banks: Collection[str] = ()) -> None:
         self._known: dict[str, dict[str, str]] = defaultdict(dict)
-        self._known["bank_id"] = {_plain(bank): bank for bank in sorted(banks, reverse=True)}
+        self._known["bank_id"] = {_folded(bank): bank for bank in sorted(banks, reverse=True)}
         self._banks = set(banks)
         self.findings: list[Finding] = []
 
@@ -22,7 +22,7 @@ class Names:
         """The frame with each name in its one spelling. Each changed column adds a finding."""
         for column, field in layout.columns.items():
             is_name = field.type == "text" and column in frame
-            if is_name and (changed := self._others(frame[column], field.names)):
+            if is_name and (changed := self._respellings(frame[column], field.names)):
                 text, meant = next(iter(changed.items()))
                 file = frame.loc[frame[column] == text, "file"].iloc[0]
                 fields = {"count": len(changed), "column": column, "text": text, "meant": meant}
@@ -30,14 +30,14 @@ class Names:
                 frame = frame.assign(**{column: frame[column].replace(changed)})
         return frame
 
-    def _others(self, cells: pd.Series, kind: str | None) -> dict[str, str]:
+    def _respellings(self, cells: pd.Series, kind: str | None) -> dict[str, str]:
         """For each name in a column that is known under another spelling, that spelling."""
         known = self._known[kind or str(cells.name)]
         exact = self._banks if cells.name == "bank_id" else ()
         names = (name for name in cells.dropna().unique() if name not in exact)
-        first = {name: known.setdefault(_plain(name), name) for name in names}
+        first = {name: known.setdefault(_folded(name), name) for name in names}
         return {name: meant for name, meant in first.items() if name != meant}
 
 
-def _plain(name: str) -> str:
+def _folded(name: str) -> str:
     return " ".join(name.casefold().split())

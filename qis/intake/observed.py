@@ -28,12 +28,16 @@ def observed(period: Period, later: Period, scenario: Scenario) -> Period:
     banks = pd.Index(period.banks)
     both = banks[banks.isin(later.banks)]
     before, after = (_as_reported(p, both, scenario) for p in (period, later))
-    revised = pd.concat([after, _none_left(before, after, later)])
+    revised = pd.concat([after, _zeros_for_dropped_items(before, after, later)])
     revised["item"] = revised["item"].map(_revised_items())
     is_observed = banks.isin(both).astype(float)
     flags = pd.DataFrame({"bank_id": banks, "item": OBSERVED, "value": is_observed})
     kept = period.inputs[~period.inputs["item"].str.endswith((".revised", ".standardised"))]
-    added = [revised, _new_categories(before, after, period), _by_study(flags, f"on {later.day}")]
+    added = [
+        revised,
+        _zeros_for_new_categories(before, after, period),
+        _mark_as_from_study(flags, f"on {later.day}"),
+    ]
     inputs = pd.concat([kept, *added]).drop_duplicates(["bank_id", "item"])[kept.columns]
     said = [finding("reform_observed", date=period.day, later=later.day)]
     if count := len(set(later.banks) - set(both)):
@@ -75,7 +79,7 @@ def _as_reported(period: Period, banks: pd.Index, scenario: Scenario) -> pd.Data
         values = np.broadcast_to(inputs[item].values, len(inputs.banks))
         faulty = np.broadcast_to(inputs[item].faulty, len(inputs.banks))
         frame = pd.DataFrame({"bank_id": inputs.banks.astype("str"), "item": item, "value": values})
-        frame = _by_study(frame, f"from the return for {period.day}")
+        frame = _mark_as_from_study(frame, f"from the return for {period.day}")
         frame["status"] = np.where(faulty, "faulty", "used")
         derived.append(frame[faulty | ~np.isnan(values)])
     computed = pd.concat(derived).merge(files, "left")
@@ -85,7 +89,9 @@ def _as_reported(period: Period, banks: pd.Index, scenario: Scenario) -> pd.Data
     return pd.concat([conflicting, stated, computed]).drop_duplicates(["bank_id", "item"])
 
 
-def _none_left(before: pd.DataFrame, after: pd.DataFrame, later: Period) -> pd.DataFrame:
+def _zeros_for_dropped_items(
+    before: pd.DataFrame, after: pd.DataFrame, later: Period
+) -> pd.DataFrame:
     """Rows of zero for items that a bank gave before, and whose later absence means none.
 
     That holds for a provision deficit, and for a filing's categories, which add up to its total.
@@ -94,19 +100,23 @@ def _none_left(before: pd.DataFrame, after: pd.DataFrame, later: Period) -> pd.D
     is_whole = (before["item"] == _DEFICIT) | (
         before["item"].isin(_RWA) & before["bank_id"].isin(filers)
     )
-    return _nil(before[is_whole], after, later)
+    return _zeros_for_absent(before[is_whole], after, later)
 
 
-def _new_categories(before: pd.DataFrame, after: pd.DataFrame, period: Period) -> pd.DataFrame:
+def _zeros_for_new_categories(
+    before: pd.DataFrame, after: pd.DataFrame, period: Period
+) -> pd.DataFrame:
     """Rows of zero, on the earlier date, for categories that only the later filing has."""
     is_whole = after["item"].isin(_RWA) & after["bank_id"].isin(_filers(period))
-    return _nil(after[is_whole], before, period)
+    return _zeros_for_absent(after[is_whole], before, period)
 
 
-def _nil(wanted: pd.DataFrame, given: pd.DataFrame, period: Period) -> pd.DataFrame:
+def _zeros_for_absent(wanted: pd.DataFrame, given: pd.DataFrame, period: Period) -> pd.DataFrame:
     keys = ["bank_id", "item"]
     absent = ~has_match(wanted, given, keys)
-    return _by_study(wanted.loc[absent, keys].assign(value=0.0), f"none reported for {period.day}")
+    return _mark_as_from_study(
+        wanted.loc[absent, keys].assign(value=0.0), f"none reported for {period.day}"
+    )
 
 
 def _filers(period: Period) -> pd.Series:
@@ -115,5 +125,5 @@ def _filers(period: Period) -> pd.Series:
     return period.inputs.loc[totals & (period.inputs["status"] == "used"), "bank_id"]
 
 
-def _by_study(rows: pd.DataFrame, origin: str) -> pd.DataFrame:
+def _mark_as_from_study(rows: pd.DataFrame, origin: str) -> pd.DataFrame:
     return rows.assign(status="used", source="study", datapoint=origin)

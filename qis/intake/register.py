@@ -31,7 +31,7 @@ class Register:
         if silent := sorted(self.banks - sent):
             listed = ", ".join(silent[:20]) + (", ..." if len(silent) > 20 else "")
             findings.append(finding("nothing_sent", count=len(silent), banks=listed))
-        return merged, [*findings, *_overruled(rows, inputs)]
+        return merged, [*findings, *_overruled_findings(rows, inputs)]
 
 
 def read_register(file: File, conventions: Conventions) -> Register:
@@ -40,7 +40,7 @@ def read_register(file: File, conventions: Conventions) -> Register:
     rows: dict[tuple[str, str], tuple[object, ...]] = {}
     for record in records:
         banks.add(bank := record.text("bank_id"))
-        for name, number, text in _values(record):
+        for name, number, text in _stated_values(record):
             row = (bank, name, number, text, file.name, record.row.address(name))
             if (earlier := rows.setdefault((bank, name), row))[2:4] != (number, text):
                 raise record.error(name, f"cell {earlier[5]} gives this bank another {name}.")
@@ -52,13 +52,13 @@ def read_register(file: File, conventions: Conventions) -> Register:
     return Register(frozenset(banks), frame, tuple(reworded))
 
 
-def _values(record: Record) -> Iterator[tuple[str, float | None, str | None]]:
+def _stated_values(record: Record) -> Iterator[tuple[str, float | None, str | None]]:
     for name in record.table.names:
         if name != "bank_id" and (value := record.value(name, items()[name])):
             yield name, value.number, value.text
 
 
-def _overruled(rows: pd.DataFrame, inputs: pd.DataFrame) -> Iterator[Finding]:
+def _overruled_findings(rows: pd.DataFrame, inputs: pd.DataFrame) -> Iterator[Finding]:
     """Findings on the values in which the register differs from what the bank sent."""
     sent = inputs[inputs["status"] == "used"]
     both = rows.merge(sent, on=["bank_id", "item"], suffixes=("", "_own"))

@@ -81,7 +81,7 @@ def _add_recognised(facts: Facts, contents: Contents, maps: Maps) -> None:
         contents.use_member(document)
         entries = list(instance_entries(document.data, document.member, maps))
         facts.add(entries, _XBRL_NOTATION, _scope(contents, document.member))
-    for package in xbrl.packages(contents):
+    for package in xbrl.find_packages(contents):
         facts.add(list(package.entries(maps)), _XBRL_NOTATION, None)
     for document in contents.unclaimed():
         _add_document(facts, contents, document, maps)
@@ -112,7 +112,7 @@ def _on_copying(sheets: list[Sheet]) -> Iterator[Finding]:
 
 
 def _not_recognised(contents: Contents, maps: Maps) -> Problem:
-    cause = contents.why_none(plain_layouts())
+    cause = contents.why_no_table(plain_layouts())
     if cause.rule != "lacks_headings":
         return cause
     hint = " No map in maps/ finds a date in it for which it is valid." if maps.workbooks else ""

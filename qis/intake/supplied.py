@@ -49,7 +49,7 @@ def with_supplied(
     rows = rows[~has_match(rows, kept.loc[kept["status"] != "removed", _KEYS], _KEYS)]
     merged = pd.concat([rows, kept]).drop_duplicates(_KEYS, ignore_index=True).astype(inputs.dtypes)
     comparable = stated[_item_matches(stated, supplied.reconciled)]
-    compared = _reconciled(comparable, supplied.rows, keeps_own)
+    compared = _compare_with_reported(comparable, supplied.rows, keeps_own)
     findings = [*supplied.findings, *(f for f in supplied.when_used if f.bank_id not in keeps_own)]
     findings += [
         finding("book_not_used", bank_id=b) for b in keeps_own & set(supplied.rows["bank_id"])
@@ -62,7 +62,9 @@ def with_supplied(
     )
 
 
-def _reconciled(stated: pd.DataFrame, rows: pd.DataFrame, keeps_own: set[str]) -> pd.DataFrame:
+def _compare_with_reported(
+    stated: pd.DataFrame, rows: pd.DataFrame, keeps_own: set[str]
+) -> pd.DataFrame:
     reported = stated[[*_KEYS, "value"]].rename(columns={"value": "reported"})
     both = reported.merge(rows[[*_KEYS, "value"]].rename(columns={"value": "computed"}), on=_KEYS)
     both["difference"] = both["computed"] - both["reported"]

@@ -7,7 +7,7 @@ from qis.intake.reading import spellings
 from qis.intake.reading.cells import Cell, Problem, as_text, key
 from qis.intake.reading.measures import PLAIN, Measure, measure_of
 from qis.intake.reading.notation import Notation
-from qis.intake.reading.numbers import measured
+from qis.intake.reading.numbers import apply_measure
 from qis.rules.countries import country_code
 from qis.rules.items import Item
 
@@ -37,10 +37,10 @@ def value_of(item: Item, cell: Cell, notation: Notation, measure: Measure = PLAI
         raise Problem("said_missing", text=cell)
     if spellings.is_dash(cell):
         raise Problem("dash")
-    return _number(item, cell, notation, measure) if item.is_number else _word(item, cell)
+    return _read_number(item, cell, notation, measure) if item.is_number else _read_word(item, cell)
 
 
-def _word(item: Item, cell: Cell) -> Value:
+def _read_word(item: Item, cell: Cell) -> Value:
     """A cell as a flag, a currency, a country or a choice."""
     if item.type == "flag":
         answer = spellings.flag(cell)
@@ -57,22 +57,22 @@ def _word(item: Item, cell: Cell) -> Value:
     raise Problem("not_a_choice", text=as_text(cell), choices=", ".join(item.choices))
 
 
-def _number(item: Item, cell: Cell, notation: Notation, measure: Measure) -> Value:
+def _read_number(item: Item, cell: Cell, notation: Notation, measure: Measure) -> Value:
     if item.name == "unit":
         words = measure_of(cell) if isinstance(cell, str) else PLAIN
-        unit = words.unit or (1.0 if key(cell) == "unit" else _unit(cell, notation))
+        unit = words.unit or (1.0 if key(cell) == "unit" else _read_unit(cell, notation))
         return Value(unit, None, words.currency)
     if item.name == "version" and isinstance(cell, str):
         cell = re.sub(r"(?i)^v(ersion)? ?", "", cell)
     if item.type == "amount" and measure.per and not (measure.unit or measure.currency):
         raise Problem("percent_sign", text=f"{as_text(cell)} in {measure}")
-    number = measured(cell, notation.number(cell), measure, item.type)
+    number = apply_measure(cell, notation.number(cell), measure, item.type)
     if number.currency and item.type != "amount":
         raise Problem("not_a_number", text=cell)
     return Value(number.value, None, number.currency, number.unit)
 
 
-def _unit(cell: Cell, notation: Notation) -> float:
+def _read_unit(cell: Cell, notation: Notation) -> float:
     try:
         unit = notation.number(cell).value
     except Problem as problem:

@@ -62,7 +62,7 @@ def counting(facts: pd.DataFrame, pins: set[tuple[str, str]]) -> tuple[pd.DataFr
     for (bank, _), version in sorted(versions.items(), key=lambda pair: pair[1].rank, reverse=True):
         better = winners.setdefault(bank, [])
         if rival := next((other for other in better if _compete(version, other)), None):
-            findings += _replaced(bank, version, rival)
+            findings += _replacement_findings(bank, version, rival)
         else:
             findings += [
                 found for other in better for found in _disagreements(bank, version, other)
@@ -85,7 +85,7 @@ def _compete(one: _Version, other: _Version) -> bool:
     return bool(one.figures & other.figures)
 
 
-def _replaced(bank: str, loser: _Version, winner: _Version) -> Iterator[Finding]:
+def _replacement_findings(bank: str, loser: _Version, winner: _Version) -> Iterator[Finding]:
     fields = {"bank_id": bank, "file": loser.file, "winner": winner.file}
     if winner.pinned:
         yield finding("replaced", why="which the analyst pinned", **fields)

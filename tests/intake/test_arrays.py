@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from qis.intake.reading.arrays import Kind, are_null, examples, kinds, untidy, without_empty
+from qis.intake.reading.arrays import Kind, are_null, kinds, number_examples, untidy, without_empty
 from qis.intake.reading.columns import typed
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.table import Batch
@@ -38,8 +38,8 @@ def test_a_cell_is_known_by_its_first_character_after_any_spaces():
 
 def test_one_example_stands_for_each_way_of_writing_a_number():
     texts = pa.array(["9,9", "1.234", None, "5.678", "", "0.123", "-0.123", "-7.123", "0.456"])
-    assert examples(texts[1:]) == ["1.234", "0.123", "-0.123", "-7.123"]
-    assert examples(pa.array(["12", "", None, "345"])) == examples(texts[:0]) == []
+    assert number_examples(texts[1:]) == ["1.234", "0.123", "-0.123", "-7.123"]
+    assert number_examples(pa.array(["12", "", None, "345"])) == number_examples(texts[:0]) == []
 
 
 @pytest.mark.parametrize("was_sent", [False, True])

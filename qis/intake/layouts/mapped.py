@@ -22,15 +22,15 @@ def mapped_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> list[
     fitting = {
         name: entries
         for name, targets in maps.workbooks.items()
-        if (entries := list(_entries(sheets, targets, contents)))
+        if (entries := list(_entries_by_map(sheets, targets, contents)))
     }
     if len(fitting) > 1:
         raise Problem("several_maps", maps=" and ".join(fitting))
     entries = next(iter(fitting.values()), [])
-    return entries and [*entries, *_claim(contents, sheets, entries)]
+    return entries and [*entries, *_claim_rows(contents, sheets, entries)]
 
 
-def _claim(contents: Contents, sheets: list[Sheet], entries: list[Entry]) -> Iterator[Entry]:
+def _claim_rows(contents: Contents, sheets: list[Sheet], entries: list[Entry]) -> Iterator[Entry]:
     """Claim the rows that were read, and yield an error for each copy of a sheet that was."""
     spots = [
         spot for entry in entries for spot in (entry.bank, entry.day, entry.value) if spot.cell
@@ -56,7 +56,9 @@ def _are_twins(sheet: Sheet, read: Sheet) -> bool:
     return alike and Kind.FIGURE in map(kind_of, of_sheet)
 
 
-def _entries(sheets: list[Sheet], targets: list[Target], contents: Contents) -> Iterator[Entry]:
+def _entries_by_map(
+    sheets: list[Sheet], targets: list[Target], contents: Contents
+) -> Iterator[Entry]:
     """The entries that one map finds; none unless it finds a date on which it is valid.
 
     A date that is a constant or in the file's name says nothing of whether the map fits, so then
@@ -93,7 +95,7 @@ def _locate(sheets: list[Sheet], target: Target, file: str) -> Spot:
     named = [sheet for sheet in sheets if key(sheet.name) == key(target.sheet)]
     # A renamed sheet is still found by a label that only it has.
     searched = named or (sheets if target.label else [])
-    places = [(sheet, *place) for sheet in searched for place in _places(sheet, target)]
+    places = [(sheet, *place) for sheet in searched for place in _candidate_cells(sheet, target)]
     if len(places) != 1:
         times = f"{len(places)} times" if places else "nowhere"
         fields = {"map": target.map, "target": target.described, "times": times}
@@ -105,19 +107,19 @@ def _locate(sheets: list[Sheet], target: Target, file: str) -> Spot:
     return Spot(content, sheet.place, address(row, column))
 
 
-def _places(sheet: Sheet, target: Target) -> list[tuple[int, int]]:
+def _candidate_cells(sheet: Sheet, target: Target) -> list[tuple[int, int]]:
     """The cells on a sheet that may be the target.
 
     An address alone is taken as it is. With a label, the label decides the row.
     """
     if not target.label:
         return [target.cell] if target.cell else []
-    labels = _find(sheet, target.label)
+    labels = _cells_with_text(sheet, target.label)
     if target.cell:
         rows = [row for row, _ in labels]
         return [(row, target.cell[1]) for row in rows if target.cell[0] not in set(rows) - {row}]
     if target.heading:
-        headings = _find(sheet, target.heading)
+        headings = _cells_with_text(sheet, target.heading)
         return [(row, column) for row, _ in labels for column in _nearest_above(headings, row)]
     return [(row, next(_beside(sheet, row, column))) for row, column in labels]
 
@@ -133,6 +135,6 @@ def _nearest_above(headings: list[tuple[int, int]], row: int) -> list[int]:
     return [column for number, column in headings if number == nearest]
 
 
-def _find(sheet: Sheet, text: str) -> list[tuple[int, int]]:
+def _cells_with_text(sheet: Sheet, text: str) -> list[tuple[int, int]]:
     wanted, rows = key(text), sheet.rows.items()
     return [(n, i) for n, cells in rows for i, cell in enumerate(cells) if key(cell) == wanted]

@@ -18,7 +18,7 @@ from qis.intake.reading.dates import as_date
 from qis.intake.reading.measures import PLAIN
 from qis.intake.reading.numbers import number
 from qis.intake.reading.sheet import Sheet
-from qis.intake.reading.titles import stated_in
+from qis.intake.reading.titles import measures_in_row
 from qis.intake.scopes import without_scope
 from qis.rules.items import items
 
@@ -32,7 +32,7 @@ _HIGHEST_RATIO = 3  # a Tier 1 ratio above this is in per cent
 
 def form_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> Iterator[Entry]:
     """The entries of the sheets that are official forms."""
-    forms = [(sheet, *form) for sheet in sheets if (form := _form(sheet, maps))]
+    forms = [(sheet, *form) for sheet in sheets if (form := _recognise_form(sheet, maps))]
     if not forms:
         return
     path = "/".join(filter(None, [contents.file, sheets[0].member]))
@@ -42,10 +42,10 @@ def form_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> Iterato
         raise Problem("form_without_keys", what="bank" if bank is None else "date")
     yield Entry(Spot(bank), day, None, Spot(Problem("keys_from_name", bank=bank)))
     for sheet, cells, top, letters in forms:
-        found = list(_figures(sheet, cells, top, letters))
+        found = list(_locate_cells(sheet, cells, top, letters))
         contents.use(sheet, {top, *(row for _, row, _ in found)})
         titles = (line for n, line in sheet.rows.items() if n <= top + _TITLE_ROWS)
-        general = next((m for line in titles for _, m in stated_in(line) if not m.per), PLAIN)
+        general = next((m for line in titles for _, m in measures_in_row(line) if not m.per), PLAIN)
         measure = general._replace(per=100) if _is_in_percent(sheet, found) else general
         for cell, row, column in found:
             first = sheet.merged.get((row, column))
@@ -55,7 +55,7 @@ def form_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> Iterato
             yield Entry(Spot(bank), day, cell.item, value, cell.name, cell.deduction, applying)
 
 
-def _form(
+def _recognise_form(
     sheet: Sheet, maps: Maps
 ) -> tuple[dict[tuple[str, str], MappedCell], int, dict[str, int]] | None:
     """If the sheet is a form: its mapped cells, the row of column letters, and their positions."""
@@ -71,7 +71,7 @@ def _form(
     return None
 
 
-def _figures(
+def _locate_cells(
     sheet: Sheet, cells: dict[tuple[str, str], MappedCell], top: int, letters: dict[str, int]
 ) -> Iterator[tuple[MappedCell, int, int]]:
     """Each mapped cell that the form has, with its row and column on the sheet."""

@@ -21,7 +21,9 @@ def taxonomy_of(entry_point: str) -> str:
     return named.get(release, release)
 
 
-def on_version(version: str | None, read: Collection[MappedCell], maps: Maps) -> Iterator[Problem]:
+def taxonomy_problems(
+    version: str | None, read: Collection[MappedCell], maps: Maps
+) -> Iterator[Problem]:
     """Doubts about the taxonomy's version.
 
     Raises for a version that no map covers: its codes may mean other cells, or be unknown.

@@ -33,7 +33,7 @@ def table_entries(table: Table, maps: Maps) -> Iterator[Entry]:
 def _item_entries(table: Table) -> Iterator[Entry]:
     for row in table.rows():
         name = "" if isinstance(row["item"], Problem) else as_text(row["item"])
-        yield from _entries(row, name)
+        yield from _row_entries(row, name)
 
 
 def _cell_entries(table: Table, maps: Maps) -> Iterator[Entry]:
@@ -41,15 +41,15 @@ def _cell_entries(table: Table, maps: Maps) -> Iterator[Entry]:
     for row in table.rows():
         place = cell_key(row["template"], row["row"], row["column"])
         if mapped := maps.cells.get(place):
-            yield from _entries(row, mapped.item, mapped.name, mapped.deduction)
+            yield from _row_entries(row, mapped.item, mapped.name, mapped.deduction)
         elif None in place and (not place[0] or place[0] in maps.templates):
-            yield from _entries(row, "")
+            yield from _row_entries(row, "")
         else:
             unmapped.append(row["template"])
     yield from not_mapped(map(as_text, set(unmapped)), table.sheet.place)
 
 
-def _entries(
+def _row_entries(
     row: Row, name: str, datapoint: str | None = None, deduction: bool = False
 ) -> Iterator[Entry]:
     """The entry of a row's value and, for an amount, those of its currency, unit and version."""

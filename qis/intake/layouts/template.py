@@ -11,7 +11,7 @@ from qis.intake.reading.cells import Cell, Formatted, Problem, address, as_text,
 from qis.intake.reading.contents import Contents
 from qis.intake.reading.measures import PLAIN, Measure, names_in
 from qis.intake.reading.sheet import Sheet
-from qis.intake.reading.titles import stated_in
+from qis.intake.reading.titles import measures_in_row
 from qis.rules.definitions import per_study
 from qis.rules.items import (
     CHECKS_TITLE,
@@ -52,21 +52,21 @@ def template_entries(contents: Contents, sheets: list[Sheet]) -> Iterator[Entry]
     for sheet in [sheet for sheet, lines in rows.items() if lines[0][-1] == CHECKS_TITLE]:
         contents.use(sheet)
         del rows[sheet]
-    if not any(_header(cells) for lines in rows.values() for cells in lines):
+    if not any(_as_header(cells) for lines in rows.values() for cells in lines):
         return
     found: list[_ItemCell] = []
     for sheet, lines in rows.items():
-        if any(_header(cells) or _headless(cells) for cells in lines):
-            found += _read(contents, sheet)
+        if any(_as_header(cells) or _line_without_header(cells) for cells in lines):
+            found += _read_sheet(contents, sheet)
         elif lines[0][-1] == TEMPLATE_TITLE:
-            contents.use(sheet, [n for n, cells in sheet.rows.items() if _is_alone(cells)])
-    bank, day = (_key(found, name) for name in KEYS)
+            contents.use(sheet, [n for n, cells in sheet.rows.items() if _has_one_cell(cells)])
+    bank, day = (_key_spot(found, name) for name in KEYS)
     for item, value, measure in found:
         if item not in KEYS and value.content is not None:
             yield Entry(bank, day, item, value, measure=measure)
 
 
-def _key(found: list[_ItemCell], name: str) -> Spot:
+def _key_spot(found: list[_ItemCell], name: str) -> Spot:
     """The cell with the bank or the date. Raises a Problem if the sheets disagree on it."""
     spots = [cell.value for cell in found if cell.item == name]
     given = [spot for spot in spots if spot.content is not None]
@@ -75,17 +75,17 @@ def _key(found: list[_ItemCell], name: str) -> Spot:
     return (given or spots or [NOWHERE])[0]
 
 
-def _read(contents: Contents, sheet: Sheet) -> Iterator[_ItemCell]:
+def _read_sheet(contents: Contents, sheet: Sheet) -> Iterator[_ItemCell]:
     """The value cells of one sheet. The rows that belong to the template are claimed."""
     header, general, used = None, PLAIN, set(sheet.rows)
     for number, cells in sheet.rows.items():
-        if found := _header(cells):
+        if found := _as_header(cells):
             header = found
             continue
-        values = list(_row(cells, header))
+        values = list(_row_values(cells, header))
         if not values and not _is_template_title(cells):
             used.remove(number)
-            general = next((measure for _, measure in stated_in(cells)), general)
+            general = next((measure for _, measure in measures_in_row(cells)), general)
         for item, position, content in values:
             if first := sheet.merged.get((number, position)):
                 content = merged_value(item, sheet.at(*first))
@@ -95,21 +95,23 @@ def _read(contents: Contents, sheet: Sheet) -> Iterator[_ItemCell]:
     contents.use(sheet, used)
 
 
-def _is_alone(cells: list[Cell]) -> bool:
+def _has_one_cell(cells: list[Cell]) -> bool:
     return cells.count(None) == len(cells) - 1
 
 
 def _is_template_title(cells: list[Cell]) -> bool:
-    text = as_text(cells[-1]) if _is_alone(cells) else ""
+    text = as_text(cells[-1]) if _has_one_cell(cells) else ""
     names = (section.sheet for section in sections())
     return text in (TEMPLATE_LABEL, *names) or text.casefold().startswith("synthetic")
 
 
-def _row(cells: list[Cell], header: _Header | None) -> Iterator[tuple[str | None, int, Cell]]:
+def _row_values(
+    cells: list[Cell], header: _Header | None
+) -> Iterator[tuple[str | None, int, Cell]]:
     """The item, position and content of each value in a row. A stray number gives a Problem."""
     earlier = header.earlier if header else ()
     numbers = [n for n, cell in enumerate(cells) if _is_number(cell) and n not in earlier]
-    line = _line(cells, header) if header else _headless(cells)
+    line = _line_of_row(cells, header) if header else _line_without_header(cells)
     if line is None:
         code = as_text(cell_at(cells, header.code)) if header else ""
         for position in (n for n in numbers if header and n in header.columns):
@@ -129,16 +131,16 @@ def _row(cells: list[Cell], header: _Header | None) -> Iterator[tuple[str | None
             yield None, position, Problem("outside_columns")
 
 
-def _header(cells: list[Cell]) -> _Header | None:
+def _as_header(cells: list[Cell]) -> _Header | None:
     keys = [key(cell) for cell in cells if isinstance(cell, str) and len(cell) < 20]
     if key(CODE_HEADING) not in keys:
         return None
     earlier = {n for n, cell in enumerate(cells) if as_text(cell).startswith(LAST_HEADING)}
     named = {
-        position: (_columns()[name], measure)
+        position: (_columns_by_heading()[name], measure)
         for position, cell in enumerate(cells)
         for name, measure in names_in(as_text(cell)).items()
-        if name in _columns() and position not in earlier
+        if name in _columns_by_heading() and position not in earlier
     }
     return _Header(
         list(map(key, cells)).index(key(CODE_HEADING)),
@@ -148,17 +150,19 @@ def _header(cells: list[Cell]) -> _Header | None:
     )
 
 
-def _line(cells: list[Cell], header: _Header) -> Line | None:
+def _line_of_row(cells: list[Cell], header: _Header) -> Line | None:
     """The template's line that a row holds: by its code, or if that was cleared by its label."""
     if code := key(cell_at(cells, header.code)):
-        return _lines().get(code)
-    labels = (_labels().get(key(cell)) for cell in cells[: header.code])
+        return _lines_by_code().get(code)
+    labels = (_lines_by_label().get(key(cell)) for cell in cells[: header.code])
     return next(filter(None, labels), None)
 
 
-def _headless(cells: list[Cell]) -> Line | None:
+def _line_without_header(cells: list[Cell]) -> Line | None:
     """The template's line whose code stands beside a number, where the headings are lost."""
-    codes = (_lines().get(key(cell)) for cell in cells if isinstance(cell, str) and "." in cell)
+    codes = (
+        _lines_by_code().get(key(cell)) for cell in cells if isinstance(cell, str) and "." in cell
+    )
     return next(filter(None, codes), None) if any(map(_is_number, cells)) else None
 
 
@@ -169,19 +173,21 @@ def _is_number(cell: Cell) -> bool:
 
 
 @cache
-def _columns() -> dict[str, str]:
+def _columns_by_heading() -> dict[str, str]:
     return {key(heading): column for column, heading in column_headings().items()}
 
 
 @per_study
-def _lines() -> dict[str, Line]:
+def _lines_by_code() -> dict[str, Line]:
     return {key(line.code): line for s in sections() if s.sheet for line in s.lines}
 
 
 @per_study
-def _labels() -> dict[str, Line]:
+def _lines_by_label() -> dict[str, Line]:
     """The template's lines by their label, for the labels that only one line has."""
-    labels = [key(line.label) for line in _lines().values()]
+    labels = [key(line.label) for line in _lines_by_code().values()]
     return {
-        key(line.label): line for line in _lines().values() if labels.count(key(line.label)) == 1
+        key(line.label): line
+        for line in _lines_by_code().values()
+        if labels.count(key(line.label)) == 1
     }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from qis.intake.layouts.entry import NOWHERE, Entry, Spot, not_mapped
-from qis.intake.layouts.returns import on_version, taxonomy_of
+from qis.intake.layouts.returns import taxonomy_of, taxonomy_problems
 from qis.intake.maps import MappedCell, Maps, template_key
 from qis.intake.reading.cells import Problem, as_text, key
 from qis.intake.reading.contents import Contents
@@ -30,7 +30,7 @@ class ReportPackage:
     def entries(self, maps: Maps) -> Iterator[Entry]:
         bank, day = self._bank(), self.parameters.get("refperiod", NOWHERE)
         yield Entry(bank, day, "currency", self.parameters.get("basecurrency", NOWHERE))
-        templates, unfiled = defaultdict(list), self._unfiled()
+        templates, unfiled = defaultdict(list), self._unfiled_templates()
         for stem, report in self.reports.items():
             templates[template_key(stem)].append(report)
         read: list[MappedCell] = []
@@ -46,12 +46,14 @@ class ReportPackage:
             unmapped |= {_table_of(row).stem.lower() for row, cell in known if not cell}
             mapped = [(row, cell) for row, cell in known if cell]
             read += [cell for _, cell in mapped]
-            yield from (entry for row, cell in mapped for entry in _entries(bank, day, row, cell))
+            yield from (
+                entry for row, cell in mapped for entry in _datapoint_entries(bank, day, row, cell)
+            )
             expected = [row for row in rows if _table_of(row).stem.lower() in maps.tables]
             if expected and not mapped:
                 problem = Spot(Problem("no_known_datapoint"), _table_of(expected[0]).name)
                 yield Entry(bank, day, None, problem)
-        for doubt in on_version(self._taxonomy(), read, maps):
+        for doubt in taxonomy_problems(self._taxonomy(), read, maps):
             yield Entry(NOWHERE, NOWHERE, None, Spot(doubt))
         yield from not_mapped(map(str.upper, unmapped), None)
 
@@ -66,7 +68,7 @@ class ReportPackage:
         identifier = re.sub(r"^\w+:", "", as_text(entity.content))
         return entity._replace(content=f"rs:{identifier}" if identifier else None)
 
-    def _unfiled(self) -> set[str]:
+    def _unfiled_templates(self) -> set[str]:
         """The templates that the filing indicators mark as not reported."""
         indicators = self.reports.get("filingindicators")
         rows = self._rows(indicators, _INDICATORS) if indicators else []
@@ -84,7 +86,7 @@ class ReportPackage:
         return [row for table in tables for row in table.rows()]
 
 
-def packages(contents: Contents) -> Iterator[ReportPackage]:
+def find_packages(contents: Contents) -> Iterator[ReportPackage]:
     """The report packages in a file, whose members are claimed as they are found."""
     paths = {PurePosixPath(document.member or ""): document for document in contents.documents}
     for path in (path for path in paths if path.name.lower() == "parameters.csv"):
@@ -101,7 +103,7 @@ def packages(contents: Contents) -> Iterator[ReportPackage]:
             yield ReportPackage(contents, reports, parameters)
 
 
-def _entries(bank: Spot, day: Spot, row: Row, cell: MappedCell) -> Iterator[Entry]:
+def _datapoint_entries(bank: Spot, day: Spot, row: Row, cell: MappedCell) -> Iterator[Entry]:
     value = Spot(row.whole("factValue"), _table_of(row).name, row.address("factValue"))
     yield Entry(bank, day, cell.item, value, cell.name, cell.deduction)
     if as_text(row["unit"]).lower().startswith("iso4217:"):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, iterparse
 
 from qis.intake.layouts.entry import NOWHERE, Entry, Spot, not_mapped
-from qis.intake.layouts.returns import on_version, taxonomy_of
+from qis.intake.layouts.returns import taxonomy_of, taxonomy_problems
 from qis.intake.maps import Maps, template_key
 from qis.intake.reading.cells import Problem, tidy
 from qis.intake.reading.limits import within
@@ -26,7 +26,7 @@ class _Context(NamedTuple):
 
 def instance_entries(data: bytes, place: str | None, maps: Maps) -> Iterator[Entry]:
     """An entry for each fact that the maps know, and notes on the taxonomy and on the rest."""
-    root, domains = _parsed(data)
+    root, domains = _parse_instance(data)
     contexts = {e.get("id"): _context(e, domains, place) for e in root.iterfind(f"{_XBRL}context")}
     units = {e.get("id"): "".join(e.itertext()).strip() for e in root.iterfind(f"{_XBRL}unit")}
     filed = {
@@ -58,13 +58,13 @@ def instance_entries(data: bytes, place: str | None, maps: Maps) -> Iterator[Ent
             )
             if (unit := units.get(fact.get("unitRef"), "")).lower().startswith("iso4217:"):
                 yield Entry(context.bank, context.day, "currency", Spot(unit, place), cell.name)
-    for problem in on_version(version, read, maps):
+    for problem in taxonomy_problems(version, read, maps):
         yield Entry(NOWHERE, NOWHERE, None, Spot(problem, place))
     names = [name for name, is_filed in filed.items() if is_filed] or ["any"]
     yield from not_mapped(names if n_unmapped else (), place)
 
 
-def _parsed(data: bytes) -> tuple[Element, dict[str, str]]:
+def _parse_instance(data: bytes) -> tuple[Element, dict[str, str]]:
     """The document, and the domain that each prefix stands for."""
     if b"<!ENTITY" in data.replace(b"\0", b""):  # expands without bound
         raise Problem("damaged")

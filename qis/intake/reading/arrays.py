@@ -149,7 +149,7 @@ def distinct(cells: Cells) -> tuple[list[Cell], Index]:
     return [*map(tidy, cells.dictionary.to_pylist()), None], positions
 
 
-def examples(cells: Stored) -> list[Cell]:
+def number_examples(cells: Stored) -> list[Cell]:
     """One cell for each way of writing a number that the column has, such as 1.234 and 0,5."""
     if isinstance(cells, list):
         stated = [cell for cell in cells if type(cell) not in (int, float, type(None))]
@@ -158,14 +158,14 @@ def examples(cells: Stored) -> list[Cell]:
     if is_numeric(cells):
         return []
     if cells.type != pa.string():
-        return examples(distinct(cells)[0])
+        return number_examples(distinct(cells)[0])
     texts = without_empty(cells)[1]
     if not pc.ascii_is_decimal(texts).false_count:
         return []
     codes = _shapes(texts).dictionary_encode().indices.to_numpy()
     # Codes are numbered as they first appear, so a new shape raises the highest code so far.
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-    return examples(as_list(texts.take(firsts)))
+    return number_examples(as_list(texts.take(firsts)))
 
 
 def without_empty(texts: pa.Array) -> tuple[NDArray[np.intp], pa.Array]:

@@ -105,21 +105,21 @@ def typed(batch: Batch, layout: Layout) -> Typed:
     for name, cells in batch.cells.items():
         declared = layout.columns[name]
         if declared.type == "text":
-            result.texts[name] = _texts(result, name, cells, declared)
+            result.texts[name] = _convert_texts(result, name, cells, declared)
         else:
-            convert = _numbers if declared.is_number else _any
+            convert = _convert_numbers if declared.is_number else _values_one_by_one
             result.columns[name] = convert(result, name, cells, declared)
     for name in (name for name in layout.required if name in batch.cells):
         if layout.columns[name].has_holidays:
             continue
-        gaps = _is_blank(result, name, layout.columns[name])
+        gaps = _blank_rows(result, name, layout.columns[name])
         for unreadable in (rows for column, _, rows in result.faults if column == name):
             gaps &= ~unreadable
         result.refuse(name, f"{name} is blank", gaps)
     return result
 
 
-def _each(
+def _convert_distinct(
     result: Typed, name: str, cells: Cells, declared: Field
 ) -> tuple[list[FieldValue], Index]:
     """The value of each different cell, and each row's position among them.
@@ -128,31 +128,33 @@ def _each(
     """
     entries, index = distinct(cells)
     measure = result.batch.measures.get(name, PLAIN)
-    outcomes = [_outcome(cell, declared, name, result.batch.notation, measure) for cell in entries]
+    outcomes = [
+        _value_or_reason(cell, declared, name, result.batch.notation, measure) for cell in entries
+    ]
     for reason in sorted({reason for _, reason in outcomes if reason}):
         result.refuse(name, reason, np.array([fault == reason for _, fault in outcomes])[index])
     return [value for value, _ in outcomes], index
 
 
-def _any_texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
+def _texts_one_by_one(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
     """Convert a column to texts through the code for a single cell."""
-    texts, index = _each(result, name, cells, declared)
-    return pa.array(texts, pa.string()).take(index % len(texts))
+    texts, index = _convert_distinct(result, name, cells, declared)
+    return pa.array(texts, pa.string()).take(index % len(texts))  # Arrow knows no position -1
 
 
-def _any(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
+def _values_one_by_one(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
     """Convert a column to numbers, codes, flags or dates through the code for a single cell."""
-    read, index = _each(result, name, cells, declared)
+    read, index = _convert_distinct(result, name, cells, declared)
     blank = math.nan if declared.may_be_blank else _BLANK.get(declared.type, math.nan)
     values = [blank if value is None else value for value in read]
     return np.array(values, np.asarray(blank).dtype).take(index)
 
 
-def _numbers(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
+def _convert_numbers(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
     """Convert a column to numbers in whole units, and refuse those outside the declared range."""
     measure = result.batch.measures.get(name, PLAIN)
     if isinstance(cells, list | Coded) or measure.period:
-        values = _any(result, name, cells, declared)
+        values = _values_one_by_one(result, name, cells, declared)
     else:
         values, others = _plain_numbers(cells, result.batch.notation)
         if max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= LARGEST:
@@ -162,7 +164,9 @@ def _numbers(result: Typed, name: str, cells: Cells, declared: Field) -> Column:
         if measure.per or measure.unit:
             values = scaled(values / (measure.per or 1), measure.unit)
         if others is not None:
-            values = np.where(np.isnan(values), _any(result, name, others, declared), values)
+            values = np.where(
+                np.isnan(values), _values_one_by_one(result, name, others, declared), values
+            )
     hint = _FOR_PER_CENT if declared.type == "fraction" else ""
     if declared.minimum > -math.inf:
         result.refuse(name, f"{name} is below {declared.minimum:g}", values < declared.minimum)
@@ -197,22 +201,22 @@ def _plain_numbers(
     return numbers, pc.if_else(pa.array(np.isnan(numbers)), cells, None)
 
 
-def _texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
+def _convert_texts(result: Typed, name: str, cells: Cells, declared: Field) -> pa.Array:
     """Convert a column to tidy texts. One that came dictionary-encoded stays so if it is tidy."""
     if isinstance(cells, list | Coded):
-        return _any_texts(result, name, cells, declared)
+        return _texts_one_by_one(result, name, cells, declared)
     if pa.types.is_dictionary(cells.type):
         entries = cells.dictionary
         is_tidy = untidy(entries) is None and not entries.null_count and "" not in entries.tolist()
         is_tidy = is_tidy and not _are_placeholders(entries, declared).any()
-        return cells if is_tidy else _any_texts(result, name, cells, declared)
+        return cells if is_tidy else _texts_one_by_one(result, name, cells, declared)
     if not (cells.type == pa.string() or pa.types.is_integer(cells.type)):
-        return _any_texts(result, name, cells, declared)
+        return _texts_one_by_one(result, name, cells, declared)
     texts = cells.cast(pa.string())
     if untidy(texts) is not None:
         texts = pc.ascii_trim(texts, " ")
         if (others := untidy(texts)) is not None:
-            tidied = _any_texts(result, name, pc.if_else(others, texts, None), declared)
+            tidied = _texts_one_by_one(result, name, pc.if_else(others, texts, None), declared)
             texts = pc.if_else(others, tidied, texts)
     empty = pc.or_(pc.equal(pc.binary_length(texts), 0), _are_placeholders(cells, declared))
     return pc.if_else(empty, None, texts) if empty.true_count else texts
@@ -224,7 +228,7 @@ def _are_placeholders(cells: pa.Array, declared: Field) -> Mask:
     return np.zeros(len(cells), np.bool_)
 
 
-def _outcome(
+def _value_or_reason(
     cell: Cell, declared: Field, name: str, notation: Notation, measure: Measure
 ) -> tuple[FieldValue, str | None]:
     """A cell's value, or else the reason why it has no valid one."""
@@ -235,7 +239,7 @@ def _outcome(
         return None, reason.format(**{**problem.fields, "name": name, "type": declared.type})
 
 
-def _is_blank(result: Typed, name: str, declared: Field) -> Mask:
+def _blank_rows(result: Typed, name: str, declared: Field) -> Mask:
     if name in result.texts:
         return are_null(result.texts[name])
     column = result.columns[name]

@@ -19,10 +19,10 @@ from qis.intake.reading.grouping import GroupedTable
 from qis.intake.reading.headings import (
     Headings,
     closest_headings,
+    describe_missing,
     find_headings,
-    in_words,
-    lacking,
-    obstacle,
+    headings_problem,
+    missing_columns,
 )
 from qis.intake.reading.limits import Budget
 from qis.intake.reading.mapped import MappedTable, sheets_named, source_layout, why_unfit
@@ -30,7 +30,7 @@ from qis.intake.reading.roles import Roles, roles_in, roles_through
 from qis.intake.reading.sheet import Content, Sheet
 from qis.intake.reading.table import Table, Tabular
 from qis.intake.reading.totals import leave_out_totals
-from qis.intake.reading.wide import lengthened
+from qis.intake.reading.wide import as_long_sheet
 from qis.rules.findings import Finding, place_of
 from qis.rules.layouts import Layout
 from qis.rules.settings import Conventions
@@ -70,12 +70,12 @@ def read_file(
     """What the reader returns, with findings on the rest. Raises a Problem if it is unreadable."""
     contents = Contents(file, content, conventions)
     read: Read[T] = Read(reader(contents), [], [])
-    for problem, place, unread_sheet in contents.account():
+    for problem, place, unread_sheet in contents.problems_to_report():
         found = problem.at(file=file, sheet=place)
         if found in read.all_findings:
             continue
         if found.severity == "error":
-            read.losses.append(Loss(found, _texts(unread_sheet)))
+            read.losses.append(Loss(found, _texts_on(unread_sheet)))
         else:
             read.findings.append(found)
     return read
@@ -125,17 +125,17 @@ class Contents:
         for sheet in self.sheets if sheets is None else sheets:
             keys = self._folder_keys(sheet)
             found = find_headings(sheet, layouts, list(keys))
-            if not found and layouts[0].wide and (long := lengthened(sheet, layouts[0])):
+            if not found and layouts[0].wide and (long := as_long_sheet(sheet, layouts[0])):
                 self.sheets, sheet = [long if s is sheet else s for s in self.sheets], long
                 found = find_headings(long, layouts)
             if found:
                 try:
-                    tables.append(self._table(sheet, *found, roles or roles_in(found[0])))
+                    tables.append(self._claim_table(sheet, *found, roles or roles_in(found[0])))
                 except Problem as problem:
                     raise problem.within(sheet.place) from None
         return tables
 
-    def _table(self, sheet: Sheet, layout: Layout, headings: Headings, roles: Roles) -> Table:
+    def _claim_table(self, sheet: Sheet, layout: Layout, headings: Headings, roles: Roles) -> Table:
         """Survey the table under these headings, leave out its totals, and record it as used."""
         keys = self._folder_keys(sheet)
         table = Table(self.file, sheet, layout, headings, keys, self.conventions, roles)
@@ -148,24 +148,26 @@ class Contents:
         tables = []
         for table_map in (part for whole in maps for part in whole.unstacked()):
             layout, sheets = source_layout(table_map), sheets_named(table_map, self.sheets)
-            found = self._sources(table_map, layout, sheets)
+            found = self._source_tables(table_map, layout, sheets)
             if not found:
                 raise (
                     why_unfit(table_map, layout, sheets, self.sheets)
                     if self.sheets
-                    else self.why_none([layout])
+                    else self.why_no_table([layout])
                 )
             tables += [MappedTable(table, table_map) for table in found]
         self._mapped += tables
         return tables
 
-    def _sources(self, table_map: TableMap, layout: Layout, sheets: list[Sheet]) -> list[Table]:
+    def _source_tables(
+        self, table_map: TableMap, layout: Layout, sheets: list[Sheet]
+    ) -> list[Table]:
         """The tables that have a map's headings, before the map is applied to them."""
         roles = roles_through(table_map)
         if table_map.headings:
             given = Headings.of(0, list(table_map.headings), layout)
-            fit = (sheet for sheet in sheets if not lacking(given, layout))
-            return [self._table(sheet, layout, given, roles) for sheet in fit]
+            fit = (sheet for sheet in sheets if not missing_columns(given, layout))
+            return [self._claim_table(sheet, layout, given, roles) for sheet in fit]
         found = self.tables([layout], sheets, roles)
         if table_map.sheet:  # so another sheet with most of its headings is no slip
             del self._sought[layout]
@@ -176,7 +178,7 @@ class Contents:
         if maps:
             return [GroupedTable(t) if GroupedTable.is_needed(t) else t for t in self.mapped(maps)]
         if not (tables := self.tables(layouts)):
-            raise self.why_none(layouts)
+            raise self.why_no_table(layouts)
         return list(tables)
 
     def use(self, sheet: Sheet, rows: Collection[int] | None = None) -> None:
@@ -194,13 +196,15 @@ class Contents:
         others = (document for document in self.documents if document.member not in self._members)
         return [document for document in others if used.isdisjoint(document.sheets)]
 
-    def why_none(self, layouts: Sequence[Layout]) -> Problem:
+    def why_no_table(self, layouts: Sequence[Layout]) -> Problem:
         """The problem that best explains why the file has no table in any of these layouts."""
         if not self.sheets and (unreadable := [d for d in self.documents if d.problem]):
             return (unreadable[0].problem or Problem("damaged")).within(unreadable[0].member)
         options = [
             (
-                lacking(closest_headings(sheet, layout), layout, list(self._folder_keys(sheet))),
+                missing_columns(
+                    closest_headings(sheet, layout), layout, list(self._folder_keys(sheet))
+                ),
                 layout,
                 sheet,
             )
@@ -208,26 +212,28 @@ class Contents:
             for sheet in self.sheets
         ]
         for _, layout, sheet in options:
-            if problem := obstacle(sheet, layout):
+            if problem := headings_problem(sheet, layout):
                 return problem.within(sheet.place)
         if not any(next(sheet.top(), None) for sheet in self.sheets):
             return Problem("empty_file")
         lacks, layout, _ = min(options, key=lambda option: len(option[0]) - len(option[1].required))
-        return Problem("lacks_headings", kind=layout.name, headings=in_words(lacks))
+        return Problem("lacks_headings", kind=layout.name, headings=describe_missing(lacks))
 
-    def account(self) -> Iterator[tuple[Problem, str | None, Sheet | None]]:
+    def problems_to_report(self) -> Iterator[tuple[Problem, str | None, Sheet | None]]:
         """Each problem with the file's parts, its place, and its sheet if all of that is unread."""
         for document in self.documents:
             if document.problem and document.member not in self._members:
-                yield unread.on_member(document), document.member, None
+                yield unread.member_problem(document), document.member, None
         tabled = {table.sheet for table in self._tables}
         for sheet in self.sheets:
             if sheet in tabled or sheet in self._forms:
-                yield from ((problem, sheet.place, None) for problem in self._on_used(sheet))
-            elif problem := unread.on_sheet(sheet, self._tables, list(self._sought)):
+                yield from (
+                    (problem, sheet.place, None) for problem in self._problems_of_used_sheet(sheet)
+                )
+            elif problem := unread.sheet_problem(sheet, self._tables, list(self._sought)):
                 yield problem, sheet.place, sheet
 
-    def _on_used(self, sheet: Sheet) -> Iterator[Problem]:
+    def _problems_of_used_sheet(self, sheet: Sheet) -> Iterator[Problem]:
         if sheet.assumed_encoding:
             yield Problem("encoding_assumed", encoding=sheet.assumed_encoding)
         rows = self._forms.get(sheet)
@@ -236,12 +242,12 @@ class Contents:
         tables = [table for table in self._tables if table.sheet is sheet]
         used = {position for table in tables for position in table.headings.columns.values()}
         for table in tables:
-            yield from unread.on_rows(table)
+            yield from unread.row_problems(table)
             yield from self._on_totals[table]
             yield from table.labels.problems()
-            yield from unread.on_columns(table, used if len(tables) > 1 else ())
-            yield from unread.on_folder_keys(table)
-            yield from _on_notation(table)
+            yield from unread.column_problems(table, used if len(tables) > 1 else ())
+            yield from unread.folder_key_problems(table)
+            yield from _notation_problems(table)
         for mapped in (mapped for mapped in self._mapped if mapped.sheet is sheet):
             yield from mapped.coverage()
 
@@ -252,7 +258,7 @@ class Contents:
         return {unquote(k): None if v == _NULL_PARTITION else tidy(unquote(v)) for k, _, v in pairs}
 
 
-def _on_notation(table: Table) -> Iterator[Problem]:
+def _notation_problems(table: Table) -> Iterator[Problem]:
     """Notes on the measures that were applied to a table, and doubts about its notation."""
     measures = ((name, str(m)) for part in table.measures for name, m in part.items() if m)
     stated = {f"{name} in {m}": None for name, m in measures if m != name}  # not "USD in USD"
@@ -261,7 +267,7 @@ def _on_notation(table: Table) -> Iterator[Problem]:
     yield from table.notation.doubts()
 
 
-def _texts(sheet: Sheet | None) -> frozenset[str]:
+def _texts_on(sheet: Sheet | None) -> frozenset[str]:
     """All texts on a sheet; none if there is no sheet, or it cannot be read."""
     try:
         return (

@@ -24,7 +24,11 @@ _MONTH = re.compile(r"(?P<y>\d{4})[-/m]?(?P<m>\d\d)|(?P<m2>\d\d?)[/.](?P<y2>\d{4
 
 def date_orders(cells: Iterable[Cell]) -> set[str]:
     """The orders of day and month that the cells prove to be in use."""
-    matches = (_year_last(_plain(str(cell))) for cell in set(cells) if isinstance(cell, str | int))
+    matches = (
+        _match_year_last(_normalised(str(cell)))
+        for cell in set(cells)
+        if isinstance(cell, str | int)
+    )
     numbers = [(int(found[1]), int(found[3])) for found in matches if found and found[2] != "."]
     return {"dmy" if a > 12 else "mdy" for a, b in numbers if (a > 12) != (b > 12)}
 
@@ -35,7 +39,11 @@ def as_date(cell: Cell, order: str | None = None, dates_1904: bool = False) -> d
     `order` is the file's, where it is known. A month or a quarter stands for its last day.
     """
     try:
-        found = cell if isinstance(cell, date) else _parse(_plain(as_text(cell)), order, dates_1904)
+        found = (
+            cell
+            if isinstance(cell, date)
+            else _parse(_normalised(as_text(cell)), order, dates_1904)
+        )
     except (ValueError, OverflowError):
         found = date.min
     if not 1950 <= found.year < 2120:
@@ -59,13 +67,13 @@ def is_month_end(day: date) -> bool:
     return (day + timedelta(days=1)).day == 1
 
 
-def _plain(text: str) -> str:
+def _normalised(text: str) -> str:
     """The text in lower-case ASCII, without a time of day."""
     letters = unicodedata.normalize("NFKD", text[:60].casefold().replace("–", "-"))
     return _TIME.sub("", letters.encode("ascii", "ignore").decode()).strip()
 
 
-def _year_last(text: str) -> re.Match[str] | None:
+def _match_year_last(text: str) -> re.Match[str] | None:
     """Match a date that ends with its year, such as 31.12.21 or 12312021.
 
     Eight digits cannot be read both ways: in 20122021 the year is last, as no month is 20.
@@ -74,7 +82,7 @@ def _year_last(text: str) -> re.Match[str] | None:
 
 
 def _parse(text: str, order: str | None, dates_1904: bool) -> date:
-    if found := _year_last(text):
+    if found := _match_year_last(text):
         day, month = _day_and_month(int(found[1]), int(found[3]), found[2], order, text)
         return date(_year(found[4]), month, day)
     if found := _YEAR_FIRST.fullmatch(text):
@@ -87,7 +95,7 @@ def _parse(text: str, order: str | None, dates_1904: bool) -> date:
         return month_end(int(found["y"] or found["y2"]), 3 * int(found["q"] or found["q2"]))
     if found := _MONTH.fullmatch(text):
         return month_end(int(found["y"] or found["y2"]), int(found["m"] or found["m2"]))
-    return _with_month_name(text)
+    return _parse_with_month_name(text)
 
 
 def _day_and_month(a: int, b: int, mark: str, order: str | None, text: str) -> tuple[int, int]:
@@ -101,7 +109,7 @@ def _day_and_month(a: int, b: int, mark: str, order: str | None, text: str) -> t
     return b, a
 
 
-def _with_month_name(text: str) -> date:
+def _parse_with_month_name(text: str) -> date:
     months = enumerate(spellings()["months"], start=1)
     words = re.findall("[a-z]{3,}", text)
     named = [n for n, stems in months for word in words if word.startswith(tuple(stems))]

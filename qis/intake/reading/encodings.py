@@ -25,9 +25,9 @@ def encoding_of(content: Content, stated: str | None) -> tuple[str, bool]:
             return encoding, False
     if head.count(0) > len(head) / 4:
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"), False
-    if _decodes(content, "utf-8"):
+    if _is_valid_in(content, "utf-8"):
         return "utf-8", False
-    return (stated, False) if stated else (_likeliest(content), True)
+    return (stated, False) if stated else (_guess_encoding(content), True)
 
 
 def chunks(content: Content) -> Iterator[bytes]:
@@ -35,21 +35,21 @@ def chunks(content: Content) -> Iterator[bytes]:
         yield from iter(lambda: file.read(1 << 22), b"")
 
 
-def _likeliest(content: Content) -> str:
-    sample = _beyond_ascii(content)
+def _guess_encoding(content: Content) -> str:
+    sample = _lines_beyond_ascii(content)
     lenient = sample.decode(errors="replace")
     if len(re.findall("[\u00a0-\u024f]", lenient)) > lenient.count("\ufffd"):
         return "utf-8"  # but for a stray byte
     # Statistical detection needs whole words in another script; a few accents mislead it.
-    if _decodes(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}", sample):
+    if _is_valid_in(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}", sample):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample).best()
-    return best.encoding if best and _decodes(content, best.encoding) else "latin-1"
+    return best.encoding if best and _is_valid_in(content, best.encoding) else "latin-1"
 
 
-def _beyond_ascii(content: Content) -> bytes:
+def _lines_beyond_ascii(content: Content) -> bytes:
     """A sample of the lines that are not plain ASCII, however far down they are."""
     sample = b""
     for chunk in (chunk for chunk in chunks(content) if not chunk.isascii()):
@@ -59,7 +59,7 @@ def _beyond_ascii(content: Content) -> bytes:
     return sample[:SAMPLE]
 
 
-def _decodes(content: Content, encoding: str) -> bool:
+def _is_valid_in(content: Content, encoding: str) -> bool:
     decoder = codecs.getincrementaldecoder(encoding)()
     try:
         for chunk in chunks(content):

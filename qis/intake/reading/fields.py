@@ -7,7 +7,7 @@ from qis.intake.reading import spellings
 from qis.intake.reading.cells import Cell, Problem, as_text, key
 from qis.intake.reading.measures import PLAIN, Measure
 from qis.intake.reading.notation import Notation
-from qis.intake.reading.numbers import measured, scaled
+from qis.intake.reading.numbers import apply_measure, scaled
 from qis.intake.reading.ratings import rating_of
 from qis.rules.layouts import Field
 
@@ -29,13 +29,17 @@ def field_value(cell: Cell, field: Field, notation: Notation, measure: Measure) 
     if field.type in ("text", "any"):
         return as_text(cell) or None
     if field.is_number:
-        number = measured(cell, notation.number(cell), measure, field.unit or field.type)
+        number = apply_measure(cell, notation.number(cell), measure, field.unit or field.type)
         return scaled(number.value, number.unit)
     if field.type == "flag":
         return spellings.flag(cell)
     if field.type == "date":
         return notation.day(cell)
-    return _choice(cell, field.labels) if field.type == "choice" else rating_of(cell, field)
+    return (
+        _position_of_choice(cell, field.labels)
+        if field.type == "choice"
+        else rating_of(cell, field)
+    )
 
 
 def is_not_given(cell: Cell, field: Field) -> bool:
@@ -59,7 +63,7 @@ def lenient_value(cell: Cell, field: Field) -> FieldValue:
     return None if isinstance(value, float) and value > most else value
 
 
-def _choice(cell: Cell, labels: tuple[str, ...]) -> int:
+def _position_of_choice(cell: Cell, labels: tuple[str, ...]) -> int:
     keys, word = [key(label) for label in labels], key(cell)
     if word not in keys:
         near = closest(as_text(cell).lower(), labels)

@@ -40,7 +40,9 @@ class Gathered:
         return " + ".join(self.cells) + more or None
 
 
-def gathered(table: MappedTable, keys: Sequence[str]) -> dict[tuple[Key, str], list[Gathered]]:
+def gather_figures(
+    table: MappedTable, keys: Sequence[str]
+) -> dict[tuple[Key, str], list[Gathered]]:
     """The table's figures, by the cells in the `keys` columns and by the figure's name.
 
     A column that the map sums gives one total. Any other gives each different cell once.
@@ -52,14 +54,14 @@ def gathered(table: MappedTable, keys: Sequence[str]) -> dict[tuple[Key, str], l
             if table.map.columns[name].sum:
                 _add_up(found, batch, keys, column, table.layout.columns[name])
             else:
-                _collect(found, batch, keys, column)
+                _collect_cells(found, batch, keys, column)
     for total in (total for listed in found.values() for total in listed if total.parts):
         if not isinstance(total.content, Problem):
             total.content = math.fsum(total.parts)
     return found
 
 
-def _groups(
+def _group_rows(
     batch: Batch, names: Sequence[str], rows: NDArray[np.intp]
 ) -> list[tuple[Key, NDArray[np.intp]]]:
     """Each combination of cells in the named columns, with its rows, in the order of the file."""
@@ -77,12 +79,12 @@ def _addresses(batch: Batch, column: str, rows: NDArray[np.intp]) -> list[str]:
     return [batch.address(column, n) for n in rows.tolist()] if column in batch.positions else []
 
 
-def _collect(
+def _collect_cells(
     found: dict[tuple[Key, str], list[Gathered]], batch: Batch, keys: Sequence[str], name: str
 ) -> None:
     """Add each different cell of a column to `found`, under its row's keys."""
     given = np.flatnonzero(kinds(batch.cells[name]) != Kind.BLANK)
-    for (*key, cell), rows in _groups(batch, [*keys, name], given):
+    for (*key, cell), rows in _group_rows(batch, [*keys, name], given):
         place = _addresses(batch, name, rows[:1])
         found[tuple(key), name].append(
             Gathered(cell, batch.measures[name], int(batch.rows[rows[0]]), place)
@@ -106,7 +108,7 @@ def _add_up(
     values, usable = read.columns[column], read.usable
     measure = batch.measures[name]._replace(per=None, period=None)
     wanted = np.flatnonzero(batch.wanted.get(column, np.ones(len(values), np.bool_)))
-    for key, rows in _groups(batch, keys, wanted):
+    for key, rows in _group_rows(batch, keys, wanted):
         if not found[key, name]:
             found[key, name].append(Gathered(None, measure, int(batch.rows[rows[0]]), [], 0))
         total, given = found[key, name][0], rows[~np.isnan(values[rows])]
@@ -148,13 +150,13 @@ class GroupedTable(Tabular):
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
         columns = self._table.map.columns
         keys = [name for name, c in columns.items() if not c.sum and not c.is_filtered]
-        found = gathered(self._table, keys)
+        found = gather_figures(self._table, keys)
         rows: dict[Key, int] = {}
         for (key, _), listed in sorted(found.items(), key=lambda pair: pair[1][0].row):
             rows.setdefault(key, listed[0].row)
         cells: dict[str, Cells] = {
             name: [
-                key[keys.index(name)] if name in keys else _one(found.get((key, name), []))
+                key[keys.index(name)] if name in keys else _single_value(found.get((key, name), []))
                 for key in rows
             ]
             for name in columns
@@ -172,7 +174,7 @@ class GroupedTable(Tabular):
             )
 
 
-def _one(listed: list[Gathered]) -> Cell:
+def _single_value(listed: list[Gathered]) -> Cell:
     """The value on which the figures agree, or a Problem if they differ."""
     if len({figure.content for figure in listed}) > 1:
         return Problem("several_values", first=listed[0].place, second=listed[-1].place)

@@ -11,7 +11,14 @@ from typing import NamedTuple, TypeAlias
 
 from qis.errors import closest
 from qis.intake.reading.cells import Cell, Problem, as_text, cell_at, key
-from qis.intake.reading.measures import PLAIN, Measure, measure_of, names_in, statements, words_of
+from qis.intake.reading.measures import (
+    PLAIN,
+    Measure,
+    measure_of,
+    names_in,
+    stated_measures,
+    words_of,
+)
 from qis.intake.reading.sheet import NumberedRow, Sheet
 from qis.intake.reading.spellings import spellings
 from qis.rules.layouts import Layout
@@ -78,7 +85,7 @@ def find_headings(
     sheet: Sheet, layouts: Sequence[Layout], given: Sequence[str] = ()
 ) -> tuple[Layout, Headings] | None:
     """The first row with all that a layout requires. `given` are the keys of the file's folders."""
-    lacks = [(layout, _not_given(layout, given)) for layout in layouts]
+    lacks = [(layout, _required_in_sheet(layout, given)) for layout in layouts]
     for number, cells in first_rows(sheet):
         for layout, required in lacks:
             if layout.as_typed or len(cells) >= len(required):
@@ -95,21 +102,25 @@ def closest_headings(sheet: Sheet, layout: Layout) -> Headings:
     return max(rows, key=lambda row: len(row.matches.keys() & set(layout.required)), default=none)
 
 
-def lacking(headings: Headings, layout: Layout, given: Sequence[str] = ()) -> dict[str, str | None]:
+def missing_columns(
+    headings: Headings, layout: Layout, given: Sequence[str] = ()
+) -> dict[str, str | None]:
     """The required columns that are not there, each with a heading that may be meant for it."""
-    absent = [name for name in _not_given(layout, given) if name not in headings.matches]
+    absent = [name for name in _required_in_sheet(layout, given) if name not in headings.matches]
     taken = headings.columns.values()
     others = (headings.text(n) for n in range(len(headings.cells)) if n not in taken)
-    meant = {misspelt(text, absent) or contained(text, absent): text for text in others if text}
+    meant = {
+        misspelt_name(text, absent) or contained_name(text, absent): text for text in others if text
+    }
     return {name: meant.get(name) for name in absent}
 
 
-def in_words(lacks: Mapping[str, str | None]) -> str:
+def describe_missing(lacks: Mapping[str, str | None]) -> str:
     """Missing columns as a list for a message: drawn (is it 'drwan'?), bank_id."""
     return ", ".join(f"{n} (is it '{text[:60]}'?)" if text else n for n, text in lacks.items())
 
 
-def misspelt(heading: str, names: Sequence[str]) -> str | None:
+def misspelt_name(heading: str, names: Sequence[str]) -> str | None:
     """The name that a heading is meant to be, if any.
 
     It may differ by a typing slip, a measure, or a word that adds nothing, as in pd_value.
@@ -137,13 +148,13 @@ def _is_slip(typed: list[str], meant: list[str]) -> bool:
     )
 
 
-def contained(heading: str, names: Sequence[str]) -> str | None:
+def contained_name(heading: str, names: Sequence[str]) -> str | None:
     """The longest name whose words are all in the heading, as pd is in borrower_pd_1y."""
     words = set(heading_words(heading))
     return max((name for name in names if set(heading_words(name)) <= words), key=len, default=None)
 
 
-def obstacle(sheet: Sheet, layout: Layout) -> Problem | None:
+def headings_problem(sheet: Sheet, layout: Layout) -> Problem | None:
     """Why a sheet has all the headings but no row of them, or its top cannot be read."""
     try:
         rows = list(islice(sheet.top(), _TITLE_ROWS))
@@ -164,7 +175,7 @@ def obstacle(sheet: Sheet, layout: Layout) -> Problem | None:
     return Problem("headings_not_in_a_row", how=how, headings=", ".join(layout.required))
 
 
-def _not_given(layout: Layout, given: Sequence[str]) -> list[str]:
+def _required_in_sheet(layout: Layout, given: Sequence[str]) -> list[str]:
     """The required columns that the keys in the folders' names do not supply."""
     keyed = Headings.of(0, list(given), layout).matches
     return [name for name in layout.required if name not in keyed]
@@ -178,16 +189,20 @@ def heading_words(heading: str) -> list[str]:
 def _meanings(cell: Cell, layout: Layout) -> Sequence[Meaning]:
     """The layout's columns that a heading may stand for, each with its rank and measure."""
     if layout.as_typed:
-        return _as_typed(as_text(cell), layout) if cell is not None else ()
-    found = _meaning(cell, layout) if isinstance(cell, str) and len(cell) <= _LONGEST else None
+        return _meanings_in_map(as_text(cell), layout) if cell is not None else ()
+    found = (
+        _meaning_in_layout(cell, layout)
+        if isinstance(cell, str) and len(cell) <= _LONGEST
+        else None
+    )
     return [found] if found else ()
 
 
 @lru_cache(maxsize=16_384)
-def _as_typed(heading: str, layout: Layout) -> list[Meaning]:
+def _meanings_in_map(heading: str, layout: Layout) -> list[Meaning]:
     """The headings named in a map that this one matches. The closest spelling ranks first."""
-    measure = next((measure for _, measure in statements(heading)), PLAIN)
-    names = _by_signed_key(layout).get(_signed(heading), ())
+    measure = next((measure for _, measure in stated_measures(heading)), PLAIN)
+    names = _by_signed_key(layout).get(_signed_key(heading), ())
     return [(n, (n != heading) + (_folded(n) != _folded(heading)), measure) for n in names]
 
 
@@ -199,12 +214,12 @@ def _folded(heading: str) -> str:
 def _by_signed_key(layout: Layout) -> Mapping[str, list[str]]:
     names = defaultdict(list)
     for name in layout.columns:
-        names[_signed(name)].append(name)
+        names[_signed_key(name)].append(name)
     return names
 
 
 @lru_cache(maxsize=16_384)
-def _meaning(heading: str, layout: Layout) -> Meaning | None:
+def _meaning_in_layout(heading: str, layout: Layout) -> Meaning | None:
     """The column of one of our own layouts that a heading stands for, in any known spelling."""
     known = _spellings(layout)
     if (plain := known.get(key(heading))) and not layout.columns[plain[0]].is_number:
@@ -215,7 +230,7 @@ def _meaning(heading: str, layout: Layout) -> Meaning | None:
     return None
 
 
-def _signed(heading: str) -> str:
+def _signed_key(heading: str) -> str:
     """A heading's key with signs such as % kept, as Tier 1 (%) is not Tier 1."""
     return "".join(c for word in words_of(heading) for c in word if c not in ",.' ") or heading
 

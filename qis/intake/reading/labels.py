@@ -51,16 +51,18 @@ class Labels:
 
     def positions(self, headings: Headings) -> set[int]:
         """The columns that `note` looks at."""
-        return {*self._label_positions(headings), *self._names(headings).values()}
+        return {*self._label_positions(headings), *self._identifier_positions(headings).values()}
 
     def note(self, block: Block, headings: Headings) -> None:
         """Look through a block of data rows for totals and for faulty identifiers."""
-        for name, position in self._names(headings).items():
+        for name, position in self._identifier_positions(headings).items():
             if (cells := block.columns.get(position)) is not None:
-                self._count("identifier_rounded", name, _are_rounded(cells), block, position)
+                self._count_faults("identifier_rounded", name, _are_rounded(cells), block, position)
                 if name in self.roles.identifiers:
                     placeholders = matching(cells, placeholder_pattern())
-                    self._count("placeholder_identifier", name, placeholders, block, position)
+                    self._count_faults(
+                        "placeholder_identifier", name, placeholders, block, position
+                    )
         if len(self.candidates) < _MOST_CANDIDATES:
             self._note_candidates(block, headings)
 
@@ -68,7 +70,7 @@ class Labels:
         for (rule, name), (count, cell, text) in self._noticed.items():
             yield Problem(rule, name=name, count=count, cell=cell, text=text)
 
-    def _names(self, headings: Headings) -> dict[str, int]:
+    def _identifier_positions(self, headings: Headings) -> dict[str, int]:
         """The position of each column that identifies a row, a bank or a related row."""
         names = (*self.roles.row_name, *self.roles.bank, *self.roles.identifiers)
         return {name: headings.columns[name] for name in names if name in headings.matches}
@@ -82,7 +84,7 @@ class Labels:
         used = {at[name] for name in (*roles.texts, *roles.groups) if name in at}
         return sorted({*range(first_amount), *used} - {at.get(name) for name in roles.filters})
 
-    def _count(self, rule: str, name: str, rows: Mask, block: Block, position: int) -> None:
+    def _count_faults(self, rule: str, name: str, rows: Mask, block: Block, position: int) -> None:
         if rows.any():
             first = np.flatnonzero(rows)[:1]
             text = as_text(as_list(take(block.columns[position], first))[0])

@@ -16,8 +16,8 @@ from qis.intake.reading.arrays import Cells, Coded, Index, Mask, distinct, take
 from qis.intake.reading.cells import Cell, Problem, as_text, key, tidy
 from qis.intake.reading.conversions import first_filled, recalculate
 from qis.intake.reading.headings import Headings, closest_headings, first_rows
-from qis.intake.reading.measures import PLAIN, Measure, agree
-from qis.intake.reading.selection import Selection, code_of, decoded
+from qis.intake.reading.measures import PLAIN, Measure, measures_agree
+from qis.intake.reading.selection import Selection, code_of, decode_cells
 from qis.intake.reading.sheet import Sheet
 from qis.intake.reading.table import Batch, Table, Tabular
 from qis.rules.layouts import FieldType, Layout
@@ -121,12 +121,12 @@ class MappedTable(Tabular):
             selection = Selection(batch.cells, len(batch.rows), self.notation)
             kept = selection.rows(self.map.where, self.map.skip)
             if kept.any():
-                yield self._projected(batch, chosen, selection, kept)
+                yield self._map_batch(batch, chosen, selection, kept)
 
     def partitions(self) -> Sequence[Tabular]:
         return [MappedTable(part, self.map) for part in self.source.partitions()]
 
-    def _projected(
+    def _map_batch(
         self, batch: Batch, chosen: dict[str, MappedColumn], selection: Selection, kept: Mask
     ) -> Batch:
         """The kept rows of a batch of the source, under the names of our columns."""
@@ -134,13 +134,13 @@ class MappedTable(Tabular):
         positions: dict[str, int] = {}
         row_positions: dict[str, Index] = {}
         for name, mapped in chosen.items():
-            for label, headings in _labelled(name, mapped).items():
-                parts = [self._cells(batch, name, heading) for heading in headings]
+            for label, headings in _headings_by_label(name, mapped).items():
+                parts = [self._source_cells(batch, name, heading) for heading in headings]
                 parts = parts if kept.all() else [take(part, index) for part in parts]
-                cells[label], origin = self._converted(name, parts, headings, batch.measures)
+                cells[label], origin = self._convert_column(name, parts, headings, batch.measures)
                 if mapped.is_filtered:
                     wanted[label] = selection.rows(mapped.where, mapped.skip)[index]
-                    cells[label] = _only(cells[label], wanted[label])
+                    cells[label] = _blank_except(cells[label], wanted[label])
                 if headings[0] in batch.positions:
                     positions[label] = batch.positions[headings[0]]
                 if origin is not None:
@@ -156,7 +156,7 @@ class MappedTable(Tabular):
             row_positions=row_positions,
         )
 
-    def _converted(
+    def _convert_column(
         self, name: str, parts: list[Cells], headings: Sequence[str], stated: Mapping[str, Measure]
     ) -> tuple[Cells, Index | None]:
         """One of our columns, from the cells under its headings.
@@ -166,7 +166,7 @@ class MappedTable(Tabular):
         mapped, field = self.map.columns[name], self.layout.columns[name]
         measures = [self._measure(name, heading, stated) for heading in headings]
         if mapped.codes is not None:
-            parts = [decoded(part, mapped.codes) for part in parts]
+            parts = [decode_cells(part, mapped.codes) for part in parts]
         if self._is_recalculated(name, measures):
             factor = mapped.factor or 1 if field.type == "number" else 1
             parts = [
@@ -181,7 +181,7 @@ class MappedTable(Tabular):
         is_scaled = bool(mapped.factor) and self.layout.columns[name].type == "number"
         return mapped.invert or is_scaled or len(set(measures)) > 1
 
-    def _cells(self, batch: Batch, name: str, heading: str) -> Cells:
+    def _source_cells(self, batch: Batch, name: str, heading: str) -> Cells:
         """The cells under a heading; without one, the row numbers or the map's constant."""
         if heading:
             return batch.cells[heading]
@@ -205,7 +205,7 @@ class MappedTable(Tabular):
         """The measure of each of our columns, from those that the source states by heading."""
         measures = {}
         for name, column in self.map.columns.items():
-            for label, headings in _labelled(name, column).items():
+            for label, headings in _headings_by_label(name, column).items():
                 own = [self._measure(name, heading, stated) for heading in headings]
                 if self._is_recalculated(name, own):
                     is_stated = any(measure.unit for measure in own)
@@ -229,7 +229,7 @@ class MappedTable(Tabular):
             return Measure(period=None if column.factor else column.period or said.period)
         general = Measure(column.factor or self.map.unit, self.map.currency)
         said = Measure(None if column.factor else said.unit, said.currency)
-        if not agree(general, said):
+        if not measures_agree(general, said):
             fields = {"map": self.map.name, "text": heading, "mapped": general}
             raise Problem("map_contradicted", measure=said, **fields)
         return general.over(said)
@@ -294,7 +294,7 @@ class MappedTable(Tabular):
         return ""
 
 
-def _labelled(name: str, column: MappedColumn) -> dict[str, Sequence[str]]:
+def _headings_by_label(name: str, column: MappedColumn) -> dict[str, Sequence[str]]:
     """The source's headings behind one of our columns, by their label in a batch.
 
     A sum of several headings has a column for each, labelled `name`, `name+1` and so on.
@@ -315,7 +315,7 @@ def part_of_name(path: str, pattern: bool | str, label: str) -> str:
     return found[1 if found.re.groups else 0] or ""
 
 
-def _only(cells: Cells, wanted: Mask) -> Cells:
+def _blank_except(cells: Cells, wanted: Mask) -> Cells:
     """The cells, with those outside the `wanted` rows made blank."""
     entries, index = distinct(take(cells, np.flatnonzero(wanted)))
     positions = np.full(len(wanted), len(entries), np.int32)

@@ -58,22 +58,22 @@ def words_of(text: str) -> list[str]:
 
 def measure_of(text: str) -> Measure:
     """The measure of a text that says nothing else, such as 'in EUR million'; otherwise none."""
-    return _measure(words_of(text))
+    return _measure_of_words(words_of(text))
 
 
 @lru_cache(maxsize=4096)
 def names_in(heading: str) -> dict[str, Measure]:
     """Each name that a heading may stand for, as a key, with the measure that is then left."""
     words = words_of(heading)
-    names = {} if _SIGN.search(heading) else {_joined(words): PLAIN}
+    names = {} if _SIGN.search(heading) else {_as_key(words): PLAIN}
     for cut in range(1, len(words)):
         for name, rest in ((words[:cut], words[cut:]), (words[cut:], words[:cut])):
-            if (measure := _measure(rest)) and not _SIGN.search("".join(name)):
-                names.setdefault(_joined(name), measure)
+            if (measure := _measure_of_words(rest)) and not _SIGN.search("".join(name)):
+                names.setdefault(_as_key(name), measure)
     return names
 
 
-def statements(sentence: str) -> Iterator[tuple[list[str], Measure]]:
+def stated_measures(sentence: str) -> Iterator[tuple[list[str], Measure]]:
     """The measures that a title or a footnote states, each with the words before it.
 
     'Loans in EUR million' states one, and 'Loans above EUR 1 million' does not.
@@ -82,13 +82,13 @@ def statements(sentence: str) -> Iterator[tuple[list[str], Measure]]:
     for clause in _CLAUSE.split(sentence[:1000]):
         words = words_of(clause)
         for start in range(len(words)):
-            if (measure := _measure(words[start:])) and _is_stated(measure, words, start):
+            if (measure := _measure_of_words(words[start:])) and _is_stated(measure, words, start):
                 yield words[:start] or before, measure
                 break
         before = words
 
 
-def agree(one: Measure, other: Measure) -> bool:
+def measures_agree(one: Measure, other: Measure) -> bool:
     """Whether two measures differ in nothing that both state. A bare $ fits any currency."""
     pairs = zip(one, other, strict=True)
     return all(not (a and b) or a == b or DOLLAR in (a, b) for a, b in pairs)
@@ -101,19 +101,21 @@ def _is_stated(measure: Measure, words: list[str], start: int) -> bool:
     if not start or words[start] in ("in", "en"):
         return True
     counted = any(word[0].isdigit() for word in words[start - 1 :] if word != "000")
-    return (measure.unit or 0) > 1 and not counted and not _measure(words[start - 1 : start])
+    return (
+        (measure.unit or 0) > 1 and not counted and not _measure_of_words(words[start - 1 : start])
+    )
 
 
-def _joined(words: list[str]) -> str:
+def _as_key(words: list[str]) -> str:
     return "".join(c for word in words for c in word if c.isalnum())
 
 
-def _measure(words: list[str]) -> Measure:
+def _measure_of_words(words: list[str]) -> Measure:
     """The measure that the words spell together; none if any is unknown or they conflict."""
     found = PLAIN
     for word in words:
         of_word = _vocabulary().get(re.sub("[,.' ]", "", word))
-        if of_word is None or not agree(of_word, found):
+        if of_word is None or not measures_agree(of_word, found):
             return PLAIN
         found = found.over(of_word) if of_word.currency == DOLLAR else of_word.over(found)
     return found

@@ -29,10 +29,10 @@ def format_of(code: str, dates_1904: bool) -> Format:
     Only the code's first section counts, which is that of positive numbers.
     """
     section = re.split(r';(?=(?:[^"]*"[^"]*")*[^"]*$)', code[:255])[0]
-    literal = "".join(map(_shown, _LITERAL.finditer(section)))
+    literal = "".join(map(_shown_text, _LITERAL.finditer(section)))
     digits = _LITERAL.sub("", section).strip()
     if re.search("[dy]|mmm", digits, re.IGNORECASE) and not re.search("[0#]", digits):
-        return lambda serial: _moment(serial, dates_1904)
+        return lambda serial: _from_serial(serial, dates_1904)
     if re.fullmatch("00+", section):
         return lambda number: _padded(number, len(section))
     if "%" in digits:
@@ -48,24 +48,24 @@ def currency_of_sign(sign: str, locale: str) -> str | None:
     """The currency that a sign stands for in a locale: ¥ is the yuan in 804, zh-CN or CN."""
     is_number = re.fullmatch("[0-9A-Fa-f]{3,}", locale)  # its higher digits choose a calendar
     place = int(locale[-4:], 16) if is_number else locale.rpartition("-")[2].upper()
-    return _local_signs().get((_bare(sign), place))
+    return _local_signs().get((_normalised_sign(sign), place))
 
 
 @cache
 def _local_signs() -> dict[tuple[str, str | int], str]:
     return {
-        (_bare(sign), place): code
+        (_normalised_sign(sign), place): code
         for code, local in read_toml(schema_folder() / "currencies.toml")["local"].items()
         for sign in local["signs"]
         for place in local["locales"]
     }
 
 
-def _bare(sign: str) -> str:
+def _normalised_sign(sign: str) -> str:
     return unicodedata.normalize("NFKC", sign).casefold().strip(". \u200e\u200f")
 
 
-def _shown(literal: re.Match[str]) -> str:
+def _shown_text(literal: re.Match[str]) -> str:
     """The text that a literal part of a format code shows, with a currency sign as its code."""
     if sign := literal["sign"]:
         return f" {currency_of_sign(sign, literal['locale']) or sign} "
@@ -78,7 +78,7 @@ def _padded(number: float, width: int) -> Cell:
     return f"{int(number):0{width}}" if is_short else number
 
 
-def _moment(serial: float, dates_1904: bool) -> Cell:
+def _from_serial(serial: float, dates_1904: bool) -> Cell:
     """The date or time that a serial number stands for; the number itself if it is out of range."""
     if not 1 <= serial < _LAST_SERIAL:
         return serial

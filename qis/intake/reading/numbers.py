@@ -89,10 +89,12 @@ def number(cell: Cell, decimal: str | None, point_by_default: bool = False) -> N
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         found = Number(float(cell) if abs(cell) < LARGEST else math.nan)
     elif isinstance(cell, Formatted):
-        found = _formatted(cell)
+        found = _formatted_number(cell)
     elif isinstance(cell, str) and len(cell) <= 100:
         plain = _PLAIN.fullmatch(cell)
-        found = Number(float(cell)) if plain else _choose(cell, decimal, point_by_default)
+        found = (
+            Number(float(cell)) if plain else _choose_decimal_mark(cell, decimal, point_by_default)
+        )
     else:
         found = Number(math.nan)
     if not abs(found.value) < LARGEST:
@@ -100,7 +102,7 @@ def number(cell: Cell, decimal: str | None, point_by_default: bool = False) -> N
     return found
 
 
-def _formatted(cell: Formatted) -> Number:
+def _formatted_number(cell: Formatted) -> Number:
     """The number in a cell whose format states a measure.
 
     A format that scales what it shows leaves the stored number in plain terms.
@@ -111,7 +113,7 @@ def _formatted(cell: Formatted) -> Number:
     return Number(cell.value, False, sign, unit and unit / cell.shown_in)
 
 
-def measured(cell: Cell, found: Number, measure: Measure, kind: str) -> Number:
+def apply_measure(cell: Cell, found: Number, measure: Measure, kind: str) -> Number:
     """Combine a cell's number with its heading's measure. Raises a Problem if they conflict.
 
     `kind` is amount, fraction, years, days or number.
@@ -123,7 +125,7 @@ def measured(cell: Cell, found: Number, measure: Measure, kind: str) -> Number:
     if found.percent:
         raise Problem("percent_sign", text=as_text(cell))
     if kind == "amount":
-        return _amount(cell, found, measure)
+        return _measured_amount(cell, found, measure)
     period = of_format.period or measure.period
     if kind in ("years", "days") and period not in (None, kind):
         if kind != "years":
@@ -139,7 +141,7 @@ def scaled(values: Values, unit: float | None) -> Values:
     return values / (1 / unit) if unit < 1 else values * unit
 
 
-def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
+def _measured_amount(cell: Cell, found: Number, measure: Measure) -> Number:
     """An amount with its unit and currency, on which its cell and its heading must agree."""
     unit, sign = found.unit or measure.unit, found.currency or measure.currency
     if isinstance(cell, Formatted) and cell.shown_in > 1 and measure.unit:
@@ -158,7 +160,7 @@ def _amount(cell: Cell, found: Number, measure: Measure) -> Number:
     return Number(found.value, False, measure.currency or sign if sign == DOLLAR else sign, unit)
 
 
-def _choose(text: str, decimal: str | None, point_by_default: bool) -> Number:
+def _choose_decimal_mark(text: str, decimal: str | None, point_by_default: bool) -> Number:
     """The number in a text that may need the file's decimal mark to be understood."""
     possible = readings(text)
     if len(set(possible.values())) <= 1:

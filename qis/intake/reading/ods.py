@@ -43,7 +43,7 @@ def read_ods(parts: Mapping[str, Member], budget: Budget) -> list[Sheet]:
             dates_1904 = element.get(f"{_TABLE}date-value", "").startswith("1904-01-01")
         elif tag == "table":
             if table.is_sheet(name := element.get(f"{_TABLE}name", "")):
-                sheets.append(table.cells.finished(name, dates_1904))
+                sheets.append(table.cells.to_sheet(name, dates_1904))
             table = _Table(styles, budget)
         else:
             table.add(tag, element)

@@ -10,7 +10,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.intake.reading.arrays import Kind, Mask, are_null, as_list, distinct, examples, kinds, take
+from qis.intake.reading.arrays import (
+    Kind,
+    Mask,
+    are_null,
+    as_list,
+    distinct,
+    kinds,
+    number_examples,
+    take,
+)
 from qis.intake.reading.cells import Cell, as_text
 from qis.intake.reading.headings import Headings
 from qis.intake.reading.labels import Labels
@@ -44,14 +53,16 @@ class Outline:
     def widened(self) -> Rows:
         """The rows that a stray separator has made wider than the headings and than other rows."""
         usual = min(self.by_surplus, default=0)
-        return joined(rows for n, own in self.by_surplus.items() if n > usual for rows in own)
+        return concatenate_rows(
+            rows for n, own in self.by_surplus.items() if n > usual for rows in own
+        )
 
 
-def joined(runs: Iterable[Rows]) -> Rows:
+def concatenate_rows(runs: Iterable[Rows]) -> Rows:
     return np.concatenate([np.zeros(0, np.int64), *runs])
 
 
-def outline_of(
+def survey_table(
     sheet: Sheet, layout: Layout, first: Headings, watched: Collection[str], labels: Labels
 ) -> Outline:
     """Read a table once, from its `first` headings on, and return its outline.
@@ -60,7 +71,7 @@ def outline_of(
     """
     survey = _Survey(sheet, layout, Outline([first]), watched, labels)
     if first.row <= 1 and any(map(sheet.holds_only_numbers, first.columns.values())):
-        telling = [n for n in first.columns if survey.is_telling(n)]  # every row is data
+        telling = [n for n in first.columns if survey.needs_examples(n)]  # every row is data
         positions = [
             first.columns[n]
             for n in telling
@@ -73,7 +84,7 @@ def outline_of(
         for block in sheet.blocks():
             rest = block[int(np.searchsorted(block.rows, first.row, "right")) :]
             while len(rest):
-                rest = survey.take_part(rest)
+                rest = survey.note_until_new_headings(rest)
     return survey.outline
 
 
@@ -109,12 +120,12 @@ class _Survey:
     watched: Collection[str]
     labels: Labels
 
-    def is_telling(self, name: str) -> bool:
+    def needs_examples(self, name: str) -> bool:
         """Whether examples of a column's cells are kept: numbers, dates and watched columns."""
         field = self.layout.columns[name]
         return field.is_number or field.type == "date" or name in self.watched
 
-    def take_part(self, block: Block) -> Block:
+    def note_until_new_headings(self, block: Block) -> Block:
         """Survey a block up to a row of different headings, and return the rows after that."""
         positions = self.outline.parts[-1].columns.values()
         grid = np.array([_kinds(block, position) for position in positions])
@@ -124,9 +135,11 @@ class _Survey:
         is_data[_empty_rows(block, np.flatnonzero(filled == 0))] = False
         index = np.flatnonzero(odd & is_data)
         for at, (number, cells) in zip(index.tolist(), block.take(index).by_row(), strict=True):
-            again = self._headings(number, cells) if Kind.FIGURE not in grid[:, at] else None
-            is_data[at] = not (again or self._is_remark(number, cells))
-            if again and _differ(again, self.outline.parts[-1]):
+            again = (
+                self._repeated_headings(number, cells) if Kind.FIGURE not in grid[:, at] else None
+            )
+            is_data[at] = not (again or self._note_if_remark(number, cells))
+            if again and _headings_differ(again, self.outline.parts[-1]):
                 end, following = at + 1, again
                 break
         self.outline.skipped.append(block.rows[:end][~is_data[:end]])
@@ -148,9 +161,9 @@ class _Survey:
         outline.span = (outline.span or (int(block.rows[0]),))[0], int(block.rows[-1])
         outline.n_rows += len(block)
         for name, position in outline.parts[-1].columns.items():
-            if self.is_telling(name) and (cells := block.columns.get(position)) is not None:
+            if self.needs_examples(name) and (cells := block.columns.get(position)) is not None:
                 by_shape = self.layout.columns[name].is_number and name not in self.watched
-                found = examples(cells) if by_shape else distinct(cells)[0]
+                found = number_examples(cells) if by_shape else distinct(cells)[0]
                 outline.examples[name] |= dict.fromkeys(found)
 
     def _note_unheaded(self, block: Block) -> None:
@@ -177,7 +190,7 @@ class _Survey:
             if count:
                 remembered.append(block.rows[surplus == count])
 
-    def _headings(self, number: int, cells: list[Cell]) -> Headings | None:
+    def _repeated_headings(self, number: int, cells: list[Cell]) -> Headings | None:
         """The row as headings, if it has more than half as many as the table's first ones."""
         again = Headings.of(number, cells, self.layout)
         if len(again.matches) <= max(1, len(self.outline.parts[0].matches) / 2):
@@ -185,7 +198,7 @@ class _Survey:
         again.require_distinct()
         return again
 
-    def _is_remark(self, number: int, cells: list[Cell]) -> bool:
+    def _note_if_remark(self, number: int, cells: list[Cell]) -> bool:
         """Record the row if it is a remark, and return whether it is.
 
         A remark is a note in or below the table, a row of units, or a row with nothing in its
@@ -225,6 +238,6 @@ def _empty_rows(block: Block, index: NDArray[np.intp]) -> NDArray[np.intp]:
     return index[empty]
 
 
-def _differ(one: Headings, other: Headings) -> bool:
+def _headings_differ(one: Headings, other: Headings) -> bool:
     width = range(max(len(one.cells), len(other.cells)))
     return any(one.text(position) != other.text(position) for position in width)

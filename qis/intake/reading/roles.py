@@ -7,7 +7,7 @@ from qis.intake.reading.selection import code_of
 from qis.rules.layouts import Field, Layout
 from qis.rules.table_maps import TableMap
 
-Names = tuple[str, ...]
+ColumnNames = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,14 @@ class Roles:
     The names are those of the table that is read: ours, or the headings in a map.
     """
 
-    row_name: Names  # what tells the rows apart, such as a loan's identifier or the bank
-    bank: Names
-    amounts: Names
-    dates: Names
-    filters: Names  # items and the like: like dates, they are the same in all rows of a sum
-    groups: Names  # by which rows may be subtotalled, such as the bank and the class
-    texts: Names
-    identifiers: Names  # that join rows to each other
+    row_name: ColumnNames  # what tells the rows apart, such as a loan's identifier or the bank
+    bank: ColumnNames
+    amounts: ColumnNames
+    dates: ColumnNames
+    filters: ColumnNames  # items and the like: like dates, they are the same in all rows of a sum
+    groups: ColumnNames  # by which rows may be subtotalled, such as the bank and the class
+    texts: ColumnNames
+    identifiers: ColumnNames  # that join rows to each other
     may_have_totals: bool
     left_to_map: frozenset[str] = frozenset()  # labels that the map itself keeps, skips or decodes
 
@@ -67,7 +67,7 @@ def _roles(
     `sources` has, for each of the layout's columns, the table's columns that it is read from.
     """
 
-    def having(test: Callable[[Field], object]) -> Names:
+    def having(test: Callable[[Field], object]) -> ColumnNames:
         chosen = (own for name, own in sources.items() if test(layout.columns[name]))
         return tuple(dict.fromkeys(source for own in chosen for source in own))
 

@@ -60,7 +60,7 @@ def code_of(cell: Cell) -> str:
     return (whole.lstrip("0") or "0") if whole.isdigit() and not decimals.strip("0") else text
 
 
-def decoded(cells: Cells, codes: Mapping[str, Scalar]) -> Cells:
+def decode_cells(cells: Cells, codes: Mapping[str, Scalar]) -> Cells:
     """Replace each code by its meaning, and an unknown code by a Problem.
 
     A blank stays blank, unless the codes have a "" for it.

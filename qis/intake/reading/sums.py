@@ -32,7 +32,7 @@ def rows_added_up(
             counts.append(np.nan)
             continue
         everything = running[-1:] - values[at]
-        of_groups = [_without(sums, numbers[at], values[at]) for sums, numbers in by_group]
+        of_groups = [_without_row(sums, numbers[at], values[at]) for sums, numbers in by_group]
         sums = np.vstack([everything, *_runs_beside(at, cuts, running), *of_groups])
         counts.append(_largest_match(total, sums))
     return pd.Series(counts, candidates, float)
@@ -53,7 +53,7 @@ def _sums_by_group(values: Sums, groups: pd.DataFrame) -> Iterator[tuple[Sums, N
         yield pd.DataFrame(values).groupby(numbers).sum().to_numpy(), numbers
 
 
-def _without(sums: Sums, group: int, row: Sums) -> Sums:
+def _without_row(sums: Sums, group: int, row: Sums) -> Sums:
     """The groups' sums, with one row taken out of its group."""
     less = sums.copy()
     less[group] -= row

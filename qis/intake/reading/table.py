@@ -18,7 +18,7 @@ from qis.intake.reading.labels import Labels
 from qis.intake.reading.measures import PLAIN, Measure
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.numbers import number as number_in
-from qis.intake.reading.outline import Rows, joined, outline_of
+from qis.intake.reading.outline import Rows, concatenate_rows, survey_table
 from qis.intake.reading.roles import Roles
 from qis.intake.reading.sheet import Block, Sheet
 from qis.intake.reading.titles import column_measures
@@ -88,7 +88,7 @@ class Tabular(ABC):
 
     def rows(self) -> Iterator["Row"]:
         for batch in self.batches():
-            listed = _Listed(batch, {})
+            listed = _ListedBatch(batch, {})
             yield from (Row(listed, index) for index in range(len(batch.rows)))
 
 
@@ -113,7 +113,7 @@ class Table(Tabular):
             n: folder_keys[self._keyed.text(p)] for n, p in self._keyed.columns.items()
         }
         self.labels = Labels(roles)
-        self.outline = outline = outline_of(sheet, layout, headings, self.constants, self.labels)
+        self.outline = outline = survey_table(sheet, layout, headings, self.constants, self.labels)
         self.titles = dict(takewhile(lambda row: row[0] < headings.row, sheet.top()))
         prose = self.titles | outline.remarks
         self.measures = [
@@ -140,23 +140,29 @@ class Table(Tabular):
 
     @property
     def currencies(self) -> set[str]:
-        stated = (part.get(n, PLAIN).currency for part in self.measures for n in self._amounts)
+        stated = (
+            part.get(n, PLAIN).currency for part in self.measures for n in self._amount_columns
+        )
         return set(filter(None, stated)) | self.currencies_in_cells
 
     @property
     def currencies_in_cells(self) -> set[str]:
         stated = set()
-        for cell in (c for name in self._amounts for c in self.outline.examples.get(name, ())):
+        for cell in (
+            c for name in self._amount_columns for c in self.outline.examples.get(name, ())
+        ):
             with suppress(Problem):
                 stated.add(number_in(cell, "point").currency)
         return set(filter(None, stated))
 
     @property
     def units(self) -> set[float | None]:
-        return {part.get(name, PLAIN).unit for part in self.measures for name in self._amounts}
+        return {
+            part.get(name, PLAIN).unit for part in self.measures for name in self._amount_columns
+        }
 
     @property
-    def _amounts(self) -> list[str]:
+    def _amount_columns(self) -> list[str]:
         return [n for n in self.names if self.layout.columns[n].type in ("amount", "any")]
 
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
@@ -166,9 +172,9 @@ class Table(Tabular):
         """
         chosen = [name for name in self.names if names is None or name in names]
         positions = {p.columns[n] for p in self.outline.parts for n in chosen if n in p.matches}
-        slipped = joined([*self.outline.overlong, self._widened()])
-        for batch, _ in self._batches(chosen, positions):
-            yield _refusing(batch, slipped)
+        slipped = concatenate_rows([*self.outline.overlong, self._widened()])
+        for batch, _ in self._batches_with_spill(chosen, positions):
+            yield _refuse_slipped_rows(batch, slipped)
 
     def _widened(self) -> Rows:
         """The rows with a blank cell too many, unless that proves to be only a spare separator.
@@ -178,7 +184,7 @@ class Table(Tabular):
         last = len(self.headings.cells) - 1
         required = () if self.layout.as_typed else self.layout.required
         if any(self.headings.columns.get(name) == last for name in required):
-            return joined([])
+            return concatenate_rows([])
         return self.outline.widened
 
     def partitions(self) -> list["Table"]:
@@ -189,24 +195,24 @@ class Table(Tabular):
 
     def rows(self) -> Iterator["Row"]:
         # Filled cells past the headings may be a remark, and `Row.whole` looks at those.
-        slipped = np.setdiff1d(self._widened(), joined(self.outline.overlong))
-        for batch, unheaded in self._batches(self.names, None):
-            listed = _Listed(_refusing(batch, slipped), unheaded)
+        slipped = np.setdiff1d(self._widened(), concatenate_rows(self.outline.overlong))
+        for batch, unheaded in self._batches_with_spill(self.names, None):
+            listed = _ListedBatch(_refuse_slipped_rows(batch, slipped), unheaded)
             yield from (Row(listed, index) for index in range(len(batch.rows)))
 
-    def _batches(
+    def _batches_with_spill(
         self, names: list[str], positions: Collection[int] | None
     ) -> Iterator[tuple[Batch, dict[str, Cells]]]:
         """Each batch, with the cells into which its numbers may have spilled over a comma."""
-        for number, block in self._data(positions):
+        for number, block in self._data_blocks(positions):
             part = self.outline.parts[number]
             columns = {name: n for name, n in part.columns.items() if name in names}
-            cells = {name: self._cells(block, name, columns.get(name)) for name in names}
+            cells = {name: self._column_cells(block, name, columns.get(name)) for name in names}
             place, measures = self.sheet.place, self.measures[number]
             batch = Batch(self.file, place, block.rows, cells, columns, measures, self.notation)
             yield batch, self._spilled(block, part)
 
-    def _data(self, positions: Collection[int] | None) -> Iterator[tuple[int, Block]]:
+    def _data_blocks(self, positions: Collection[int] | None) -> Iterator[tuple[int, Block]]:
         """The rows of data, each block with the number of the headings that it is under."""
         fields, starts = self.layout.columns, [part.row for part in self.outline.parts]
         repetitive = [
@@ -217,7 +223,7 @@ class Table(Tabular):
             or positions is None
             or (self.layout.as_typed and not fields[name].is_number)
         ]
-        skipped = joined(self.outline.skipped)
+        skipped = concatenate_rows(self.outline.skipped)
         try:
             for block in self.sheet.blocks(positions, repetitive):
                 cuts = [*np.searchsorted(block.rows, starts, "right").tolist(), len(block)]
@@ -230,16 +236,16 @@ class Table(Tabular):
         except Problem as problem:
             raise problem.within(self.sheet.member) from None
 
-    def _cells(self, block: Block, name: str, position: int | None) -> Cells:
+    def _column_cells(self, block: Block, name: str, position: int | None) -> Cells:
         """A column's cells in a block, or else the value that a folder's name gives it."""
         if position is None or position not in block.columns:
             constant = pa.array([as_text(self.constants.get(name)) or None], pa.string())
             cells = pa.DictionaryArray.from_arrays(np.zeros(len(block), np.int32), constant)
         else:
             cells = block.columns[position]
-        return self._unmerged(cells, block.rows, name, position) if self.sheet.merged else cells
+        return self._fill_merged(cells, block.rows, name, position) if self.sheet.merged else cells
 
-    def _unmerged(self, cells: Cells, rows: Rows, name: str, position: int | None) -> Cells:
+    def _fill_merged(self, cells: Cells, rows: Rows, name: str, position: int | None) -> Cells:
         """Give a merged cell's value to each row that it covers.
 
         A merged amount becomes a Problem, since it may as well be the total of those rows.
@@ -247,13 +253,13 @@ class Table(Tabular):
         is_amount, shown = self.layout.columns[name].type in ("amount", "any"), {}
         for index, row in enumerate(rows.tolist()):
             place = (row, position or 0)
-            if position is not None and (first := self._spread.get(place)):
+            if position is not None and (first := self._merged_cells.get(place)):
                 merged = Problem("merged_amount", text=as_text(self.sheet.at(*first)))
                 shown[index] = merged if is_amount else self.sheet.at(*first)
-        return _replaced(cells, shown)
+        return _replace_cells(cells, shown)
 
     @cached_property
-    def _spread(self) -> dict[tuple[int, int], tuple[int, int]]:
+    def _merged_cells(self) -> dict[tuple[int, int], tuple[int, int]]:
         """For each cell of the table that is part of a merged one, the cell with the value."""
         used = {position for part in self.outline.parts for position in part.columns.values()}
         covered = {at: first for at, first in self.sheet.merged.items() if at[1] in used}
@@ -275,21 +281,21 @@ class Table(Tabular):
         }
 
 
-def _refusing(batch: Batch, slipped: Rows) -> Batch:
+def _refuse_slipped_rows(batch: Batch, slipped: Rows) -> Batch:
     """The batch, with a Problem in each slipped row: in its value, or else in its last cell."""
     if batch.cells and len(slipped) and len(index := np.flatnonzero(np.isin(batch.rows, slipped))):
         at = batch.positions
         name = max(batch.cells, key=lambda n: (n == "value", n != "bank_id", at.get(n, -1)))
         problems = dict.fromkeys(index.tolist(), Problem("too_many_cells"))
-        batch.cells[name] = _replaced(batch.cells[name], problems)
+        batch.cells[name] = _replace_cells(batch.cells[name], problems)
     return batch
 
 
-def _replaced(cells: Cells, others: Mapping[int, Cell]) -> Cells:
+def _replace_cells(cells: Cells, others: Mapping[int, Cell]) -> Cells:
     return [others.get(n, cell) for n, cell in enumerate(as_list(cells))] if others else cells
 
 
-class _Listed:
+class _ListedBatch:
     """A batch as Python's lists."""
 
     def __init__(self, batch: Batch, spilled: dict[str, Cells]) -> None:
@@ -302,7 +308,7 @@ class _Listed:
 class Row:
     """One row of a table, whose cells are looked up by the name of their column."""
 
-    _listed: _Listed
+    _listed: _ListedBatch
     _index: int
 
     def __getitem__(self, name: str) -> Cell:

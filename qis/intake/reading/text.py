@@ -76,9 +76,11 @@ class TextSheet(Sheet):
     ) -> Iterator[Block]:
         if self._stretches:
             return (
-                block for stretch in self._stretches for block in self._again(stretch, positions)
+                block
+                for stretch in self._stretches
+                for block in self._reread_stretch(stretch, positions)
             )
-        return _read_ahead(self._surveyed(positions))
+        return _read_ahead(self._first_pass(positions))
 
     def partitions(self) -> Sequence[Sheet]:
         """A sheet for each stretch of the text, once a first pass has found the stretches.
@@ -96,34 +98,38 @@ class TextSheet(Sheet):
         marks = self.separator.encode(), b"\n"
         return {"cells": sum(c.count(mark) for c in chunks(self._content) for mark in marks)}
 
-    def _surveyed(self, positions: Collection[int] | None) -> Iterator[Block]:
+    def _first_pass(self, positions: Collection[int] | None) -> Iterator[Block]:
         """Read all blocks, and remember where each stretch starts."""
         offset, number, stretches = 0, 1, []
         with self._stream() as stream:
             while text := _next_stretch(stream):
-                data = _plain_data(text, self.separator)
-                plain = _plain_block(data, self.separator, number, positions)
+                data = _bytes_for_arrow(text, self.separator)
+                plain = _parse_if_row_per_line(data, self.separator, number, positions)
                 is_as_stored = (
                     plain and self._is_utf8(text) and offset + len(data) == stream.tell() < _OPAQUE
                 )
                 stretches.append(_Stretch(offset, number, len(data) if is_as_stored else 0))
-                for block in [plain] if plain else self._any_blocks(text, stream, number):
+                for block in [plain] if plain else self._parse_with_python(text, stream, number):
                     yield block
                     number = int(block.rows[-1]) + 1
                 offset = stream.tell()
         self._stretches = stretches
 
-    def _again(self, stretch: _Stretch, positions: Collection[int] | None) -> Iterator[Block]:
+    def _reread_stretch(
+        self, stretch: _Stretch, positions: Collection[int] | None
+    ) -> Iterator[Block]:
         offset, number, plain_bytes = stretch
         with self._stream() as stream:
             stream.seek(offset)
             if plain_bytes:
                 text, data = "", stream.buffer.read(plain_bytes)
             else:
-                data = _plain_data(text := _next_stretch(stream), self.separator)
-            parse = _parsed if plain_bytes else _plain_block
+                data = _bytes_for_arrow(text := _next_stretch(stream), self.separator)
+            parse = _parse_with_arrow if plain_bytes else _parse_if_row_per_line
             plain = parse(data, self.separator, number, positions)
-            yield from [plain] if plain else self._any_blocks(text or data.decode(), stream, number)
+            yield from (
+                [plain] if plain else self._parse_with_python(text or data.decode(), stream, number)
+            )
 
     def _is_utf8(self, text: str) -> bool:
         """Whether the file's encoding writes this text as UTF-8 does."""
@@ -131,7 +137,7 @@ class TextSheet(Sheet):
             return not self.assumed_encoding
         return text.isascii() and _ASCII.decode(self._encoding, "replace") == _ASCII.decode()
 
-    def _any_blocks(self, text: str, rest: TextIO, number: int) -> Iterator[Block]:
+    def _parse_with_python(self, text: str, rest: TextIO, number: int) -> Iterator[Block]:
         """Parse a stretch that Arrow cannot. Its last row may go on into `rest`."""
         records = _records(
             StringIO(text, newline=""), iter(rest.readline, ""), self.separator, number
@@ -172,35 +178,35 @@ def _next_stretch(stream: TextIO) -> str:
     return stream.read(_ROW_LENGTH * sheet.BATCH_ROWS) + stream.readline()
 
 
-def _plain_data(text: str, separator: str) -> bytes:
+def _bytes_for_arrow(text: str, separator: str) -> bytes:
     """The text as UTF-8; or no bytes, where Arrow would not read it as Python's csv does."""
     may_be_padded = all(part in text for part in ('"', " ", ' "'))  # the slowest search last
     padded_quote = may_be_padded and re.search(rf'(?m)(^|[\r{separator}]) +"', text)
     return b"" if padded_quote or "\0" in text or text[:1] == "\ufeff" else text.encode()
 
 
-def _plain_block(
+def _parse_if_row_per_line(
     data: bytes, separator: str, number: int, positions: Collection[int] | None
 ) -> Block | None:
     """Parse a stretch with Arrow. Return None unless each line is one row."""
     if not (is_quoted := b'"' in data):
-        return _parsed(data, separator, number, positions)
+        return _parse_with_arrow(data, separator, number, positions)
     # This row of blanks is lost if a quotation mark before it stays open.
-    guard = f"\n{separator * (_width(data, separator) - 1)}\n".encode()
+    guard = f"\n{separator * (_first_row_width(data, separator) - 1)}\n".encode()
     data = b"".join([memoryview(data)[: len(data) - data.endswith(b"\n")], guard])
-    block = _parsed(data, separator, number, positions, is_quoted)
+    block = _parse_with_arrow(data, separator, number, positions, is_quoted)
     n_lines = data.count(b"\n")
     if b"\r" in data:
         n_lines += data.count(b"\r") - data.count(b"\r\n")
     return block[:-1] if block and len(block) == n_lines else None
 
 
-def _width(data: bytes, separator: str) -> int:
+def _first_row_width(data: bytes, separator: str) -> int:
     first = re.split("[\r\n]", data[:SAMPLE].decode(errors="ignore"), maxsplit=1)[0]
     return len(next(_split([first], separator)))
 
 
-def _parsed(
+def _parse_with_arrow(
     data: bytes,
     separator: str,
     number: int,
@@ -208,7 +214,7 @@ def _parsed(
     may_span_lines: bool = False,
 ) -> Block | None:
     """A stretch as a block of texts whose first row is `number`; None if Arrow refuses it."""
-    if not 1 < (width := _width(data, separator)) <= _WIDEST:
+    if not 1 < (width := _first_row_width(data, separator)) <= _WIDEST:
         return None
     names = list(map(str, range(width)))
     wanted = [name for name in names if positions is None or int(name) in positions] or ["0"]

@@ -25,7 +25,7 @@ class Evenings(NamedTuple):
 
 def is_evening(cell: Cell) -> bool:
     """Whether the cell is a time stamp in UTC that could be midnight further east."""
-    return _evening(cell) is not None
+    return _evening_stamp(cell) is not None
 
 
 def evenings_of(cells: Iterable[Cell]) -> Evenings | None:
@@ -33,7 +33,7 @@ def evenings_of(cells: Iterable[Cell]) -> Evenings | None:
 
     The days decide where they can: reports end months, and markets are shut on Sundays.
     """
-    stamps = sorted(filter(None, map(_evening, cells)), key=lambda s: s.replace(tzinfo=None))
+    stamps = sorted(filter(None, map(_evening_stamp, cells)), key=lambda s: s.replace(tzinfo=None))
     if not stamps:
         return None
     example, weekdays = str(stamps[0]), {stamp.weekday() for stamp in stamps}
@@ -47,7 +47,7 @@ def evenings_of(cells: Iterable[Cell]) -> Evenings | None:
     return Evenings(example, before_month_ends or on_sundays or european, in_utc and not on_fridays)
 
 
-def _evening(cell: Cell) -> datetime | None:
+def _evening_stamp(cell: Cell) -> datetime | None:
     """The cell as a time stamp, if it could be midnight east of UTC.
 
     Spark and others drop the zone, so a stamp without one may be in UTC too.

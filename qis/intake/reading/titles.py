@@ -5,16 +5,27 @@ from collections.abc import Iterator, Mapping
 
 from qis.intake.reading.cells import Cell, Problem, as_text
 from qis.intake.reading.headings import Headings
-from qis.intake.reading.measures import PLAIN, Measure, agree, measure_of, statements, words_of
+from qis.intake.reading.measures import (
+    PLAIN,
+    Measure,
+    measure_of,
+    measures_agree,
+    stated_measures,
+    words_of,
+)
 from qis.intake.reading.sheet import Sheet
 from qis.intake.reading.spellings import is_dash
 from qis.rules.layouts import Field, Layout
 
-Rows = Mapping[int, list[Cell]]
+CellsByRow = Mapping[int, list[Cell]]
 
 
 def column_measures(
-    sheet: Sheet, layout: Layout, headings: Headings, prose: Rows, span: tuple[int, int] | None
+    sheet: Sheet,
+    layout: Layout,
+    headings: Headings,
+    prose: CellsByRow,
+    span: tuple[int, int] | None,
 ) -> dict[str, Measure]:
     """The measure of each column of numbers.
 
@@ -26,19 +37,19 @@ def column_measures(
     for number, cells in sorted(prose.items(), key=lambda row: _is_inside(row[0], span)):
         if units := _row_of_units(sheet, headings, number, cells, layout):
             of_heading |= {
-                name: _joined(of_heading[name], units[name], number)
+                name: _combine_measures(of_heading[name], units[name], number)
                 for name in units.keys() & of_heading
             }
             continue
-        for name, measure in _stated(number, cells, fields, of_heading):
+        for name, measure in _measures_by_column(number, cells, fields, of_heading):
             so_far = of_heading[name].over(general[name])
             if _is_inside(number, span) and so_far != so_far.over(measure):
                 raise Problem("measure_unclear", row=number, measure=measure)
-            general[name] = _joined(general[name], measure, number)
+            general[name] = _combine_measures(general[name], measure, number)
     for name, field in fields.items():
         if layout.as_typed:  # the map says what the column is, and its heading is only a name
-            of_heading[name] = _suited(of_heading[name], field)
-        elif of_heading[name] != _suited(of_heading[name], field):
+            of_heading[name] = _applicable_part(of_heading[name], field)
+        elif of_heading[name] != _applicable_part(of_heading[name], field):
             text = headings.text(headings.columns[name])
             raise Problem("heading_unfit", text=text, measure=of_heading[name], name=name)
     return {name: of_heading[name].over(general[name]) for name in fields}
@@ -48,8 +59,8 @@ def _is_inside(row: int, span: tuple[int, int] | None) -> bool:
     return span is not None and span[0] < row < span[1]
 
 
-def _joined(one: Measure, other: Measure, row: int) -> Measure:
-    if not agree(one, other):
+def _combine_measures(one: Measure, other: Measure, row: int) -> Measure:
+    if not measures_agree(one, other):
         raise Problem("measure_unclear", row=row, measure=other)
     return one.over(other)
 
@@ -73,15 +84,17 @@ def _row_of_units(
     return units if all(stated.values()) and over_numbers and not is_title else {}
 
 
-def _stated(
+def _measures_by_column(
     number: int, cells: list[Cell], fields: Mapping[str, Field], of_heading: Mapping[str, Measure]
 ) -> Iterator[tuple[str, Measure]]:
     """Each measure that a title or a footnote states, with each column for which it holds.
 
     It holds for the columns that it names, or else for all that it suits.
     """
-    for subject, measure in stated_in(cells):
-        suited = {n: fitting for n, f in fields.items() if (fitting := _suited(measure, f))}
+    for subject, measure in measures_in_row(cells):
+        suited = {
+            n: fitting for n, f in fields.items() if (fitting := _applicable_part(measure, f))
+        }
         named = [name for name in suited if set(words_of(name)) <= set(subject)]
         n_unstated = sum(not of_heading[n].per for n in suited if suited[n].per)
         if not named and measure.per and n_unstated > 1:
@@ -89,17 +102,19 @@ def _stated(
         yield from ((name, suited[name]) for name in named or suited)
 
 
-def stated_in(cells: list[Cell]) -> list[tuple[list[str], Measure]]:
+def measures_in_row(cells: list[Cell]) -> list[tuple[list[str], Measure]]:
     """The measures that a row states.
 
     Its cells are read as one sentence, such as Unit | 1000, and else each by itself.
     """
     texts = [as_text(cell) for cell in cells if cell is not None]
-    joined = list(statements(" ".join(texts)))
-    return joined or [found for text in texts for found in statements(text) if not text.isdigit()]
+    joined = list(stated_measures(" ".join(texts)))
+    return joined or [
+        found for text in texts for found in stated_measures(text) if not text.isdigit()
+    ]
 
 
-def _suited(measure: Measure, field: Field) -> Measure:
+def _applicable_part(measure: Measure, field: Field) -> Measure:
     """The part of a measure that can apply to such a column: no currency for a rate, say."""
     if field.type == "fraction":  # a rate is per year
         return Measure(per=measure.per, period="years" if measure.period == "years" else None)

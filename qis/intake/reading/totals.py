@@ -33,24 +33,24 @@ def leave_out_totals(table: Table) -> Iterator[Problem]:
     own = {row: c for row, c in sorted(candidates.items()) if not labels.is_left_to_map(c)}
     if not own:
         return
-    amounts, keys = _read(table, labels.roles)
+    amounts, keys = _amounts_and_keys(table, labels.roles)
     for row, candidate in own.items():  # a label says nothing of which rows belong to its total
         for name in (n for n in keys if table.headings.columns.get(n) == candidate.position):
             keys.loc[row, name] = ""
     others = amounts.index.difference(list(candidates.keys() - own.keys()))
     amounts, keys = amounts.loc[others], keys.loc[others]
     counts = _count_rows_added_up(amounts, keys, list(own), labels.roles)
-    totals = _totals(own, counts, labels.roles, has_amounts=not amounts.columns.empty)
+    totals = _choose_totals(own, counts, labels.roles, has_amounts=not amounts.columns.empty)
     table.leave_out(totals)
     if totals:
-        yield _problem("total_rows", totals, own)
+        yield _problem_on_rows("total_rows", totals, own)
     doubtful = [
         row
         for row in sorted(own.keys() - totals)
         if own[row].label and (own[row].is_plain or totals) and _is_doubtful(own[row], counts[row])
     ]
     if doubtful:
-        yield _problem("total_in_doubt", doubtful, own)
+        yield _problem_on_rows("total_in_doubt", doubtful, own)
 
 
 def _is_doubtful(candidate: Candidate, count: float) -> bool:
@@ -58,7 +58,7 @@ def _is_doubtful(candidate: Candidate, count: float) -> bool:
     return (not candidate.has_own_name and not np.isnan(count)) or count > 0
 
 
-def _read(table: Table, roles: Roles) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _amounts_and_keys(table: Table, roles: Roles) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Two frames by row: the amounts as written, and the texts by which rows belong together."""
     amounts = [name for name in table.names if name in roles.amounts]
     keys = [name for name in table.names if name in (*roles.dates, *roles.filters, *roles.groups)]
@@ -93,7 +93,7 @@ def _count_rows_added_up(
     like any row, which finds the totals above a borrower called Total.
     """
     counts = pd.Series(np.nan, candidates)
-    for rows, own in _comparable(keys, candidates, [*roles.dates, *roles.filters]):
+    for rows, own in _comparable_rows(keys, candidates, [*roles.dates, *roles.filters]):
         groups = keys.loc[rows, [name for name in keys if name in roles.groups]]
         left_out = rows.intersection(candidates)
         for attempt in range(_DEEPEST):
@@ -105,7 +105,7 @@ def _count_rows_added_up(
     return counts
 
 
-def _comparable(
+def _comparable_rows(
     keys: pd.DataFrame, candidates: list[int], names: list[str]
 ) -> Iterator[tuple[pd.Index, pd.Index]]:
     """Each set of rows that share a date and an item, with the candidates among them.
@@ -125,7 +125,7 @@ def _comparable(
             yield rows, rows.intersection(own)
 
 
-def _totals(
+def _choose_totals(
     candidates: dict[int, Candidate],
     counts: pd.Series,
     roles: Roles,
@@ -143,11 +143,11 @@ def _totals(
 
     totals = {row for row, candidate in candidates.items() if is_total(row, candidate)}
     if roles.is_of_banks:
-        totals |= set(_rest_of_banks(candidates, counts, totals))
+        totals |= set(_rows_of_total_banks(candidates, counts, totals))
     return sorted(totals)
 
 
-def _rest_of_banks(
+def _rows_of_total_banks(
     candidates: dict[int, Candidate], counts: pd.Series, totals: set[int]
 ) -> Iterator[int]:
     """All rows of each "bank" that is mostly sums, even its ratios and its currency."""
@@ -160,7 +160,7 @@ def _rest_of_banks(
     return chain.from_iterable(banks)
 
 
-def _problem(rule: str, rows: list[int], candidates: dict[int, Candidate]) -> Problem:
+def _problem_on_rows(rule: str, rows: list[int], candidates: dict[int, Candidate]) -> Problem:
     first = candidates[rows[0]]
     listed = ", ".join(map(str, rows[:_LISTED])) + (", ..." if len(rows) > _LISTED else "")
     cell = address(rows[0], first.position)

@@ -12,11 +12,11 @@ from qis.intake.reading.formats import TABLE_SUFFIXES, Document
 from qis.intake.reading.headings import (
     Headings,
     closest_headings,
-    contained,
+    contained_name,
+    describe_missing,
     first_rows,
-    in_words,
-    lacking,
-    misspelt,
+    missing_columns,
+    misspelt_name,
 )
 from qis.intake.reading.sheet import NumberedRow, Sheet
 from qis.intake.reading.table import Table
@@ -28,7 +28,7 @@ _NOT_FOR_DATA = (".md", ".pdf", ".doc", ".docx", ".png", ".jpg", ".msg", ".eml",
 _QUALIFIERS = {*map(key, ("currency", "ccy", "unit", "date", "reference_date", "reporting_date"))}
 
 
-def on_member(document: Document) -> Problem:
+def member_problem(document: Document) -> Problem:
     """What to report of an archive's member that is in no format of table."""
     assert document.problem
     suffix = PurePosixPath(document.member or "").suffix.lower()
@@ -40,20 +40,24 @@ def on_member(document: Document) -> Problem:
     return Problem("not_read")
 
 
-def on_sheet(sheet: Sheet, tables: Sequence[Table], layouts: Sequence[Layout]) -> Problem | None:
+def sheet_problem(
+    sheet: Sheet, tables: Sequence[Table], layouts: Sequence[Layout]
+) -> Problem | None:
     """What to report of a sheet that no reader used; None if it is empty."""
     rows = list(islice(first_rows(sheet), _SAMPLE))
     if not rows:
         return None
     for layout in layouts:
         headings = closest_headings(sheet, layout)
-        lacks = lacking(headings, layout)
+        lacks = missing_columns(headings, layout)
         unmatched = sum(meant is None for meant in lacks.values())
         has_rows = headings.row < rows[-1][0]
         if lacks and headings.matches and has_rows and unmatched < len(layout.required) / 2:
-            return Problem("part_lacks_headings", kind=layout.name, headings=in_words(lacks))
+            return Problem(
+                "part_lacks_headings", kind=layout.name, headings=describe_missing(lacks)
+            )
     for table in tables:
-        if number := _first_like(rows, table):
+        if number := _first_row_like_data(rows, table):
             return Problem("rows_not_read", row=number, kind=table.layout.name)
     for layout in layouts:
         if any(_has_values_of(cells, layout) for _, cells in rows):
@@ -61,13 +65,13 @@ def on_sheet(sheet: Sheet, tables: Sequence[Table], layouts: Sequence[Layout]) -
     return Problem("not_read")
 
 
-def on_rows(table: Table) -> Iterator[Problem]:
+def row_problems(table: Table) -> Iterator[Problem]:
     """What to report of a table's titles and remarks: an error if one looks like data."""
-    prose = {n: cells for n, cells in table.titles.items() if not _names_separator(cells)}
+    prose = {n: cells for n, cells in table.titles.items() if not _is_separator_line(cells)}
     prose |= table.outline.remarks
     count = len(prose) + table.outline.n_remarks - len(table.outline.remarks)
     plain = (row for row in prose.items() if Kind.COMMENT not in map(kind_of, row[1]))
-    if number := _first_like(plain, table):
+    if number := _first_row_like_data(plain, table):
         yield Problem("rows_not_read", row=number, kind=table.layout.name)
     elif prose:
         yield rows_note(prose, count)
@@ -79,7 +83,7 @@ def rows_note(numbers: Collection[int], count: int) -> Problem:
     return Problem("unread_rows", count=count, rows=listed, cell=f"A{min(numbers)}")
 
 
-def on_columns(table: Table, used_by_others: Collection[int]) -> Iterator[Problem]:
+def column_problems(table: Table, used_by_others: Collection[int]) -> Iterator[Problem]:
     """What to report of a table's unused columns, such as a heading that seems misspelt."""
     layout = table.layout
     others: dict[str, None] = {}
@@ -94,45 +98,53 @@ def on_columns(table: Table, used_by_others: Collection[int]) -> Iterator[Proble
                 place = {"text": text, "cell": address(part.row, position)}
                 if (name := rivals.get(position)) and layout.columns[name].is_number:
                     yield Problem("second_column", other=part.text(part.columns[name]), **place)
-                elif problem := _on_name(text, absent, _below(table, part, position), layout):
+                elif problem := _heading_problem(
+                    text, absent, _cells_below(table, part, position), layout
+                ):
                     yield Problem(problem.rule, **problem.fields, **place)
                 else:
                     others[text] = None
     if others:
         yield Problem("unread_columns", headings=", ".join(others))
-    yield from _on_unheaded(table)
+    yield from _unheaded_problems(table)
 
 
-def on_folder_keys(table: Table) -> Iterator[Problem]:
+def folder_key_problems(table: Table) -> Iterator[Problem]:
     """What to report of keys in folders' names that are unused, or that a column contradicts."""
     layout = table.layout
     absent = [name for name in layout.columns if name not in table.names]
     for text, value in table.folder_keys.items():
         names = list(Headings.of(0, [text], layout).matches)
         if not names:
-            problem = _on_name(text, absent, [value], layout) or Problem("unread_folder_key")
+            problem = _heading_problem(text, absent, [value], layout) or Problem(
+                "unread_folder_key"
+            )
             yield Problem(problem.rule, **problem.fields, text=f"{text}={as_text(value)}")
         for name in names:
-            expected = _comparable(value, layout, name)
+            expected = _comparable_value(value, layout, name)
             cells = filter(None, table.outline.examples.get(name, ()))
-            if other := next((c for c in cells if _comparable(c, layout, name) != expected), None):
+            if other := next(
+                (c for c in cells if _comparable_value(c, layout, name) != expected), None
+            ):
                 yield Problem("folder_key_differs", name=name, text=as_text(value), other=other)
 
 
-def _comparable(cell: Cell, layout: Layout, name: str) -> object:
+def _comparable_value(cell: Cell, layout: Layout, name: str) -> object:
     value = lenient_value(cell, layout.columns[name])
     return value.lstrip("0").casefold() if isinstance(value, str) else value
 
 
-def _on_name(text: str, absent: list[str], cells: list[Cell], layout: Layout) -> Problem | None:
+def _heading_problem(
+    text: str, absent: list[str], cells: list[Cell], layout: Layout
+) -> Problem | None:
     """The problem with an unused heading that seems to be misspelt, or to qualify the amounts."""
     if layout.as_typed and not absent:
         return None
-    if meant := misspelt(text, absent):
+    if meant := misspelt_name(text, absent):
         field = layout.columns[meant]
         if not field.is_number or not cells or Kind.FIGURE in map(kind_of, cells):
             return Problem("misspelt_column", meant=meant)
-    if meant := contained(text, absent):
+    if meant := contained_name(text, absent):
         field = layout.columns[meant]
         fit = any(lenient_value(cell, field) is not None for cell in cells)
         if field.type != "text" and (fit or (field.is_number and not cells)):
@@ -143,13 +155,13 @@ def _on_name(text: str, absent: list[str], cells: list[Cell], layout: Layout) ->
     return None
 
 
-def _below(table: Table, part: Headings, position: int) -> list[Cell]:
+def _cells_below(table: Table, part: Headings, position: int) -> list[Cell]:
     rows = (cells for number, cells in first_rows(table.sheet) if number > part.row)
     column = (cell_at(cells, position) for cells in islice(rows, _SAMPLE))
     return [cell for cell in column if cell is not None]
 
 
-def _on_unheaded(table: Table) -> Iterator[Problem]:
+def _unheaded_problems(table: Table) -> Iterator[Problem]:
     """What to report of columns without a heading.
 
     Numbers to the left of the table get only a note, since pandas and R write row numbers there.
@@ -161,15 +173,15 @@ def _on_unheaded(table: Table) -> Iterator[Problem]:
         yield Problem(rule, cell=address(row, position), text=as_text(cell))
 
 
-def _names_separator(cells: list[Cell]) -> bool:
+def _is_separator_line(cells: list[Cell]) -> bool:
     return as_text(cells[0]).startswith("sep=")
 
 
-def _first_like(rows: Iterable[NumberedRow], table: Table) -> int | None:
+def _first_row_like_data(rows: Iterable[NumberedRow], table: Table) -> int | None:
     """The first row that would pass as one of the table, where it is or moved sideways."""
-    columns, start = table.headings.columns, _start(table.headings.cells)
+    columns, start = table.headings.columns, _first_filled_position(table.headings.cells)
     for number, cells in rows:
-        for shift in {0, _start(cells) - start}:
+        for shift in {0, _first_filled_position(cells) - start}:
             row = {
                 n: cells[p + shift] if 0 <= p + shift < len(cells) else None
                 for n, p in columns.items()
@@ -179,7 +191,7 @@ def _first_like(rows: Iterable[NumberedRow], table: Table) -> int | None:
     return None
 
 
-def _start(cells: list[Cell]) -> int:
+def _first_filled_position(cells: list[Cell]) -> int:
     return next((position for position, cell in enumerate(cells) if cell is not None), 0)
 
 

@@ -25,7 +25,7 @@ _EARLY_DAY = re.compile(r"1[89]\d\d([-/.]?\d\d){2}\b|(\d\d?[-/.]){2}1[89]\d\d\b"
 _PAIR = re.compile(r"\('(.*)', '(.*)'\)")  # pandas' two levels of headings, in one
 
 
-class _Lengthened(Sheet):
+class _LongSheet(Sheet):
     """A wide sheet of prices, seen as a long one. Each row keeps its number in the wide sheet."""
 
     def __init__(
@@ -45,7 +45,7 @@ class _Lengthened(Sheet):
         yield from self._head
         for number, cells in self._wide.top():
             if number > self._head[-1][0]:
-                yield from ((number, row) for row in self._long(cells))
+                yield from ((number, row) for row in self._rows_by_ticker(cells))
 
     def blocks(
         self, positions: Collection[int] | None = None, repetitive: Collection[int] = ()
@@ -55,7 +55,7 @@ class _Lengthened(Sheet):
             numbers, cells = zip(*run, strict=True)
             yield Block(np.array(numbers), dict(enumerate(map(list, zip(*cells, strict=True)))))
 
-    def _long(self, cells: list[Cell]) -> list[list[Cell]]:
+    def _rows_by_ticker(self, cells: list[Cell]) -> list[list[Cell]]:
         day, prices = cell_at(cells, self._date_at), {n: cell_at(cells, n) for n in self._tickers}
         if Kind.FIGURE not in map(kind_of, [day, *prices.values()]):
             return [[day or next(filter(None, cells), None), None, None]]
@@ -64,17 +64,17 @@ class _Lengthened(Sheet):
         return [[day, self._tickers[n], price] for n, price in prices.items()]
 
 
-def lengthened(sheet: Sheet, layout: Layout) -> Sheet | None:
+def as_long_sheet(sheet: Sheet, layout: Layout) -> Sheet | None:
     """The sheet with a row for each day and ticker, if it has a column for each ticker."""
-    above, first, date_at = _to_first_day(sheet, layout)
-    named = [(n, _unmerged(sheet, n, c)) for n, c in above if len(c) - c.count(None) > 1][-2:]
+    above, first, date_at = _split_at_first_day(sheet, layout)
+    named = [(n, _fill_merged(sheet, n, c)) for n, c in above if len(c) - c.count(None) > 1][-2:]
     if not first or not named or not layout.wide:
         return None
-    levels = _levels([cells for _, cells in named], date_at)
-    fields = next((level for level in levels if _prices(level, layout)), {})
+    levels = _heading_levels([cells for _, cells in named], date_at)
+    fields = next((level for level in levels if _price_columns(level, layout)), {})
     tickers = next((level for level in reversed(levels) if level is not fields), {})
     start = named[0][0] if fields and len(named) > 1 else named[-1][0]
-    chosen = {n: t for n, t in tickers.items() if not fields or n in _prices(fields, layout)}
+    chosen = {n: t for n, t in tickers.items() if not fields or n in _price_columns(fields, layout)}
     sample = [cells for _, cells in islice(first_rows(sheet), len(above), len(above) + _SAMPLE)]
     chosen = {n: t for n, t in chosen.items() if not _is_text([cell_at(c, n) for c in sample])}
     days = {cell_at(cells, date_at) for cells in sample}
@@ -86,7 +86,7 @@ def lengthened(sheet: Sheet, layout: Layout) -> Sheet | None:
     unread = [f"{name} (not as {layout.wide[1]})" for name in sorted(others)]
     headings: list[Cell] = ["date", *layout.wide, *unread]
     head = [*(row for row in above if row[0] < start), (above[-1][0], headings)]
-    return _Lengthened(sheet, head, date_at, chosen, width)
+    return _LongSheet(sheet, head, date_at, chosen, width)
 
 
 def _is_text(cells: list[Cell]) -> bool:
@@ -94,7 +94,7 @@ def _is_text(cells: list[Cell]) -> bool:
     return has_words and Kind.FIGURE not in map(kind_of, cells)
 
 
-def _to_first_day(sheet: Sheet, layout: Layout) -> tuple[list[NumberedRow], list[Cell], int]:
+def _split_at_first_day(sheet: Sheet, layout: Layout) -> tuple[list[NumberedRow], list[Cell], int]:
     """The rows above the first with a date, that row, and the position of the dates."""
     above: list[NumberedRow] = []
     date_at = 0
@@ -109,7 +109,7 @@ def _to_first_day(sheet: Sheet, layout: Layout) -> tuple[list[NumberedRow], list
     return above, [], date_at
 
 
-def _levels(rows: list[list[Cell]], date_at: int) -> list[dict[int, Cell]]:
+def _heading_levels(rows: list[list[Cell]], date_at: int) -> list[dict[int, Cell]]:
     """Each level of headings by position: one for each row, or two where pandas wrote pairs."""
     levels: list[dict[int, Cell]] = [
         {n: c for n, c in enumerate(row) if c is not None and n != date_at} for row in rows
@@ -120,14 +120,14 @@ def _levels(rows: list[list[Cell]], date_at: int) -> list[dict[int, Cell]]:
     return levels
 
 
-def _prices(level: dict[int, Cell], layout: Layout) -> list[int]:
+def _price_columns(level: dict[int, Cell], layout: Layout) -> list[int]:
     """The columns that hold the best kind of price on offer: adjusted, if there is that."""
     cells = [level.get(position) for position in range(max(level, default=0) + 1)]
     matches = Headings.of(0, cells, layout).matches.get(layout.wide[1], [])
     return [match.position for match in matches if match.rank == matches[0].rank]
 
 
-def _unmerged(sheet: Sheet, row: int, cells: list[Cell]) -> list[Cell]:
+def _fill_merged(sheet: Sheet, row: int, cells: list[Cell]) -> list[Cell]:
     covered = {at[1]: sheet.at(*first) for at, first in sheet.merged.items() if at[0] == row}
     width = max([len(cells), *(position + 1 for position in covered)])
     return [covered.get(position, cell_at(cells, position)) for position in range(width)]

@@ -9,7 +9,7 @@ from qis.intake.reading.sheet import Block, NumberedRow, Sheet, transposed
 LAST_ROW, LAST_COLUMN = 1_048_576, 16_383
 
 
-class _Loaded(Sheet):
+class _LoadedSheet(Sheet):
     def __init__(
         self, name: str, rows: dict[int, list[Cell]], merged: dict[Place, Place], dates_1904: bool
     ) -> None:
@@ -50,11 +50,11 @@ class Worksheet:
     def merge(self, first: Place, last: Place) -> None:
         self._ranges.append((first, last))
 
-    def finished(self, name: str, dates_1904: bool = False) -> Sheet:
+    def to_sheet(self, name: str, dates_1904: bool = False) -> Sheet:
         rows = dict(sorted(self._rows.items()))
-        return _Loaded(name, rows, self._covered(rows), dates_1904)
+        return _LoadedSheet(name, rows, self._clear_covered_cells(rows), dates_1904)
 
-    def _covered(self, rows: dict[int, list[Cell]]) -> dict[Place, Place]:
+    def _clear_covered_cells(self, rows: dict[int, list[Cell]]) -> dict[Place, Place]:
         """Clear what merged cells hide, as nobody who opens the workbook sees it.
 
         Return, for each covered cell, the cell that holds the value.

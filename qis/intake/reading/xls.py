@@ -33,7 +33,7 @@ def read_xls(data: bytes, budget: Budget) -> list[Sheet]:
             raise Problem("password" if "encrypted" in str(error) else "damaged") from None
     formats = [_format(book, style.format_key) for style in book.xf_list]
     return [
-        _sheet(s, formats, budget).finished(s.name, bool(book.datemode)) for s in _load_sheets(book)
+        _sheet(s, formats, budget).to_sheet(s.name, bool(book.datemode)) for s in _load_sheets(book)
     ]
 
 

@@ -43,7 +43,7 @@ def read_xlsb(package: Package, budget: Budget) -> list[Sheet]:
     styles = package.shared("styles", "xl/styles.bin")
     _count(styles, "cells", budget)
     formats = _formats(styles, dates_1904)
-    return [_sheet(p, strings, formats, budget).finished(name, dates_1904) for name, p in parts]
+    return [_sheet(p, strings, formats, budget).to_sheet(name, dates_1904) for name, p in parts]
 
 
 def _count(part: Member | None, limit: str, budget: Budget) -> None:

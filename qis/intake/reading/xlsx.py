@@ -98,7 +98,7 @@ def _sheet(name: str, part: Member, book: _Workbook, budget: Budget) -> Sheet:
         elif tag == "mergeCell":
             first, _, last = required(element.attrib, "ref").replace("$", "").partition(":")
             sheet.merge(_place(first), _place(last or first))
-    return sheet.finished(name, book.dates_1904)
+    return sheet.to_sheet(name, book.dates_1904)
 
 
 def _cells(row: Element, book: _Workbook) -> Iterator[tuple[int, Cell]]:
