@@ -12,8 +12,8 @@ from qis.execution.tuning import keep_freed_memory
 keep_freed_memory()
 from qis.cli import main
 from qis.execution.local import LocalWorkers
-from qis.execution.shuffle import through_dask
-LocalWorkers.shuffle = lambda self, senders, count, scratch: through_dask(senders, count, "disk")
+from qis.execution.shuffle import shuffle_through_dask
+LocalWorkers.shuffle = lambda _, senders, n, scratch: shuffle_through_dask(senders, n, "disk")
 main()
 """
 

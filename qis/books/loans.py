@@ -11,7 +11,7 @@ from qis.books.currencies import Currencies, convert_amounts
 from qis.books.identifiers import Identifiers
 from qis.books.stand_ins import apply_stand_ins
 from qis.credit.columns import Column, Index, first
-from qis.intake.reading.columns import Typed, typed
+from qis.intake.reading.columns import Typed, convert_batch
 from qis.intake.reading.table import Batch
 from qis.rules.layouts import layouts
 
@@ -69,7 +69,7 @@ def read_loans(
     """Type each batch, convert its amounts, and add its shares of facilities and its stand-ins."""
     start, layout = 0, layouts()["exposures"]
     for batch in batches:
-        convert_amounts(read := typed(batch, layout), layout, currencies)
+        convert_amounts(read := convert_batch(batch, layout), layout, currencies)
         loans = Loans(read, Identifiers(read, banks), start)
         if facilities is not None:
             _add_facilities(loans, facilities)

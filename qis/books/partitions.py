@@ -11,8 +11,8 @@ from qis.execution.access import Access
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.intake.frames import Source, source_of
-from qis.intake.reading.columns import typed
-from qis.intake.reading.contents import naming
+from qis.intake.reading.columns import convert_batch
+from qis.intake.reading.contents import stop_on_problem
 from qis.intake.reading.table import Batch, Tabular
 from qis.rules.layouts import layouts
 from qis.rules.settings import Conventions
@@ -36,7 +36,7 @@ class Partition:
 
     def batches(self, names: Sequence[str] | None = None) -> Iterator[Batch]:
         """Read the partition batch by batch: the columns in `names`, or all."""
-        with naming(self.table.file):
+        with stop_on_problem(self.table.file):
             yield from self.table.batches(names)
 
 
@@ -96,7 +96,9 @@ def scan_partition(partition: Partition) -> Partition:
     # A row with too many cells is marked in another column, if one is asked for.
     other = next(name for name in layout.required if layout.columns[name].labels)
     for batch in partition.batches(["bank_id", "currency", other]):
-        read = typed(batch.with_cells({n: c for n, c in batch.cells.items() if n != other}), layout)
+        read = convert_batch(
+            batch.with_cells({n: c for n, c in batch.cells.items() if n != other}), layout
+        )
         n_rows += len(batch.rows)
         banks.update(read.texts["bank_id"].unique().drop_null().to_pylist())
         codes, at = encode_currencies(read.texts.get("currency", pa.nulls(1)).unique())

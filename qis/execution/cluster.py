@@ -18,7 +18,7 @@ from qis.errors import QisError, TransientError
 from qis.execution.graph import Task
 from qis.execution.jobs import Job, JobFailed, Kept
 from qis.execution.progress import Step
-from qis.execution.shuffle import through_dask
+from qis.execution.shuffle import shuffle_through_dask
 from qis.execution.versions import require_same_python, require_same_qis
 from qis.execution.workers import Wanted, Workers
 from qis.rules.settings import Cluster
@@ -62,7 +62,7 @@ class ClusterWorkers(Workers):
             return self._wait_for(gathered), kept
 
     def shuffle(self, senders: Sequence[Task], count: int, scratch: Path) -> list[Task]:
-        return through_dask(senders, count, "p2p")
+        return shuffle_through_dask(senders, count, "p2p")
 
     def on_other_machines(self, job: Job[T]) -> list[T]:
         with _losses_as_transient():

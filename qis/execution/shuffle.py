@@ -64,7 +64,9 @@ def _collect_parcels(
     return received
 
 
-def through_dask(senders: Sequence[Task], count: int, method: Literal["disk", "p2p"]) -> list[Task]:
+def shuffle_through_dask(
+    senders: Sequence[Task], count: int, method: Literal["disk", "p2p"]
+) -> list[Task]:
     """A task for each of `count` receivers, which gets its parcels through Dask's shuffle.
 
     Each parcel is one row of a frame: Dask moves that many times faster than the rows within it.

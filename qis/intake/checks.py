@@ -40,7 +40,7 @@ class _CheckScope(CheckNames[Figure], Scope):
         return super().call(function, arguments)
 
 
-def checked(
+def run_checks(
     table: pd.DataFrame,
     previous: pd.DataFrame,
     euro: float,

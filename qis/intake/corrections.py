@@ -114,7 +114,7 @@ def decimal_mark(file: File, conventions: Conventions) -> str | None:
     return notation.decimal or ("point" if notation.point_by_default else None)
 
 
-def corrected(
+def apply_corrections(
     inputs: pd.DataFrame, corrections: list[Correction]
 ) -> tuple[pd.DataFrame, list[Correction]]:
     """The inputs with values set or removed, and the corrections that did so."""
@@ -131,7 +131,7 @@ def corrected(
     ), used
 
 
-def outdated(
+def outdated_findings(
     applied: list[Correction], sent: pd.DataFrame, resubmitted: set[str | None]
 ) -> Iterator[Finding]:
     """Findings on corrections that may have outlived the fault that they mended."""

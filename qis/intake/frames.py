@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qis.intake.names import Names
-from qis.intake.reading.columns import Typed, typed
-from qis.intake.reading.contents import Loss, Read, naming, read_file
+from qis.intake.reading.columns import Typed, convert_batch
+from qis.intake.reading.contents import Loss, Read, read_file, stop_on_problem
 from qis.intake.reading.sheet import Content
 from qis.intake.reading.spellings import distinct_currencies
 from qis.intake.reading.table import Tabular
@@ -30,7 +30,7 @@ def source_of(
     """Open a file's tables of these kinds, through the maps for them if there are any."""
     sought = [layouts()[kind] for kind in kinds]
     fitting = [table_map for table_map in maps_for(file, maps) if table_map.table in kinds]
-    with naming(file):
+    with stop_on_problem(file):
         return read_file(file, content, conventions, lambda c: c.required_tables(sought, fitting))
 
 
@@ -67,8 +67,10 @@ def read_frame(
     """
     parts = []
     for table in tables:
-        with naming(table.file):
-            parts += [_batch_frame(typed(batch, layout), layout) for batch in table.batches()]
+        with stop_on_problem(table.file):
+            parts += [
+                _batch_frame(convert_batch(batch, layout), layout) for batch in table.batches()
+            ]
     empty = {name: _as_series(None, field, 0) for name, field in layout.columns.items()}
     places = {
         "file": pd.Series(dtype="str"),
@@ -81,7 +83,7 @@ def read_frame(
     return _without_repeats(frame, layout) if layout.key else frame
 
 
-def doubts(frame: pd.DataFrame, layout: Layout) -> Iterator[Finding]:
+def doubtful_row_findings(frame: pd.DataFrame, layout: Layout) -> Iterator[Finding]:
     """Findings on rows that are used as they stand, though they look like slips."""
     sound = frame[frame["fault"].isna()]
     doubtful = {

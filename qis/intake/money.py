@@ -96,7 +96,7 @@ def unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Find
                 yield finding("unusual_rate", rate=rate, usual=usual, inverse=1 / rate, **fields)
 
 
-def converted(
+def convert_to_study_currency(
     inputs: pd.DataFrame, sent: pd.DataFrame, currency: str, rates: Mapping[str, float], day: str
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Add `value` to the inputs: each amount in whole units of the study's currency.
@@ -124,7 +124,7 @@ def converted(
     return inputs, [*unit_findings, *currency_findings, *no_rate]
 
 
-def with_stated_unit(inputs: pd.DataFrame, sent: pd.DataFrame) -> set[str]:
+def banks_with_stated_unit(inputs: pd.DataFrame, sent: pd.DataFrame) -> set[str]:
     """The banks for all of whose amounts the supervisor stated the unit."""
     units = inputs[(inputs["item"] == "unit") & (inputs["status"] == "used")]
     mapped = sent.loc[(sent["item"] == "unit") & (sent["datapoint"] == STATED), ["bank_id", "file"]]

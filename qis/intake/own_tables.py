@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from qis.errors import QisError, did_you_mean
 from qis.intake.reading.cells import Cell, Problem, as_text, key
-from qis.intake.reading.contents import Contents, naming, read_file
+from qis.intake.reading.contents import Contents, read_file, stop_on_problem
 from qis.intake.reading.measures import Measure
 from qis.intake.reading.table import Row, Tabular
 from qis.intake.values import Value, value_of
@@ -118,6 +118,6 @@ def read_records(
         tables = contents.required_tables(layouts, file.maps)
         return [Record(table, row) for table in tables for row in table.rows()]
 
-    with naming(file.name):
+    with stop_on_problem(file.name):
         read = read_file(file.name, file.data, conventions, records)
     return read.result, read.all_findings

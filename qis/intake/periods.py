@@ -7,11 +7,23 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from qis.intake import versions
-from qis.intake.checks import checked
-from qis.intake.corrections import Correction, as_notes, corrected, outdated, waived
+from qis.intake.checks import run_checks
+from qis.intake.corrections import (
+    Correction,
+    apply_corrections,
+    as_notes,
+    outdated_findings,
+    waived,
+)
 from qis.intake.joins import has_match
 from qis.intake.keys import on_keys
-from qis.intake.money import Rates, converted, earlier_rates, rates_in_force, with_stated_unit
+from qis.intake.money import (
+    Rates,
+    banks_with_stated_unit,
+    convert_to_study_currency,
+    earlier_rates,
+    rates_in_force,
+)
 from qis.intake.register import Register
 from qis.intake.scopes import in_scope
 from qis.intake.supplied import Supplied, with_supplied
@@ -102,15 +114,15 @@ def _period(
     pins = _named_files(facts, [c for c in decided if c.action == "pin"])
     pinned = {(c.bank_id, file) for c in pins for file in pins[c]}
     scoped, on_scope = in_scope(facts, supervision.scope, pinned)
-    kept, placed = versions.counting(scoped.drop(columns="scope"), pinned)
+    kept, placed = versions.choose_files(scoped.drop(columns="scope"), pinned)
     read = _of_counting_files(read, facts, kept)
     in_force = list(_named_files(kept, [c for c in decided if c.action != "pin"]))
     waivers = [correction for correction in in_force if correction.action == "waive"]
     sent = _as_inputs(kept, _in_doubt(read, waivers))
     inputs, on_register = supervision.register.over(sent.drop_duplicates(["bank_id", "item"]))
-    inputs, changes = corrected(inputs, in_force)
+    inputs, changes = apply_corrections(inputs, in_force)
     rates = supervision.rates_on(day)
-    inputs, on_money = converted(inputs, sent, supervision.currency, rates, day)
+    inputs, on_money = convert_to_study_currency(inputs, sent, supervision.currency, rates, day)
     on_money += earlier_rates(supervision.rates, day, inputs)
     compared = []
     for supplied in supervision.supplied.get(day, ()):
@@ -118,13 +130,17 @@ def _period(
         compared += [reconciled] if supplied.reconciled else []
         on_money += on_supplied
     euro, inputs = rates.get("EUR", math.nan), _with_year_and_rates(inputs, day, rates)
-    inputs, on_checks = checked(inputs, previous, euro, waivers, with_stated_unit(inputs, sent))
+    inputs, on_checks = run_checks(
+        inputs, previous, euro, waivers, banks_with_stated_unit(inputs, sent)
+    )
     applied = [*pins, *changes]
     idle = [c for c in decided if c not in applied + waivers]
     idle = [c for c in idle if c.reference_date or c.bank_id not in senders]
     placed += [c.finding(c in applied) for c in applied + idle] + on_scope
     placed += [*supervision.register.findings, *supervision.findings]
-    placed += outdated(changes, sent, {f.bank_id for f in placed if f.rule.startswith("replaced")})
+    placed += outdated_findings(
+        changes, sent, {f.bank_id for f in placed if f.rule.startswith("replaced")}
+    )
     placed += [found for found in on_money if found.file]
     unplaced = [*on_register, *(found for found in on_money if not found.file), *on_checks]
     unplaced += on_keys(day, euro, inputs, previous["bank_id"].nunique())

@@ -49,7 +49,9 @@ class _Version:
         return self.pinned, self.number, folders, _natural(path.stem), self.file
 
 
-def counting(facts: pd.DataFrame, pins: set[tuple[str, str]]) -> tuple[pd.DataFrame, list[Finding]]:
+def choose_files(
+    facts: pd.DataFrame, pins: set[tuple[str, str]]
+) -> tuple[pd.DataFrame, list[Finding]]:
     """Keep the facts of the files that count, with those of a bank's best file first."""
     several = facts.groupby("bank_id")["file"].transform("nunique") > 1
     versions: dict[tuple[str, str], _Version] = {}

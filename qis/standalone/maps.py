@@ -12,7 +12,7 @@ from qis.intake.draft import draft_map
 from qis.intake.frames import fault_findings, read_frame
 from qis.intake.maps import Maps, load_maps
 from qis.intake.own_tables import File
-from qis.intake.reading.contents import naming, read_file
+from qis.intake.reading.contents import read_file, stop_on_problem
 from qis.rules.findings import Finding
 from qis.rules.settings import Conventions
 from qis.rules.table_maps import SUBMISSIONS, TableMap, input_tables, maps_for
@@ -97,7 +97,7 @@ def draft_map_of_file(
     if table and table not in (kinds := [SUBMISSIONS, *input_tables()]):
         raise UsageError(f"There is no table '{table}'. {did_you_mean(table, kinds)}")
     name = printable(path.as_posix())
-    with naming(name):
+    with stop_on_problem(name):
         return read_file(
             name, path, conventions, partial(draft_map, sheet=sheet, table=table)
         ).result
@@ -108,7 +108,7 @@ def mapped_rows(
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Read a file as one input table, through its maps if it has any, with the findings."""
     layout = input_tables()[kind]
-    with naming(file):
+    with stop_on_problem(file):
         read = read_file(file, path, conventions, lambda c: c.required_tables([layout], maps))
     rows = read_frame(read.result, layout)
     names = list(dict.fromkeys(name for table_map in maps for name in table_map.columns))

@@ -14,7 +14,7 @@ from qis.intake.corrections import COLUMNS, SIGNATURE, Correction, decimal_mark,
 from qis.intake.own_tables import File
 from qis.intake.reading.cells import key, row_of
 from qis.intake.reading.encodings import encoding_of
-from qis.intake.reading.numbers import decimal_marks, readings
+from qis.intake.reading.numbers import decimal_marks, possible_numbers
 from qis.rules.settings import Conventions
 from qis.store.atomic import whole_file
 from qis.study.study import Study
@@ -118,7 +118,7 @@ def _with_decimal_mark(decision: Decision, mark: str | None) -> Decision:
     text = decision.get("value", "").strip()
     if decision["action"] != "set":
         return decision
-    if len(set(readings(text).values())) > 1:
+    if len(set(possible_numbers(text).values())) > 1:
         raise QisError(
             f"{text} may have decimals or thousands. Leave out the mark, or add a decimal 0."
         )

@@ -7,7 +7,14 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from qis.errors import QisError
-from qis.intake.frames import Source, doubts, fault_findings, in_one_currency, read_frame, source_of
+from qis.intake.frames import (
+    Source,
+    doubtful_row_findings,
+    fault_findings,
+    in_one_currency,
+    read_frame,
+    source_of,
+)
 from qis.intake.names import Names
 from qis.rules.findings import Finding, finding
 from qis.rules.layouts import layouts
@@ -102,7 +109,7 @@ class Folder:
             banks = loss.banks_concerned(rows.loc[of_file, "bank_id"].dropna().unique().tolist())
             sound = of_file & rows["bank_id"].isin(banks) & rows["fault"].isna()
             rows["fault"] = rows["fault"].mask(sound, "a part of the file could not be used")
-        self._findings += doubts(rows, layout)
+        self._findings += doubtful_row_findings(rows, layout)
         return rows
 
     def unified(self, rows: pd.DataFrame, kind: str) -> pd.DataFrame:

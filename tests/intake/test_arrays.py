@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from qis.intake.reading.arrays import Kind, are_null, kinds, number_examples, untidy, without_empty
-from qis.intake.reading.columns import typed
+from qis.intake.reading.columns import convert_batch
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.table import Batch
 from qis.rules.layouts import layouts
@@ -53,6 +53,6 @@ def test_nulls_become_nan_and_the_cells_stay_as_they_were(was_sent):
     assert cells.buffers()[1].is_mutable != was_sent
     batch = Batch("a", None, np.arange(9), {"undrawn": cells}, {}, {}, Notation(None, True, None))
     for _ in range(2):
-        undrawn = typed(batch, layouts()["exposures"]).columns["undrawn"]
+        undrawn = convert_batch(batch, layouts()["exposures"]).columns["undrawn"]
         np.testing.assert_array_equal(undrawn, np.array(listed, float))
         assert cells.to_pylist() == listed

@@ -99,7 +99,7 @@ class Typed:
         return pa.array([as_text(cell) or None for cell in as_list(take(cells, rows))], pa.string())
 
 
-def typed(batch: Batch, layout: Layout) -> Typed:
+def convert_batch(batch: Batch, layout: Layout) -> Typed:
     """Convert each column to the type that the layout declares, and refuse the rows that fail."""
     result = Typed(batch)
     for name, cells in batch.cells.items():

@@ -82,7 +82,7 @@ def read_file(
 
 
 @contextmanager
-def naming(file: str) -> Iterator[None]:
+def stop_on_problem(file: str) -> Iterator[None]:
     """Turn a Problem into a QisError that names the file, which stops the work."""
     try:
         yield

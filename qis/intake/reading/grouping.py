@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qis.intake.reading.arrays import Cells, Kind, distinct, kinds, take
 from qis.intake.reading.cells import Cell, Problem
-from qis.intake.reading.columns import typed
+from qis.intake.reading.columns import convert_batch
 from qis.intake.reading.mapped import MappedTable
 from qis.intake.reading.measures import Measure
 from qis.intake.reading.table import Batch, Tabular
@@ -104,7 +104,7 @@ def _add_up(
     """
     name = column.partition("+")[0]
     unbounded = Layout.of(name, {}, {column: Field(type=declared.type, unit=declared.unit)})
-    read = typed(batch.with_cells({column: batch.cells[column]}), unbounded)
+    read = convert_batch(batch.with_cells({column: batch.cells[column]}), unbounded)
     values, usable = read.columns[column], read.usable
     measure = batch.measures[name]._replace(per=None, period=None)
     wanted = np.flatnonzero(batch.wanted.get(column, np.ones(len(values), np.bool_)))

@@ -42,7 +42,7 @@ class Number(NamedTuple):
     unit: float | None = None  # of an amount, where its cell or its heading states one
 
 
-def readings(text: str) -> dict[str, Number]:
+def possible_numbers(text: str) -> dict[str, Number]:
     """What the text means with a decimal point, and with a decimal comma, where it can."""
     text = _NO_CENTS.sub(r"\g<1>00", _FRANCS.sub("CHF ", text.translate(_MARKS)[:100]))
     money = re.search(_CURRENCY, text)
@@ -74,7 +74,7 @@ def decimal_marks(cells: Iterable[Cell]) -> dict[str, str]:
         if _PLAIN.fullmatch(text):
             if "." in text:
                 proven.setdefault("point", text)
-        elif len(possible := readings(text)) == 1:
+        elif len(possible := possible_numbers(text)) == 1:
             mark = next(iter(possible))
             if SIGNS[mark] not in proven.get(mark, ""):  # 1.000.000 is a poor example of a comma
                 proven[mark] = text
@@ -162,7 +162,7 @@ def _measured_amount(cell: Cell, found: Number, measure: Measure) -> Number:
 
 def _choose_decimal_mark(text: str, decimal: str | None, point_by_default: bool) -> Number:
     """The number in a text that may need the file's decimal mark to be understood."""
-    possible = readings(text)
+    possible = possible_numbers(text)
     if len(set(possible.values())) <= 1:
         return next(iter(possible.values()), Number(math.nan))
     if decimal or (point_by_default and "." in text):

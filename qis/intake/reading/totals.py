@@ -11,7 +11,7 @@ import pandas as pd
 
 from qis.intake.reading.arrays import distinct
 from qis.intake.reading.cells import Problem, address, as_text
-from qis.intake.reading.columns import typed
+from qis.intake.reading.columns import convert_batch
 from qis.intake.reading.labels import Candidate
 from qis.intake.reading.roles import Roles
 from qis.intake.reading.sums import rows_added_up
@@ -73,7 +73,7 @@ def _amounts_and_keys(table: Table, roles: Roles) -> tuple[pd.DataFrame, pd.Data
 def _amounts_in(batch: Batch, numbers: Layout) -> pd.DataFrame:
     cells = {name: batch.cells[name] for name in numbers.columns}
     plain = Batch(batch.file, batch.sheet, batch.rows, cells, {}, {}, batch.notation)
-    return pd.DataFrame(typed(plain, numbers).columns, index=batch.rows)
+    return pd.DataFrame(convert_batch(plain, numbers).columns, index=batch.rows)
 
 
 def _texts_in(batch: Batch, names: list[str]) -> pd.DataFrame:
