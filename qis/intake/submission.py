@@ -29,6 +29,8 @@ _XBRL_NOTATION = Notation("point", True, None)
 
 @dataclass(frozen=True)
 class Reading:
+    """The facts in one file of the inbox, and the findings on it."""
+
     facts: list[Fact] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
@@ -47,7 +49,7 @@ def read_submission(file: str, data: Content, conventions: Conventions, maps: Ma
 
 
 def _read_facts(file: str, data: Content, conventions: Conventions, maps: Maps) -> Reading:
-    facts, on_parts, losses = read_file(file, data, conventions, partial(_facts, maps))
+    facts, on_parts, losses = read_file(file, data, conventions, partial(_collect_facts, maps))
     has_figures = any(fact.item not in ("currency", "unit") for fact in facts)
     for loss in losses:
         facts.cast_doubt(loss)
@@ -58,13 +60,16 @@ def _read_facts(file: str, data: Content, conventions: Conventions, maps: Maps) 
     return Reading(kept, [found._replace(file=file) for found in findings])
 
 
-def _facts(maps: Maps, contents: Contents) -> Facts:
+def _collect_facts(maps: Maps, contents: Contents) -> Facts:
+    """A file's facts: through its maps of tables if it has any, or else by its own layout."""
     facts = Facts()
     if table_maps := [m for m in maps_for(contents.file, maps.of_tables) if m.table == SUBMISSIONS]:
         for table in contents.mapped(table_maps):
             entries = list(mapped_table_entries(table))
             facts.add(entries, table.notation, _scope(contents, table.sheet.member))
-        facts.findings += _on_copying([sheet for sheet in contents.sheets if sheet.member is None])
+        facts.findings += _truncation_findings(
+            [sheet for sheet in contents.sheets if sheet.member is None]
+        )
     else:
         _add_recognised(facts, contents, maps)
     facts.settle_measures()
@@ -76,6 +81,7 @@ def _scope(contents: Contents, member: str | None) -> str | None:
 
 
 def _add_recognised(facts: Facts, contents: Contents, maps: Maps) -> None:
+    """Add the facts of each document in a layout that qis knows. Raises if there is none."""
     contents.require_loadable(contents.sheets)
     for document in (document for document in contents.documents if document.is_xbrl):
         contents.use_member(document)
@@ -90,6 +96,7 @@ def _add_recognised(facts: Facts, contents: Contents, maps: Maps) -> None:
 
 
 def _add_document(facts: Facts, contents: Contents, document: Document, maps: Maps) -> None:
+    """Add the facts of a workbook or a table: plain tables, and one kind of form."""
     tables = contents.tables(plain_layouts(), document.sheets)
     entries = [entry for table in tables for entry in table_entries(table, maps)]
     rest = [sheet for sheet in document.sheets if all(sheet is not t.sheet for t in tables)]
@@ -103,11 +110,12 @@ def _add_document(facts: Facts, contents: Contents, document: Document, maps: Ma
     days = {entry.day.content for entry in entries + forms}
     notation = Notation.of(document.sheets[0], numbers, days, contents.conventions)
     facts.findings += [doubt.at() for doubt in notation.doubts() if not tables]
-    facts.findings += _on_copying(document.sheets)
+    facts.findings += _truncation_findings(document.sheets)
     facts.add(entries + forms, notation, _scope(contents, document.member))
 
 
-def _on_copying(sheets: list[Sheet]) -> Iterator[Finding]:
+def _truncation_findings(sheets: list[Sheet]) -> Iterator[Finding]:
+    """Findings on text files that end in the middle of a line, as after a broken copy."""
     return (finding("ends_abruptly", sheet=sheet.member) for sheet in sheets if sheet.ends_abruptly)
 
 

@@ -17,7 +17,7 @@ from qis.execution.workers import Workers
 from qis.intake.facts import Fact
 from qis.intake.maps import Maps
 from qis.intake.reading.cells import Problem
-from qis.intake.reading.limits import within
+from qis.intake.reading.limits import require_within
 from qis.intake.submission import Reading, read_submission
 from qis.rules.definitions import defined
 from qis.rules.findings import Finding, rules
@@ -159,7 +159,7 @@ def refusal(name: str, path: Path, maps: Maps) -> Finding | None:
     """The finding on a file that cannot be opened or is too large; None for any other."""
     try:
         size = path.stat().st_size
-        within("file_bytes", 0 if maps_for(name, maps.of_tables) else size)
+        require_within("file_bytes", 0 if maps_for(name, maps.of_tables) else size)
         if not path.is_file():
             raise Problem("cannot_open", reason="it is not an ordinary file")
         path.open("rb").close()

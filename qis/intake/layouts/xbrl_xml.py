@@ -13,7 +13,7 @@ from qis.intake.layouts.entry import NOWHERE, Entry, Spot, not_mapped
 from qis.intake.layouts.returns import taxonomy_of, taxonomy_problems
 from qis.intake.maps import Maps, template_key
 from qis.intake.reading.cells import Problem, tidy
-from qis.intake.reading.limits import within
+from qis.intake.reading.limits import require_within
 
 _XBRL = "{http://www.xbrl.org/2003/instance}"
 
@@ -68,7 +68,7 @@ def _parse_instance(data: bytes) -> tuple[Element, dict[str, str]]:
     """The document, and the domain that each prefix stands for."""
     if b"<!ENTITY" in data.replace(b"\0", b""):  # expands without bound
         raise Problem("damaged")
-    within("cells", data.count(b"<") // 2)
+    require_within("cells", data.count(b"<") // 2)
     try:
         events = iterparse(BytesIO(data), ["start-ns"])
         domains = {prefix: uri.rpartition("/")[2] for _, (prefix, uri) in events}

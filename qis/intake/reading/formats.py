@@ -9,7 +9,7 @@ from typing import BinaryIO
 from qis.intake.reading.cells import Problem
 from qis.intake.reading.encodings import SAMPLE
 from qis.intake.reading.faults import errors_as_damage
-from qis.intake.reading.limits import Budget, Member, limits, within
+from qis.intake.reading.limits import Budget, Member, limits, require_within
 from qis.intake.reading.ods import read_ods
 from qis.intake.reading.office import Package
 from qis.intake.reading.parquet import ParquetSheet
@@ -63,7 +63,7 @@ class Document:
 def read_documents(content: Content, conventions: Conventions, budget: Budget) -> list[Document]:
     """The documents in a file. Raises a Problem if it cannot be read."""
     try:
-        documents = _documents(content, conventions, budget, depth=0)
+        documents = _open_documents(content, conventions, budget, depth=0)
     except OSError as error:
         raise Problem("cannot_open", reason=error.strerror or error) from None
     for document in documents:
@@ -73,7 +73,7 @@ def read_documents(content: Content, conventions: Conventions, budget: Budget) -
 
 
 def is_litter(name: str) -> bool:
-    """Whether it is a lock file, a marker or the like, which programs leave beside a file."""
+    """Whether a name is that of a lock file, a marker or the like, which programs leave behind."""
     parts = PurePosixPath(name.lower()).parts or ("",)
     hidden = any(part.startswith((".", "~$", "__macosx")) for part in parts)
     in_transit = parts[-1].endswith((".part", ".partial", ".filepart", ".crdownload", ".crc"))
@@ -85,52 +85,60 @@ def is_litter(name: str) -> bool:
     )
 
 
-def _documents(
+def _open_documents(
     content: Content, conventions: Conventions, budget: Budget, depth: int
 ) -> list[Document]:
+    """The documents in a file or a member, which lies `depth` archives deep."""
     with opened(content) as file:
         head = file.read(SAMPLE)
         if head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") and _XBRL in head:
-            return [Document(None, [], Problem("unsupported_format", kind=_A_RETURN), _whole(file))]
+            return [
+                Document(None, [], Problem("unsupported_format", kind=_A_RETURN), _read_whole(file))
+            ]
         if not head.startswith((_GZIP, *_ZIP, *_XLS)):
-            return [Document(None, [_streamed(content, head, conventions)])]
-        data = _whole(file)
+            return [Document(None, [_streamed_sheet(content, head, conventions)])]
+        data = _read_whole(file)
     if head.startswith(_XLS):
         return [Document(None, read_xls(data, budget))]
     if head.startswith(_GZIP):
-        within("nesting", depth + 1)
-        return _documents(_inflate(data, budget), conventions, budget, depth + 1)
+        require_within("nesting", depth + 1)
+        return _open_documents(_inflate(data, budget), conventions, budget, depth + 1)
     parts = budget.unpack(data)
-    if (sheets := _workbook(parts, budget)) is not None:
+    if (sheets := _workbook_sheets(parts, budget)) is not None:
         return [Document(None, sheets)]
-    within("nesting", depth + 1)
+    require_within("nesting", depth + 1)
     return [
         replace(document, member="/".join(filter(None, [name, document.member])))
         for name, part in sorted(parts.items())
         if not is_litter(name)
-        for document in _member(name, part.read(), conventions, budget, depth + 1)
+        for document in _member_documents(name, part.read(), conventions, budget, depth + 1)
     ]
 
 
-def _whole(file: BinaryIO) -> bytes:
-    within("file_bytes", file.seek(0, 2))
+def _read_whole(file: BinaryIO) -> bytes:
+    require_within("file_bytes", file.seek(0, 2))
     file.seek(0)
     return file.read()
 
 
-def _member(
+def _member_documents(
     name: str, data: bytes, conventions: Conventions, budget: Budget, depth: int
 ) -> list[Document]:
-    """A cover letter in an archive does no harm. A damaged table refuses the whole archive."""
+    """The documents in a member of an archive.
+
+    A member that is no table, such as a cover letter, does no harm. A damaged table refuses the
+    whole archive.
+    """
     try:
-        return _documents(data, conventions, budget, depth)
+        return _open_documents(data, conventions, budget, depth)
     except Problem as problem:
         if problem.rule not in ("unsupported_format", "empty_file", "wrong_encoding"):
             raise problem.within(None if problem.rule == "over_limit" else name) from None
         return [Document(None, [], problem, data)]
 
 
-def _streamed(content: Content, head: bytes, conventions: Conventions) -> Sheet:
+def _streamed_sheet(content: Content, head: bytes, conventions: Conventions) -> Sheet:
+    """A Parquet or text file as a sheet. Raises a Problem for a format that qis does not read."""
     if head.startswith(b"PAR1"):
         return ParquetSheet(content)
     for mark, kind in _OTHER_FORMATS.items():
@@ -139,7 +147,8 @@ def _streamed(content: Content, head: bytes, conventions: Conventions) -> Sheet:
     return TextSheet(content, conventions.encoding)
 
 
-def _workbook(parts: dict[str, Member], budget: Budget) -> list[Sheet] | None:
+def _workbook_sheets(parts: dict[str, Member], budget: Budget) -> list[Sheet] | None:
+    """The sheets of a zip archive that is a workbook; None for any other archive."""
     kind = parts["mimetype"].head() if "mimetype" in parts else b""
     if b"opendocument" not in kind and "[content_types].xml" not in map(str.lower, parts):
         return None

@@ -19,7 +19,8 @@ def limits() -> dict[str, int]:
     return read_toml(schema_folder() / "limits.toml")
 
 
-def within(limit: str, amount: int) -> None:
+def require_within(limit: str, amount: int) -> None:
+    """Raise a Problem if the amount is beyond the limit of that name."""
     if amount > limits()[limit]:
         raise Problem("over_limit", what=limit.replace("_", " "), limit=limits()[limit])
 
@@ -53,7 +54,7 @@ class Budget:
     def spend(self, limit: str, amount: int) -> None:
         """Count an amount against a limit, and raise a Problem once the limit is passed."""
         self._spent[limit] += amount
-        within(limit, self._spent[limit])
+        require_within(limit, self._spent[limit])
 
     def unpack(self, data: bytes) -> dict[str, Member]:
         """The members of a zip archive by name, once their number and sizes are within limits."""

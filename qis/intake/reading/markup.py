@@ -5,13 +5,13 @@ from xml.etree.ElementTree import Element, TreeBuilder, XMLParser
 
 from qis.intake.reading.cells import Problem
 from qis.intake.reading.faults import errors_as_damage
-from qis.intake.reading.limits import Member, within
+from qis.intake.reading.limits import Member, require_within
 
 _TAGS_PER_CELL = 4  # at most, in an ordinary sheet: the cell, its formula and its value or text
 
 
 def count_cells(part: Member, *openings: bytes) -> int:
-    """About how many elements open with one of these. Counting takes far less time than parsing.
+    """About how many elements start with one of the `openings`, counted without parsing.
 
     A part that is swollen by other elements counts as the cells that would have as many.
     """
@@ -41,7 +41,7 @@ def elements(part: Member | None, whole: Collection[str] = ()) -> Iterator[tuple
         for ended in _take_ended(document, whole, is_open=True):
             held = 0
             yield ended
-        within("tags_in_a_row", held)
+        require_within("tags_in_a_row", held)
     if len(document):
         with errors_as_damage():
             parser.close()
@@ -52,7 +52,7 @@ def _take_ended(
     parent: Element, whole: Collection[str], is_open: bool, depth: int = 0
 ) -> Iterator[tuple[str, Element]]:
     """Takes out what the parser is done with: all but the last child of an open element."""
-    within("depth_of_xml", depth)
+    require_within("depth_of_xml", depth)
     last = parent[-1] if is_open else None
     for child in parent:
         name = child.tag.rpartition("}")[2]

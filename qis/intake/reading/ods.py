@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 
 from qis.intake.reading.cells import Cell, Problem, tidy
 from qis.intake.reading.faults import decode, required
-from qis.intake.reading.limits import Budget, Member, limits, within
+from qis.intake.reading.limits import Budget, Member, limits, require_within
 from qis.intake.reading.markup import count_cells, elements
 from qis.intake.reading.ods_styles import OASIS, STYLES, Styles
 from qis.intake.reading.sheet import Sheet
@@ -51,6 +51,8 @@ def read_ods(parts: Mapping[str, Member], budget: Budget) -> list[Sheet]:
 
 
 class _Table:
+    """Collects one sheet from the elements of an OpenDocument table."""
+
     def __init__(self, styles: Styles, budget: Budget) -> None:
         self.cells, self._styles, self._budget = Worksheet(budget), styles, budget
         self._number = 1  # of the next row
@@ -62,13 +64,13 @@ class _Table:
             self._add_rows(element)
         elif tag == "table-column":
             room = limits()["cells_in_a_row"] - len(self._column_styles)
-            repeats = min(room, _count(element, "number-columns-repeated"))
+            repeats = min(room, _repeat_count(element, "number-columns-repeated"))
             self._column_styles += repeat(element.get(_DEFAULT_STYLE, ""), repeats)
         elif tag in ("table-source", "dde-source", "scenario"):
             self._marks.add(tag)
 
     def is_sheet(self, name: str) -> bool:
-        """False for what is only stored as one: the cache of a link, or a what-if's other values.
+        """Whether the table is a sheet that users see, and not a link's cache or a what-if.
 
         A sheet that was inserted as a link has a source too, but a name of its own, and is shown.
         """
@@ -77,9 +79,9 @@ class _Table:
         return not (is_cache or is_dde_cache or "scenario" in self._marks)
 
     def _add_rows(self, row: Element) -> None:
-        repeats = _count(row, "number-rows-repeated")
+        repeats = _repeat_count(row, "number-rows-repeated")
         if cells := list(self._row_cells(row, repeats)):
-            within("rows_in_a_sheet", self._number + repeats - 1)
+            require_within("rows_in_a_sheet", self._number + repeats - 1)
             for number in range(self._number, self._number + repeats):
                 self.cells.add_row(number, cells)
         self._number += repeats
@@ -87,37 +89,39 @@ class _Table:
     def _row_cells(self, row: Element, times: int) -> Iterator[tuple[int, Cell]]:
         end = 0
         for element in row:
-            start, end = end, end + _count(element, "number-columns-repeated")
+            start, end = end, end + _repeat_count(element, "number-columns-repeated")
             if (cell := tidy(_value(element))) is None:
                 continue
             self._budget.spend("cells", times * (end - start) - 1)
-            within("cells_in_a_row", end)
+            require_within("cells_in_a_row", end)
             for column in range(start, end):
                 if isinstance(cell, float):
-                    yield column, self._formatted(cell, element, row, column)
+                    yield column, self._apply_format(cell, element, row, column)
                 else:
                     yield column, cell
-            down, across = (_count(element, f"number-{way}-spanned") for way in ("rows", "columns"))
+            down, across = (
+                _repeat_count(element, f"number-{way}-spanned") for way in ("rows", "columns")
+            )
             if down * across > 1:
                 self.cells.merge(
                     (self._number, start), (self._number + down - 1, start + across - 1)
                 )
 
-    def _formatted(self, value: float, cell: Element, row: Element, column: int) -> Cell:
-        """A cell without a style has its row's, or else its column's."""
+    def _apply_format(self, value: float, cell: Element, row: Element, column: int) -> Cell:
+        """A number under its cell's style, or else its row's, or else its column's."""
         of_column = self._column_styles[column] if column < len(self._column_styles) else ""
         style = cell.get(f"{_TABLE}style-name") or row.get(_DEFAULT_STYLE) or of_column
         is_percentage = cell.get(f"{_OFFICE}value-type") == "percentage"
         return self._styles.format(style, is_percentage, cell.get(f"{_OFFICE}currency", ""))(value)
 
 
-def _count(element: Element, attribute: str) -> int:
+def _repeat_count(element: Element, attribute: str) -> int:
     return max(1, decode(int, element.get(_TABLE + attribute, "1")))
 
 
 def _value(cell: Element) -> object:
     paragraphs = cell.findall(f"{_TEXT}p")
-    text = "\n".join("".join(_pieces(paragraph)) for paragraph in paragraphs)
+    text = "\n".join("".join(_text_pieces(paragraph)) for paragraph in paragraphs)
     kind = cell.get(f"{_OFFICE}value-type")
     if cell.get(f"{_CALC}value-type") == "error" or isinstance(tidy(text), Problem):
         return Problem("error_cell", text=text)
@@ -132,9 +136,9 @@ def _value(cell: Element) -> object:
     return text or cell.get(f"{_OFFICE}string-value")
 
 
-def _pieces(element: Element, depth: int = 0) -> Iterator[str]:
-    within("depth_of_xml", depth)
+def _text_pieces(element: Element, depth: int = 0) -> Iterator[str]:
+    require_within("depth_of_xml", depth)
     yield " " if element.tag in (f"{_TEXT}s", f"{_TEXT}tab") else element.text or ""
     for child in element:
-        yield from _pieces(child, depth + 1)
+        yield from _text_pieces(child, depth + 1)
         yield child.tail or ""

@@ -15,6 +15,8 @@ _NOT_POSITIVE = re.compile(r"value\(\)\s*(<=?|=)\s*0")
 
 
 class Styles:
+    """A spreadsheet's styles of cells and of numbers, by name."""
+
     def __init__(self) -> None:
         self._of_cells: dict[str, Mapping[str, str]] = {}
         self._of_numbers: dict[str, Element] = {}
@@ -33,7 +35,7 @@ class Styles:
         if key not in self._formats:
             style = self._number_style(name)
             unstyled = "0%" if is_percentage else f'0"{currency}"'
-            code = unstyled if style is None else _code(style, currency)
+            code = unstyled if style is None else _excel_code(style, currency)
             self._formats[key] = format_of(
                 "0%" if is_percentage and "%" not in code else code, False
             )
@@ -60,12 +62,12 @@ def _is_for_positive(case: Element) -> bool:
     return not _NOT_POSITIVE.fullmatch(case.get(f"{_STYLE}condition", ""))
 
 
-def _code(style: Element, currency: str) -> str:
+def _excel_code(style: Element, currency: str) -> str:
     code = ""
     for piece in style:
         text = "".join(piece.itertext())
         if piece.tag == f"{_NUMBER}number":
-            code += _digits(piece) + _quoted(text)
+            code += _digits_code(piece) + _quoted(text)
         elif piece.tag == f"{_NUMBER}currency-symbol":
             local = currency_of_sign(text, piece.get(f"{_NUMBER}country", ""))
             stated = currency if re.fullmatch("[A-Z]{3}", currency) else None
@@ -76,7 +78,7 @@ def _code(style: Element, currency: str) -> str:
     return code
 
 
-def _digits(number: Element) -> str:
+def _digits_code(number: Element) -> str:
     zeros = "0" * min(decode(int, number.get(f"{_NUMBER}min-integer-digits", "1")), 99)
     is_grouped = number.get(f"{_NUMBER}grouping") == "true"
     has_decimals = number.get(f"{_NUMBER}decimal-places", "0") != "0"

@@ -59,7 +59,7 @@ class ParquetSheet(Sheet):
         return self._blocks(chosen, repetitive, sheet.BATCH_ROWS)
 
     def partitions(self) -> Sequence[Sheet]:
-        """Runs of row groups."""
+        """A sheet for each run of row groups that fits in a batch."""
         if isinstance(self._content, bytes):
             return [self]
         most, starts = sheet.BATCH_ROWS, [0]
@@ -75,7 +75,7 @@ class ParquetSheet(Sheet):
         return part
 
     def size(self) -> Mapping[str, int]:
-        """Stops counting at the limit."""
+        """The cells and bytes that loading the sheet would take. Counting stops at the limit."""
         size = dict(self._size)
         lengths = self._repeated_bytes()
         while all(amount <= limits()[limit] for limit, amount in size.items()):
@@ -98,7 +98,11 @@ class ParquetSheet(Sheet):
                 yield from self._text_bytes(group, chunk)
 
     def _text_bytes(self, group: int, chunk: pq.ColumnChunkMetaData) -> Iterator[int]:
-        """Texts are measured in their dictionary. Arrow cannot put deltas in one, so takes few."""
+        """The bytes that a column's texts take once they are unpacked, batch by batch.
+
+        They are measured in their dictionary. Arrow cannot put delta-encoded texts in one, so those
+        are read a few at a time.
+        """
         path = [chunk.path_in_schema]
         has_deltas = any(encoding.startswith("DELTA") for encoding in chunk.encodings)
         with self._file(() if has_deltas else path) as file:
@@ -127,7 +131,7 @@ class ParquetSheet(Sheet):
             is_one = self._ends[self._groups.stop] - self._ends[self._groups.start] <= length
             for batch in list(batches) if is_one else batches:
                 arrays = batch.columns if whole else [batch[name] for name in names]
-                columns = dict(zip(chosen, map(_usual, arrays), strict=True))
+                columns = dict(zip(chosen, map(_simplify_type, arrays), strict=True))
                 yield Block(np.arange(start, start + len(batch)), columns)
                 start += len(batch)
 
@@ -139,7 +143,7 @@ class ParquetSheet(Sheet):
         is_remote = not isinstance(self._content, bytes | PathLike)
         options = {"read_dictionary": encoded, "buffer_size": 1 << 16, "pre_buffer": is_remote}
         try:
-            with _source(self._content) as source, pq.ParquetFile(source, **options) as file:
+            with _arrow_source(self._content) as source, pq.ParquetFile(source, **options) as file:
                 yield file
         except pa.ArrowNotImplementedError:
             kind = "Parquet with a compression or a type that Arrow cannot read"
@@ -148,8 +152,8 @@ class ParquetSheet(Sheet):
             raise Problem("damaged") from None
 
 
-def _source(content: Content) -> AbstractContextManager[object]:
-    """Arrow reads a buffer or a path without the interpreter's lock."""
+def _arrow_source(content: Content) -> AbstractContextManager[object]:
+    """The content as a buffer or a path if it can be, which Arrow reads without Python's lock."""
     if isinstance(content, bytes):
         return nullcontext(pa.BufferReader(content))
     return nullcontext(fspath(content)) if isinstance(content, PathLike) else content.open("rb")
@@ -163,11 +167,11 @@ def _expanded_bytes(cells: pa.Array) -> int:
     return _expanded_bytes(cells.values) if pa.types.is_nested(cells.type) else int(cells.nbytes)
 
 
-def _usual(cells: pa.Array) -> pa.Array:
-    """In one of few types: text, a number, a flag, a date or a time stamp."""
+def _simplify_type(cells: pa.Array) -> pa.Array:
+    """The column in one of a few types: text, a number, a flag, a date or a time stamp."""
     kind = cells.type
     if pa.types.is_dictionary(kind):
-        entries = _usual(cells.dictionary)
+        entries = _simplify_type(cells.dictionary)
         if entries.type != pa.string():
             return entries.take(cells.indices)
         return pa.DictionaryArray.from_arrays(cells.indices, entries, safe=False)

@@ -23,7 +23,7 @@ from qis.intake.reading import sheet
 from qis.intake.reading.arrays import Kind, kind_of
 from qis.intake.reading.cells import Problem, tidy
 from qis.intake.reading.encodings import SAMPLE, chunks, encoding_of
-from qis.intake.reading.limits import within
+from qis.intake.reading.limits import require_within
 from qis.intake.reading.sheet import Block, Content, NumberedRow, Sheet, opened, transposed
 
 _SEPARATORS = ",;\t|"
@@ -250,7 +250,7 @@ def _records(
 
     def fed() -> Iterator[str]:
         for line in chain(lines, iter(lambda: next(iter(more), "") if taken else "", "")):
-            within("cells", line.count(separator))
+            require_within("cells", line.count(separator))
             taken.append(line)
             yield line
 

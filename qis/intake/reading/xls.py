@@ -33,7 +33,8 @@ def read_xls(data: bytes, budget: Budget) -> list[Sheet]:
             raise Problem("password" if "encrypted" in str(error) else "damaged") from None
     formats = [_format(book, style.format_key) for style in book.xf_list]
     return [
-        _sheet(s, formats, budget).to_sheet(s.name, bool(book.datemode)) for s in _load_sheets(book)
+        _read_sheet(s, formats, budget).to_sheet(s.name, bool(book.datemode))
+        for s in _load_sheets(book)
     ]
 
 
@@ -50,7 +51,7 @@ def _format(book: "xlrd.Book", number: int) -> Format:
     return format_of(BUILT_IN.get(number) or stated or "", bool(book.datemode))
 
 
-def _sheet(stored: "xlrd.sheet.Sheet", formats: list[Format], budget: Budget) -> Worksheet:
+def _read_sheet(stored: "xlrd.sheet.Sheet", formats: list[Format], budget: Budget) -> Worksheet:
     budget.spend("cells", sum(map(stored.row_len, range(stored.nrows))))
     sheet = Worksheet(budget)
     for number, row in enumerate(stored.get_rows(), start=1):
@@ -69,7 +70,10 @@ def _value(cell: "xlrd.sheet.Cell", formats: list[Format]) -> Cell:
 
 
 def _require_workbook(data: bytes) -> None:
-    """xlrd follows a short stream's sectors for ever if damage has linked them in a circle."""
+    """Raise a Problem unless the file holds a workbook that xlrd can safely open.
+
+    xlrd follows a short stream's sectors for ever if damage has linked them in a circle.
+    """
     from xlrd.compdoc import CompDoc
 
     with errors_as_damage():

@@ -10,7 +10,7 @@ from itertools import islice
 
 from qis.intake.reading.cells import ERROR_CODES, Cell, Problem, tidy
 from qis.intake.reading.faults import entry_at
-from qis.intake.reading.limits import Budget, Member, within
+from qis.intake.reading.limits import Budget, Member, require_within
 from qis.intake.reading.number_formats import BUILT_IN, Format, format_of
 from qis.intake.reading.office import Package
 from qis.intake.reading.sheet import Sheet
@@ -28,34 +28,37 @@ _OF_BOOK, _ANY_CELL = (_PROPERTIES, _SHEET), {*_CELLS, *_SHORT_CELLS}
 
 
 def read_xlsb(package: Package, budget: Budget) -> list[Sheet]:
-    _count(package[package.main], "cells", budget)
+    _spend_records(package[package.main], "cells", budget)
     book = [record for record in _records(package[package.main]) if record[0] in _OF_BOOK]
     dates_1904 = any(number == _PROPERTIES and entry_at(body, 0) & 1 for number, body in book)
     parts = []
     for body in (body for number, body in book if number == _SHEET):
-        link, end = _text(body, 8)
+        link, end = _text_at(body, 8)
         if part := package.worksheet(link):
-            _count(part, "cells", budget)
-            parts.append((_text(body, end)[0], part))
+            _spend_records(part, "cells", budget)
+            parts.append((_text_at(body, end)[0], part))
     shared = package.shared("sharedStrings", "xl/sharedstrings.bin")
-    _count(shared, "shared_strings", budget)
-    strings = [tidy(_text(body, 1)[0]) for number, body in _records(shared) if number == _STRING]
+    _spend_records(shared, "shared_strings", budget)
+    strings = [tidy(_text_at(body, 1)[0]) for number, body in _records(shared) if number == _STRING]
     styles = package.shared("styles", "xl/styles.bin")
-    _count(styles, "cells", budget)
-    formats = _formats(styles, dates_1904)
-    return [_sheet(p, strings, formats, budget).to_sheet(name, dates_1904) for name, p in parts]
+    _spend_records(styles, "cells", budget)
+    formats = _formats_by_style(styles, dates_1904)
+    return [
+        _read_sheet(p, strings, formats, budget).to_sheet(name, dates_1904) for name, p in parts
+    ]
 
 
-def _count(part: Member | None, limit: str, budget: Budget) -> None:
-    """Spends a part's records before any is decoded, which takes ten times as long."""
+def _spend_records(part: Member | None, limit: str, budget: Budget) -> None:
+    """Count a part's records against a limit before decoding them, which is ten times slower."""
     records, in_row = _records(part), 0
     while numbers := [number for number, _ in islice(records, 10_000)]:
         budget.spend(limit, len(numbers))
         in_row = 0 if _ROW in numbers else in_row + sum(map(_ANY_CELL.__contains__, numbers))
-        within("cells_in_a_row", in_row)
+        require_within("cells_in_a_row", in_row)
 
 
 def _records(part: Member | None) -> Iterator[tuple[int, bytes]]:
+    """The type number and the body of each record in a part."""
     rest = b""
     for chunk in part.chunks() if part else ():
         data, at = rest + chunk, 0
@@ -93,18 +96,19 @@ def _unpack(layout: str, body: bytes, at: int = 0) -> tuple[int, ...]:
         raise Problem("damaged") from None
 
 
-def _text(body: bytes, at: int) -> tuple[str, int]:
+def _text_at(body: bytes, at: int) -> tuple[str, int]:
+    """The text that starts at this offset, and the offset at which it ends."""
     (length,) = _unpack("<I", body, at)
     end = at + 4 + (0 if length == _NO_TEXT else 2 * length)
     return body[at + 4 : end].decode("utf-16-le", "replace"), end
 
 
-def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
+def _formats_by_style(part: Member | None, dates_1904: bool) -> list[Format]:
     codes = dict(BUILT_IN)
     used: list[int] = []
     for number, body in _records(part):
         if number == _FORMAT:
-            codes[_unpack("<H", body)[0]] = _text(body, 2)[0]
+            codes[_unpack("<H", body)[0]] = _text_at(body, 2)[0]
         elif number == _CELL_STYLES:  # those of named styles come before
             used.clear()
         elif number == _STYLE:
@@ -112,7 +116,9 @@ def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
     return [format_of(codes.get(number, ""), dates_1904) for number in used]
 
 
-def _sheet(part: Member, strings: list[Cell], formats: list[Format], budget: Budget) -> Worksheet:
+def _read_sheet(
+    part: Member, strings: list[Cell], formats: list[Format], budget: Budget
+) -> Worksheet:
     sheet, row, position, number = Worksheet(budget), 0, -1, None
     cells: list[tuple[int, Cell]] = []
     for number, body in _records(part):
@@ -135,22 +141,22 @@ def _sheet(part: Member, strings: list[Cell], formats: list[Format], budget: Bud
 
 
 def _value(kind: str, body: bytes, strings: list[Cell], formats: list[Format]) -> Cell:
-    """`body` has four bytes of style, and then the value."""
+    """The cell in a record, whose `body` has four bytes of style and then the value."""
     if kind in ("rk", "real"):
-        number = _rk(body[4:8]) if kind == "rk" else float(_unpack("<d", body, 4)[0])
+        number = _unpack_rk(body[4:8]) if kind == "rk" else float(_unpack("<d", body, 4)[0])
         style = int.from_bytes(body[:3], "little")
         return formats[style](number) if style < len(formats) else number
     if kind == "shared":
         return entry_at(strings, int.from_bytes(body[4:8], "little"))
     if kind in ("text", "rich"):
-        return tidy(_text(body, 4 if kind == "text" else 5)[0])
+        return tidy(_text_at(body, 4 if kind == "text" else 5)[0])
     if kind == "error":
         return Problem("error_cell", text=ERROR_CODES.get(entry_at(body, 4), "#N/A"))
     return bool(entry_at(body, 4)) if kind == "flag" else None
 
 
-def _rk(packed: bytes) -> float:
-    """Section 2.5.122: 30 bits of an integer or of a double, perhaps times 100."""
+def _unpack_rk(packed: bytes) -> float:
+    """The number in an RkNumber (2.5.122): 30 bits of an integer or a double, perhaps times 100."""
     (bits,) = _unpack("<i", packed)
     value = bits >> 2 if bits & 2 else struct.unpack("<d", struct.pack("<ii", 0, bits & ~3))[0]
     return float(value / 100 if bits & 1 else value)

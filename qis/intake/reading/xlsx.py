@@ -14,7 +14,7 @@ from xml.etree.ElementTree import Element
 
 from qis.intake.reading.cells import Cell, Problem, column_position, tidy
 from qis.intake.reading.faults import decode, entry_at, required
-from qis.intake.reading.limits import Budget, Member, within
+from qis.intake.reading.limits import Budget, Member, require_within
 from qis.intake.reading.markup import count_cells, elements
 from qis.intake.reading.number_formats import BUILT_IN, Format, format_of
 from qis.intake.reading.office import Package
@@ -27,6 +27,8 @@ _DIGITS = "0123456789"
 
 @dataclass(frozen=True)
 class _Workbook:
+    """What all sheets of a workbook share, and their cells need in order to be read."""
+
     strings: list[Cell]
     formats: list[Format]  # by style
     dates_1904: bool
@@ -39,7 +41,9 @@ def read_xlsx(package: Package, budget: Budget) -> list[Sheet]:
     budget.spend("cells", sum(map(count_cells, filter(None, [package[package.main], styles]))))
     wanted = ("workbookPr", "calcPr", "sheets")
     stated = {name: e for name, e in elements(package[package.main], wanted) if name in wanted}
-    links = ((required(entry.attrib, "name"), _link(entry)) for entry in stated.get("sheets", ()))
+    links = (
+        (required(entry.attrib, "name"), _link_id(entry)) for entry in stated.get("sheets", ())
+    )
     parts = [(name, part) for name, link in links if (part := package.worksheet(link))]
     for _, part in parts:
         budget.spend("cells", count_cells(part, b"<c ", b"<c>", b"<c/", b":c "))
@@ -48,14 +52,14 @@ def read_xlsx(package: Package, budget: Budget) -> list[Sheet]:
     dates_1904 = _is_set(stated.get("workbookPr"), "date1904")
     book = _Workbook(
         [_text(element) for name, element in elements(strings, ["si"]) if name == "si"],
-        _formats(styles, dates_1904),
+        _formats_by_style(styles, dates_1904),
         dates_1904,
         _is_set(stated.get("calcPr"), "fullCalcOnLoad"),
     )
-    return [_sheet(name, part, book, budget) for name, part in parts]
+    return [_read_sheet(name, part, book, budget) for name, part in parts]
 
 
-def _link(entry: Element) -> str:
+def _link_id(entry: Element) -> str:
     return next((value for key, value in entry.attrib.items() if key.endswith("}id")), "")
 
 
@@ -64,19 +68,20 @@ def _is_set(element: Element | None, attribute: str) -> bool:
 
 
 def _text(element: Element) -> Cell:
-    """Plain or in runs, without phonetic hints."""
+    """The text of a string element, plain or in runs, without phonetic hints."""
     pieces = (t for child in element if not child.tag.endswith("}rPh") for t in child.iter())
     return _unescaped("".join(t.text or "" for t in pieces if t.tag.endswith("}t")))
 
 
 def _unescaped(text: str) -> Cell:
+    """The text as a cell, with escapes such as _x000D_ replaced by their characters."""
     if "_x" in text:
         text = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
         text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
     return tidy(text)
 
 
-def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
+def _formats_by_style(part: Member | None, dates_1904: bool) -> list[Format]:
     wanted = ("numFmts", "cellXfs")
     lists = {name: element for name, element in elements(part, wanted) if name in wanted}
     custom = lists.get("numFmts", ())
@@ -87,21 +92,21 @@ def _formats(part: Member | None, dates_1904: bool) -> list[Format]:
     return [format_of(codes.get(number, ""), dates_1904) for number in used]
 
 
-def _sheet(name: str, part: Member, book: _Workbook, budget: Budget) -> Sheet:
+def _read_sheet(name: str, part: Member, book: _Workbook, budget: Budget) -> Sheet:
     sheet, number = Worksheet(budget), 0
     for tag, element in elements(part, ["row"]):
         if tag == "row":
             number = decode(int, element.get("r") or str(number + 1))
-            within("rows_in_a_sheet", number)
-            within("cells_in_a_row", len(element))
-            sheet.add_row(number, _cells(element, book))
+            require_within("rows_in_a_sheet", number)
+            require_within("cells_in_a_row", len(element))
+            sheet.add_row(number, _row_cells(element, book))
         elif tag == "mergeCell":
             first, _, last = required(element.attrib, "ref").replace("$", "").partition(":")
             sheet.merge(_place(first), _place(last or first))
     return sheet.to_sheet(name, book.dates_1904)
 
 
-def _cells(row: Element, book: _Workbook) -> Iterator[tuple[int, Cell]]:
+def _row_cells(row: Element, book: _Workbook) -> Iterator[tuple[int, Cell]]:
     position = -1
     for cell in row:
         reference = cell.get("r")
