@@ -116,11 +116,11 @@ def _summary_row(folder: Path) -> dict[str, object]:
     """A run's row in the summary that Prefect shows: names and counts, and no bank's figure."""
     manifest = Results(folder).manifest
     return {
-        "date": manifest["reference_date"],
-        "scenario": manifest["scenario"]["name"],
-        "run": manifest["run"],
-        "files": len(manifest["inputs"]),
-        "banks": manifest["banks"]["sent"],
-        "in the sample": manifest["banks"]["in_sample"],
-        **{f"{severity}s": count for severity, count in manifest["findings"].items()},
+        "date": manifest.reference_date,
+        "scenario": manifest.scenario.name,
+        "run": manifest.run,
+        "files": len(manifest.inputs),
+        "banks": manifest.banks.sent,
+        "in the sample": manifest.banks.in_sample,
+        **{f"{severity}s": count for severity, count in manifest.findings.items()},
     }

@@ -14,7 +14,7 @@ _EFFECTS = ["impact_change", "mrc_current_change"]
 
 def show_difference(before: Results, after: Results, frames: dict[str, pd.DataFrame]) -> None:
     for side, results in (("Before", before), ("After", after)):
-        say(f"{side + ':':8}{title_of(results)}, run {results.manifest['run']}")
+        say(f"{side + ':':8}{title_of(results)}, run {results.manifest.run}")
     figures = frames["diff_figures"]
     moved = figures[
         (figures["change"].abs() > 0) | (figures["before"].isna() != figures["after"].isna())
@@ -25,7 +25,7 @@ def show_difference(before: Results, after: Results, frames: dict[str, pd.DataFr
     say()
     _show_headline(figures[figures["bank_group"] == ALL_BANKS])
     say(f"Tables that moved: {', '.join(moved['table'].unique())}.")
-    unit = f"{after.manifest['currency']} million"
+    unit = f"{after.manifest.currency} million"
     banks = frames["diff_banks"]
     banks = banks[banks[_EFFECTS].any(axis="columns")]
     banks = banks.assign(bank_id=list(map(named, banks["bank_id"], banks["name"])))

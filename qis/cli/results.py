@@ -33,15 +33,18 @@ def release(
     from qis.cli.summary import show_changes, show_release
     from qis.cli.terminal import progress_bars, say
     from qis.queries.staleness import changed_since
+    from qis.rules.manifest import ReleaseManifest
     from qis.stages.release import release as released
-    from qis.store.results import Results
+    from qis.store.results import read_manifest
     from qis.study.location import for_writing, shown
 
     with progress_bars(), for_writing(study) as opened:
         folder, account, few = released(opened, date, scenario, final)
         changed = changed_since(opened.results(date, scenario), opened, scenario)
     show_changes(changed)
-    show_release(Results(folder), opened.settings.disclosure.laxer_than_default, few)
+    show_release(
+        read_manifest(folder, ReleaseManifest), opened.settings.disclosure.laxer_than_default, few
+    )
     say(f"Release: {shown(folder, study)}")
     where = f"{study.rstrip('/')}/{account.relative_to(opened.folder).as_posix()}"
     say(f"Why each figure is hidden (confidential): {where}")
@@ -64,7 +67,7 @@ def reproduce(
 
     with progress_bars(), for_writing(study) as opened:
         original, differing, is_identical, same_code = again(opened, date, scenario, run, out)
-    what = f"Run {original.manifest['run']} ({title_of(original)})"
+    what = f"Run {original.manifest.run} ({title_of(original)})"
     if differing:
         cause = "" if same_code else " It was made by another version of qis."
         raise QisError(f"{what} comes out differently in: {', '.join(differing)}.{cause}")

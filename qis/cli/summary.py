@@ -8,7 +8,7 @@ from qis.cli.findings import show_findings, tally, with_names
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
 from qis.queries.staleness import has_older_release
 from qis.report.coverage import shown_components
-from qis.rules.findings import growth_included
+from qis.rules.manifest import ReleaseManifest
 from qis.rules.table_types import group_sets, label_of
 from qis.store.results import Results
 
@@ -17,36 +17,36 @@ _SHOWN = 5  # errors, and as many warnings
 
 def title_of(results: Results) -> str:
     manifest = results.manifest
-    label = " (synthetic data)" if manifest["synthetic"] else ""
-    label += f" ({growth})" if (growth := growth_included(manifest)) else ""
-    return f"{manifest['reference_date']}, {manifest['scenario']['name']}{label}"
+    label = " (synthetic data)" if manifest.synthetic else ""
+    label += f" ({growth})" if (growth := manifest.growth_included()) else ""
+    return f"{manifest.reference_date}, {manifest.scenario.name}{label}"
 
 
 def show_results(results: Results, where: str) -> None:
     manifest, title = results.manifest, title_of(results)
     say()
     frames = {name: results.table(name) for name in ("impact", "rwa_impact", "leverage")}
-    banks, observed = manifest["banks"], bool(manifest["revised_from"])
+    banks, observed = manifest.banks, bool(manifest.revised_from)
     with_rwa = frames["rwa_impact"]["n_banks"].max()
-    if banks["in_sample"]:
+    if banks.in_sample:
         codes = shown_components(frames, "impact", observed)
         _show_impact(f"{title}: change in Tier 1 MRC, % of current", frames["impact"], codes)
-    if with_rwa and (observed or not banks["in_sample"]):
+    if with_rwa and (observed or not banks.in_sample):
         codes = shown_components(frames, "rwa_impact", observed)
         _show_impact(f"{title}: change in RWA, % of current", frames["rwa_impact"], codes)
-    if not banks["in_sample"]:
+    if not banks.in_sample:
         text = f"{title}: no bank is in the sample, so there is no impact on required capital."
         say(plain(text, STYLES["warning"]))
     findings = with_names(results.table("findings"), results.table("banks"))
     on_headline = findings["rule"] == "filings_under_crr3"
     show_findings(findings[on_headline])
-    say(f"{banks['in_sample']:,} of {counted(banks['sent'], 'bank')} in the sample.")
+    say(f"{banks.in_sample:,} of {counted(banks.sent, 'bank')} in the sample.")
     for row in results.table("sample_reasons").itertuples():
         say(f"  {row.n_banks:,} {row.reason}. ", plain(row.remedy, "dim"))
-    say(f"Findings: {tally(manifest['findings'])}.")
+    say(f"Findings: {tally(manifest.findings)}.")
     for severity in ("error", "warning"):
         _show_first(findings[(findings["severity"] == severity) & ~on_headline])
-    if manifest["findings"].get("error") and "://" not in where:
+    if manifest.findings.get("error") and "://" not in where:
         say("To go through them, use qis review.")
     say(f"Results: {where}")
     if (results.folder / "report.html").exists():
@@ -86,7 +86,7 @@ def _warn(text: str) -> None:
     say(plain("warning", STYLES["warning"]), f" {text}")
 
 
-def show_release(release: Results, lax: list[str], few: list[str]) -> None:
+def show_release(release: ReleaseManifest, lax: list[str], few: list[str]) -> None:
     """Print what a release suppressed.
 
     Warnings come first: on `lax` settings, and on the `few` banks by which alone the release
@@ -102,15 +102,15 @@ def show_release(release: Results, lax: list[str], few: list[str]) -> None:
         _warn(
             f"study.toml relaxes disclosure control ({', '.join(lax)}). The audit proves no more."
         )
-    control = release.manifest["disclosure"]
-    others = counted(earlier := control["earlier_releases"], "final release")
+    control = release.disclosure
+    others = counted(earlier := control.earlier_releases, "final release")
     together = f", together with {others}" if earlier else ""
     say(
-        f"Of {counted(control['figures'], 'figure')}, {control['primary']:,} are suppressed as too "
-        f"revealing, and {control['secondary']:,} more so that these cannot be derived. "
+        f"Of {counted(control.figures, 'figure')}, {control.primary:,} are suppressed as too "
+        f"revealing, and {control.secondary:,} more so that these cannot be derived. "
         f"The audit passed{together}."
     )
-    if control["final"]:
+    if control.final:
         say("It is recorded as final.")
 
 

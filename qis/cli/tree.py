@@ -7,7 +7,7 @@ from qis.store.results import Results
 
 
 def show_tree(results: Results, lines: list[Line], depth: int | None) -> None:
-    say(f"{title_of(results)}; amounts in {results.manifest['currency']}")
+    say(f"{title_of(results)}; amounts in {results.manifest.currency}")
     show_lines(lines, depth)
 
 

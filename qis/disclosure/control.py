@@ -14,11 +14,12 @@ from qis.analysis.scope import Banks
 from qis.disclosure.account import Reason, hidden_figures_table, primary_reason
 from qis.disclosure.cells import Cell, cells_by_importance, chosen_tables
 from qis.disclosure.common_banks import rows_on_common_banks
-from qis.disclosure.joint import Joint, Published, mark_formula
+from qis.disclosure.joint import Joint, mark_formula
 from qis.disclosure.rounding import Room, rooms_of_sums, round_table
 from qis.disclosure.rounds import suppress_until_safe
 from qis.disclosure.sums import Sum
 from qis.disclosure.system import System
+from qis.rules.final_release import FinalRelease
 from qis.rules.settings import Disclosure
 from qis.rules.table_types import Table
 from qis.rules.tables import tables
@@ -33,11 +34,11 @@ class Controlled:
     tables: dict[str, pd.DataFrame]
     summary: dict[str, int]
     account: pd.DataFrame  # confidential, like the sums
-    sums: pd.DataFrame  # that it tells, as in Published
+    sums: pd.DataFrame  # that it tells, as in FinalRelease
 
 
 def control_disclosure(
-    frame: pd.DataFrame, rules: Disclosure, earlier: Sequence[Published] = ()
+    frame: pd.DataFrame, rules: Disclosure, earlier: Sequence[FinalRelease] = ()
 ) -> Controlled:
     """Compute the tables that may be published, with the account of what they hide.
 
@@ -86,7 +87,7 @@ def control_disclosure(
     )
 
 
-def _earlier_sums(earlier: Sequence[Published], joint: Joint) -> Iterator[tuple[Sum, str, Room]]:
+def _earlier_sums(earlier: Sequence[FinalRelease], joint: Joint) -> Iterator[tuple[Sum, str, Room]]:
     """Every sum that the earlier releases told, with its group of banks and its room."""
     for number, release in enumerate(earlier, start=1):
         for formula, group, members, down, up in release.sums.itertuples(index=False):

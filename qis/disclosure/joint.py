@@ -15,16 +15,9 @@ from qis.analysis.scope import Banks
 from qis.disclosure.linear import Expansion, Linear, Unknown
 from qis.figure import Mask, Values
 from qis.rules.definitions import Definitions, in_force
+from qis.rules.final_release import FinalRelease
 
 _KEYS, _MARK = ["bank_id", "reference_date"], "@"
-
-
-class Published(NamedTuple):
-    """What a release has told."""
-
-    banks: pd.DataFrame  # banks_trend
-    sums: pd.DataFrame  # formula, bank_group, rows (of banks), and the room down and up
-    definitions: Definitions
 
 
 class _Release(NamedTuple):
@@ -48,7 +41,7 @@ def split_mark(formula: str) -> tuple[int, str]:
 class Joint:
     """The banks of this release and of all earlier ones, on one common set of rows."""
 
-    def __init__(self, banks: Banks, earlier: Sequence[Published] = ()) -> None:
+    def __init__(self, banks: Banks, earlier: Sequence[FinalRelease] = ()) -> None:
         every = [
             (banks, in_force()),
             *((Banks(published.banks), published.definitions) for published in earlier),

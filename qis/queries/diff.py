@@ -35,7 +35,7 @@ def two_runs(folders: list[str], dates: list[str], scenarios: list[str]) -> tupl
         return before, after
     kept = Study.at(after.folder.parents[2]).earlier_runs(after.folder)
     runs = (path.parent for path in kept.glob(f"[!.]*/{MANIFEST}"))
-    earlier = sorted(run for run in runs if run.name != after.manifest["run"])
+    earlier = sorted(run for run in runs if run.name != after.manifest.run)
     if not earlier:
         raise QisError(
             f"{after.folder} has been run only once. Name two dates, scenarios or folders."
@@ -45,7 +45,7 @@ def two_runs(folders: list[str], dates: list[str], scenarios: list[str]) -> tupl
 
 @with_its_definitions
 def difference(before: Results, after: Results) -> dict[str, pd.DataFrame]:
-    currencies = [results.manifest["currency"] for results in (before, after)]
+    currencies = [results.manifest.currency for results in (before, after)]
     if currencies[0] != currencies[1]:
         raise QisError(f"One run is in {currencies[0]} and the other in {currencies[1]}.")
     runs = _run_of(before), _run_of(after)
@@ -65,9 +65,9 @@ def _run_of(results: Results) -> Run:
 def write_difference(
     folder: Path, frames: dict[str, pd.DataFrame], before: Results, after: Results
 ) -> None:
-    labels = {"before": before.manifest["run"], "after": after.manifest["run"]}
-    labels["currency"] = after.manifest["currency"]
-    labels["synthetic"] = str(before.manifest["synthetic"] or after.manifest["synthetic"]).lower()
+    labels = {"before": before.manifest.run, "after": after.manifest.run}
+    labels["currency"] = after.manifest.currency
+    labels["synthetic"] = str(before.manifest.synthetic or after.manifest.synthetic).lower()
     write_tables(folder, frames, labels)
 
 

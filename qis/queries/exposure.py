@@ -43,7 +43,7 @@ def explain_in_book(
 @with_its_definitions
 def explain_in_run(study: Study, results: Results, name: str, bank: str | None) -> list[Line]:
     """An exposure's trees, from the books and rulebooks as the run found them."""
-    day = results.manifest["reference_date"]
+    day = results.manifest.reference_date
     with as_it_was(study, results) as (past, _):
         if not (files := past.tables_in("exposures", day)):
             raise QisError(f"The run read no book for {day}.")

@@ -22,10 +22,13 @@ def write_scenario(study: Study, results: Results, name: str, values: Mapping[st
         raise QisError("Choose another name, of up to 40 small letters, digits and _.")
     if path.exists() or name in shipped("scenarios"):
         raise QisError(f"There is a scenario {name} already. Choose another name.")
-    base = manifest["scenario"]["name"]
+    base = manifest.scenario.name
     words = ", ".join(f"{key} at {json.dumps(value)}" for key, value in values.items())
-    stated = {"extends": manifest["scenario_file"] or base, "description": f"{base}, with {words}"}
-    stated |= values
+    stated: dict[str, object] = {
+        "extends": manifest.scenario_file or base,
+        "description": f"{base}, with {words}",
+        **values,
+    }
     if _FLOOR in values:  # no step of the phase-in lies above its end
         steps = recorded_scenario(manifest).parameters["output_floor"]["phase_in"]["value"]
         stated[_PHASE_IN] = [min(step, values[_FLOOR]) for step in steps]

@@ -1,14 +1,14 @@
 """Finds the files that have changed since a run's results were computed."""
 
 from pathlib import Path
-from typing import Any
 
 from qis.errors import QisError
 from qis.intake.reading.limits import limits
+from qis.rules.manifest import ReleaseManifest, RunManifest
 from qis.rules.parameters import shipped, walk
 from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
 from qis.rules.topics import topics
-from qis.store.results import Results, with_its_definitions
+from qis.store.results import MANIFEST, Results, read_manifest, with_its_definitions
 from qis.study.files import sha256_of
 from qis.study.study import Study
 
@@ -26,17 +26,17 @@ def changed_since(results: Results, study: Study, scenario: str | None) -> list[
 def has_older_release(results: Results) -> bool:
     """Whether the release of this date and scenario was made from another run."""
     study, (day, name) = results.folder.parents[2], results.folder.parts[-2:]
-    release = Results(study / "release" / day / name)
+    release = study / "release" / day / name
     try:
-        return bool(release.manifest["run"] != results.manifest["run"])
-    except QisError:
-        return False
+        return read_manifest(release, ReleaseManifest).run != results.manifest.run
+    except QisError:  # a release whose manifest is damaged needs renewing too
+        return (release / MANIFEST).exists()
 
 
-def _changed_files(manifest: dict[str, Any], study: Study) -> list[str]:
-    was = {entry["file"]: entry["sha256"] for entry in manifest["study_files"] + manifest["inputs"]}
+def _changed_files(manifest: RunManifest, study: Study) -> list[str]:
+    was = {entry.file: entry.sha256 for entry in (*manifest.study_files, *manifest.inputs)}
     now, scenario = study.settings_files() | study.files_in("inbox"), recorded_scenario(manifest)
-    days = [*manifest["trend_dates"], *filter(None, [manifest.get("revised_from")])]
+    days = [*manifest.trend_dates, *filter(None, [manifest.revised_from])]
     for topic in filter(scenario.applies, topics()):
         for day in days if topic.dated else [None]:
             now |= study.tables_in(topic.folder, day) if topic.folder else {}
@@ -53,17 +53,17 @@ def _is_too_large(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > limits()["file_bytes"]
 
 
-def _changed_scenario(manifest: dict[str, Any], study: Study, named: str | None) -> list[str]:
+def _changed_scenario(manifest: RunManifest, study: Study, named: str | None) -> list[str]:
     """The scenario's file, in a list, if it has changed.
 
     The resolved values are compared, since the file may extend others. A file that is gone does not
     count as changed.
     """
     here = named and named not in shipped("scenarios") and Path(named).is_file()
-    file, beside = (named, Path()) if here else (manifest["scenario_file"], study.folder)
+    file, beside = (named, Path()) if here else (manifest.scenario_file, study.folder)
     if not file or not (beside / file).is_file():
         return []
-    roles = list(manifest["rulebooks"])
+    roles = list(manifest.rulebooks)
     try:
         now = _resolved_values(load_scenario(file, beside), roles)
     except QisError:

@@ -85,18 +85,16 @@ class Trial:
     @cached_property
     def series(self) -> ReferenceDates:
         manifest, store = self.results.manifest, self.study.store
-        read = [entry["sha256"] for entry in manifest["inputs"]]
+        read = [entry.sha256 for entry in manifest.inputs]
         files = store.inbox()
         files = files[files["file_hash"].isin(read) | files["file_hash"].isna()]
-        return ReferenceDates.of(
-            self.study, files, manifest["reference_date"], manifest.get("revised_from")
-        )
+        return ReferenceDates.of(self.study, files, manifest.reference_date, manifest.revised_from)
 
     def under(self, corrections: Sequence[Correction]) -> Outcome:
         """The outcome with these corrections in place of the run's."""
-        sides = [c.record() for c in corrections], self.results.manifest["corrections"]
+        sides = [c.record() for c in corrections], self.results.manifest.corrections
         now, then = ({tuple(sorted(record.items())) for record in side} for side in sides)
-        banks = {dict(record)["bank_id"] for record in now ^ then}
+        banks = {str(dict(record)["bank_id"]) for record in now ^ then}
         return self.changed(self.as_run, banks, corrections)
 
     def changed(
@@ -113,7 +111,7 @@ class Trial:
 
     def _period(self, banks: set[str], corrections: Sequence[Correction]) -> Period:
         """The checked inputs of these banks on the run's date, under the corrections."""
-        whole, day = self.series, self.results.manifest["reference_date"]
+        whole, day = self.series, self.results.manifest.reference_date
         inputs = self.as_run.inputs[self.as_run.inputs["bank_id"].isin(banks)]
         facts = whole.facts[whole.facts["bank_id"].isin(banks)]
         before, after = _supplied(inputs)
@@ -139,6 +137,7 @@ class Trial:
         found = self.as_run.findings
         on_peers = [name for name, rule in rules().items() if "outlier(" in (rule.when or "")]
         of_topics = found["file"].str.startswith(tuple(f"{f}/" for f in topic_folders()), na=False)
+        of_topics |= found["file"].isna() & found["rule"].isin(self.results.manifest.topic_findings)
         return found[found["rule"].isin([*on_peers, "book_differs"]) | of_topics]
 
 

@@ -16,6 +16,7 @@ from qis.execution.local import LocalWorkers
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.figure import Values
+from qis.rules.manifest import Calibration, Sweep
 from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.topics import topics
 from qis.rules.variation import Setting, grid_of, require_fitting, unit_of, varied
@@ -45,7 +46,7 @@ def sweep(
 ) -> pd.DataFrame:
     require_closed(results.folder)
     table = sweep_table(study, results, axes, workers)
-    asked = {"parameters": swept_parameters(table)}
+    asked = Sweep(parameters=swept_parameters(table), tables=["sweep"])
     add_analysis(study, results, "sweep", asked, {"sweep": table}, report)
     return table
 
@@ -106,7 +107,8 @@ def calibrate(study: Study, results: Results, target: Target, report: bool) -> p
         "calibration": table,
         "calibration_curve": pd.DataFrame({"value": values, "figure": figures}),
     }
-    add_analysis(study, results, "calibration", asked, tables, report)
+    analysis = Calibration.model_validate(asked | {"tables": list(tables)})
+    add_analysis(study, results, "calibration", analysis, tables, report)
     return table
 
 
@@ -142,7 +144,7 @@ def _jobs(
     Inputs are prepared again only for each setting of the parameters that act before the engine.
     """
     outer = [name for name in points if _acts_before_the_engine(name)]
-    length = max(1, _CELLS_PER_JOB // results.manifest["banks"]["sent"])
+    length = max(1, _CELLS_PER_JOB // results.manifest.banks.sent)
     for settings, inner in _by_setting(points, outer):
         chosen = varied(scenario, settings)
         inputs = (

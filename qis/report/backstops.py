@@ -16,7 +16,7 @@ def floor_blocks(view: View) -> Iterator[Block]:
         "All other reforms apply in full in every year, but for any transitional relief on books. "
         "The floor is counted before the leverage ratio."
     )
-    if view.manifest["scenario"]["parameters"]["output_floor"]["transitional_base"]["value"]:
+    if view.manifest.scenario.parameters["output_floor"]["transitional_base"]["value"]:
         last = view.rows("floor_phase_in")["year"].astype(int).max()
         yield (
             f"Before {last} the floor applies to standardised RWA after transitional relief, and "

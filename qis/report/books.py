@@ -6,7 +6,7 @@ from qis.report.view import Block, Grid, View, number, words
 
 
 def book_blocks(view: View) -> Iterator[Block]:
-    names = {b: p["value"] for b, p in view.manifest["scenario"]["parameters"]["books"].items()}
+    names = {b: p["value"] for b, p in view.manifest.scenario.parameters["books"].items()}
     banks = view.rows("book_banks", basis="current")
     yield (
         f"{banks['n_exposures'].sum():,.0f} exposures of {banks['bank_id'].count():,} bank(s) are "
@@ -15,7 +15,7 @@ def book_blocks(view: View) -> Iterator[Block]:
         f"{number(banks['rejected_drawn'].sum() / 1e6)} "
         "million drawn, are rejected and have no weight."
     )
-    unit = f"{view.manifest['currency']} million"
+    unit = f"{view.manifest.currency} million"
     sums = view.frames["book_totals"].pivot_table(["ead", "rwa"], "exposure_class", "basis", "sum")
     headings = ["", *(f"{figure.upper()}, {basis}" for figure, basis in sums.columns)]
     rows = [[words(name), *(number(v / 1e6) for v in row)] for name, *row in sums.itertuples()]

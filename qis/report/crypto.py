@@ -6,6 +6,7 @@ from functools import partial
 from qis.report import charts
 from qis.report.canvas import Chart
 from qis.report.view import Block, View
+from qis.rules.manifest import RunManifest
 from qis.rules.parameters import Tree
 from qis.rules.table_types import ALL_BANKS
 
@@ -21,7 +22,8 @@ _UNCONFIRMED = (
 
 
 def crypto_blocks(view: View) -> Iterator[Block]:
-    rules = view.manifest.get("rulebooks", {}).get("crypto", {}).get("rules", {})
+    rulebooks = view.manifest.rulebooks if isinstance(view.manifest, RunManifest) else {}
+    rules = rulebooks["crypto"].rules if "crypto" in rulebooks else {}
     yield "The impact counts only RWA beyond those that banks already report."
     if rules:
         yield _UNCONFIRMED if "limit" in rules else _CONSULTATION

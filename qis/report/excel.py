@@ -1,12 +1,12 @@
 """All of a run's tables in one workbook."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from qis.report.workbook import NUMBER_FORMATS, SYNTHETIC, Field, Workbook
-from qis.rules.findings import growth_included
+from qis.rules.manifest import Manifest, ReleaseManifest
 from qis.rules.table_types import UNITS, Column
 from qis.rules.tables import tables, users_columns, users_name
 
@@ -23,15 +23,15 @@ class Cover(NamedTuple):
     currency: str
 
     @classmethod
-    def of(cls, manifest: dict[str, Any]) -> "Cover":
-        day, scenario = manifest["reference_date"], manifest["scenario"]["name"]
-        about = [f"{day}, scenario {scenario}, amounts in {manifest['currency']}."]
-        about += [f"Figures are {growth}."] if (growth := growth_included(manifest)) else []
-        is_released = "disclosure" in manifest
+    def of(cls, manifest: Manifest) -> "Cover":
+        day, scenario = manifest.reference_date, manifest.scenario.name
+        about = [f"{day}, scenario {scenario}, amounts in {manifest.currency}."]
+        about += [f"Figures are {growth}."] if (growth := manifest.growth_included()) else []
+        is_released = isinstance(manifest, ReleaseManifest)
         about += ["Released after disclosure control." if is_released else "Confidential."]
-        if manifest["synthetic"]:
+        if manifest.synthetic:
             about.append(SYNTHETIC)
-        return cls(manifest["title"], " ".join(about), manifest["currency"])
+        return cls(manifest.title, " ".join(about), manifest.currency)
 
 
 def tables_workbook(frames: dict[str, pd.DataFrame], cover: Cover) -> bytes:

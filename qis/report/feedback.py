@@ -14,6 +14,7 @@ import pandas as pd
 from qis.report.workbook import NUMBER_FORMATS, SYNTHETIC, Field, Workbook
 from qis.rules.findings import SEVERITIES, rules
 from qis.rules.items import items
+from qis.rules.manifest import Manifest
 
 _PLACE = {"file": Field("File", 30), "sheet": Field("Sheet", 16), "cell": Field("Cell", 7)}
 _FINDINGS = {
@@ -50,7 +51,7 @@ class Letter(NamedTuple):
         return hashlib.sha256(repr(self).encode(errors="backslashreplace")).hexdigest()
 
 
-def letters(tables: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> list[Letter]:
+def letters(tables: dict[str, pd.DataFrame], manifest: Manifest) -> list[Letter]:
     """The contents of each bank's workbook. A bank whose file may be another's gets none."""
     inputs = tables["inputs"]
     sent = inputs[inputs["source"] == "bank"]
@@ -63,8 +64,8 @@ def letters(tables: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> list[L
     findings = _rows_by_bank(_for_banks(tables["findings"], sent), list(_FINDINGS))
     in_doubt = tables["findings"].query("rule == 'another_bank'")["bank_id"]
     banks = sorted({*tables["banks"]["bank_id"], *findings} - set(in_doubt))
-    subtitle = f"Reference date {manifest['reference_date']}. "
-    subtitle += SYNTHETIC if manifest["synthetic"] else "Confidential."
+    subtitle = f"Reference date {manifest.reference_date}. "
+    subtitle += SYNTHETIC if manifest.synthetic else "Confidential."
     return [
         Letter(file, f"Feedback for {bank}", subtitle, findings[bank], by_bank[bank])
         for bank, file in file_names(banks).items()

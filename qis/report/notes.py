@@ -5,6 +5,7 @@ from typing import Any
 
 from qis.report.view import FEWER, Block, Grid, Section, View
 from qis.rules.findings import place_of, show
+from qis.rules.manifest import ReleaseManifest
 from qis.rules.parameters import Tree, walk
 from qis.rules.table_types import dimensions
 from qis.rules.topics import topics
@@ -108,12 +109,13 @@ def _method(view: View) -> Iterator[Block]:
         "Group 1 banks are large and internationally active; all others are in Group 2. Ratios of "
         "groups are weighted averages. A missing figure is never taken as zero without a finding."
     )
-    if control := view.manifest.get("disclosure"):
+    if isinstance(view.manifest, ReleaseManifest):
+        control = view.manifest.disclosure
         yield (
-            f"A figure is suppressed (×) if fewer than {control['min_banks']} banks stand "
+            f"A figure is suppressed (×) if fewer than {control.min_banks} banks stand "
             "behind it, "
-            f"or if the largest {control['dominance_banks']} make up more than "
-            f"{100 * control['dominance_share']:g}% of it. Further figures are suppressed so that "
+            f"or if the largest {control.dominance_banks} make up more than "
+            f"{100 * control.dominance_share:g}% of it. Further figures are suppressed so that "
             "none of these follows from the rest, and an audit by linear programming "
             "confirms that. "
             "It covers this release together with the study's earlier final ones. "
@@ -126,7 +128,7 @@ def _method(view: View) -> Iterator[Block]:
             yield from topic.notes
         else:
             unused |= set(topic.declares("parameters"))
-    tree = view.manifest["scenario"]["parameters"]
+    tree = view.manifest.scenario.parameters
     yield _parameters({name: section for name, section in tree.items() if name not in unused})
 
 

@@ -15,7 +15,7 @@ def own_table_blocks(view: View) -> Iterator[Block]:
     for table in tables().values():
         if not table.is_own or table.name not in view.frames:
             continue
-        if not table.throughout or len(view.manifest["trend_dates"]) > 1:
+        if not table.throughout or len(view.manifest.trend_dates) > 1:
             yield _grid(view, table) or f"{table.title}: no bank has all that this table needs."
 
 

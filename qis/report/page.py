@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
-from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
@@ -16,7 +15,7 @@ from qis.report.sections import result_sections
 from qis.report.summary import headline, summary
 from qis.report.view import Grid, Section, View, long_date
 from qis.report.workbook import SYNTHETIC
-from qis.rules.findings import growth_included
+from qis.rules.manifest import Calibration, Manifest, ReleaseManifest, Sweep
 from qis.rules.tables import users_name
 
 CONFIDENTIAL = "Confidential."
@@ -44,16 +43,16 @@ class Page:
 
 
 def report_page(
-    frames: dict[str, pd.DataFrame], manifest: dict[str, Any], left_out: Collection[str] = ()
+    frames: dict[str, pd.DataFrame], manifest: Manifest, left_out: Collection[str] = ()
 ) -> Page:
-    view, scenario = View(frames, manifest), manifest["scenario"]
+    view, scenario = View(frames, manifest), manifest.scenario
     return Page(
-        manifest["title"],
+        manifest.title,
         _subtitle(manifest),
         list(_drop_left_out(left_out, [*result_sections(view), *note_sections(view)])),
-        f"Computed with qis {manifest['versions']['qis']}, run {manifest['run']}.",
+        f"Computed with qis {manifest.versions.qis}, run {manifest.run}.",
         _notices(manifest),
-        f"Scenario {scenario['name']}: {scenario['description']}",
+        f"Scenario {scenario.name}: {scenario.description}",
         " ".join(summary(view)),
         headline(view),
         view.released,
@@ -82,12 +81,13 @@ def page_files(page: Page, rendered: Mapping[str, Rendered]) -> dict[str, bytes]
 
 
 def analysis_figures(
-    name: str, frames: dict[str, pd.DataFrame], manifest: dict[str, Any]
+    analysis: Sweep | Calibration, frames: dict[str, pd.DataFrame], manifest: Manifest
 ) -> dict[str, bytes]:
     """The chart of a sweep or a calibration, without the whole report."""
-    chart = {"sweep": sweep_chart, "calibration": calibration_chart}[name](
-        frames, manifest["analyses"][name]
-    )
+    if isinstance(analysis, Sweep):
+        chart = sweep_chart(frames, analysis)
+    else:
+        chart = calibration_chart(frames, analysis)
     footer = f"{_subtitle(manifest)}. {_notices(manifest)}"
     return _figure_files({chart.name: render(chart, footer)})
 
@@ -100,15 +100,15 @@ def _figure_files(rendered: Mapping[str, Rendered]) -> dict[str, bytes]:
     }
 
 
-def _subtitle(manifest: dict[str, Any]) -> str:
-    dated = f"Results based on data as of {long_date(manifest['reference_date'])}"
-    return ", ".join(filter(None, [dated, growth_included(manifest, long_date)]))
+def _subtitle(manifest: Manifest) -> str:
+    dated = f"Results based on data as of {long_date(manifest.reference_date)}"
+    return ", ".join(filter(None, [dated, manifest.growth_included(long_date)]))
 
 
-def _notices(manifest: dict[str, Any]) -> str:
+def _notices(manifest: Manifest) -> str:
     """The notices that the data is synthetic, or confidential, where they apply."""
-    notices = [SYNTHETIC] if manifest["synthetic"] else []
-    if "disclosure" not in manifest:
+    notices = [SYNTHETIC] if manifest.synthetic else []
+    if not isinstance(manifest, ReleaseManifest):
         notices.append(CONFIDENTIAL)
     return " ".join(notices)
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from qis.report import charts
 from qis.report.canvas import Chart
 from qis.report.view import MAIN, OF_MRC, Block, Grid, View, number
+from qis.rules.manifest import Calibration, RunManifest, Sweep
 from qis.rules.table_types import ALL_BANKS
 from qis.rules.tables import tables
 
@@ -32,26 +32,26 @@ def question_blocks(view: View) -> Iterator[Block]:
         ["component"],
         bank_group=ALL_BANKS,
     )
-    if view.released:
+    if not isinstance(view.manifest, RunManifest):  # the rest is confidential
         return
     yield from _intervals(view)
     yield from _influence(view)
-    analyses = view.manifest["analyses"]
-    if "sweep" in analyses:
-        yield sweep_chart(view.frames, analyses["sweep"])
-    if "calibration" in analyses:
-        yield calibration_chart(view.frames, analyses["calibration"])
-    if not analyses:
+    analyses = view.manifest.analyses
+    if analyses.sweep:
+        yield sweep_chart(view.frames, analyses.sweep)
+    if analyses.calibration:
+        yield calibration_chart(view.frames, analyses.calibration)
+    if not analyses.tables:
         yield "qis sweep and qis calibrate add the impact under other parameters to this section."
 
 
-def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) -> Chart:
+def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Sweep) -> Chart:
     """The chart of the total impact in a sweep.
 
     The parameter with the most values runs along the axis. There is a line for each group or, with
     further parameters, for each of their settings.
     """
-    table, names = frames["sweep"], asked["parameters"]
+    table, names = frames["sweep"], asked.parameters
     along = max(names, key=lambda name: table[name].nunique())
     others = [name for name in names if name != along]
     lines = {group: table[table["bank_group"] == group] for group in MAIN}
@@ -70,14 +70,14 @@ def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) ->
     return Chart("sweep", "The total impact under other parameters", OF_MRC, "sweep", draw, note)
 
 
-def calibration_chart(frames: Mapping[str, pd.DataFrame], asked: Mapping[str, Any]) -> Chart:
+def calibration_chart(frames: Mapping[str, pd.DataFrame], asked: Calibration) -> Chart:
     answers, curve = frames["calibration"], frames["calibration_curve"].set_index("value")["figure"]
     marks = answers[["low", "high"]].dropna().to_numpy().ravel().tolist()
-    lines, target = {asked["bank_group"]: curve}, asked["target"]
-    draw = partial(charts.curves, lines=lines, along=asked["parameter"], target=target, marks=marks)
+    lines, target = {asked.bank_group: curve}, asked.target
+    draw = partial(charts.curves, lines=lines, along=asked.parameter, target=target, marks=marks)
     title = f"Calibration to a target of {target:g}"
-    meaning = tables()["sweep"].declared(asked["figure"])[1].meaning.removesuffix(".")
-    unit = f"{meaning} ({asked['figure']})"
+    meaning = tables()["sweep"].declared(asked.figure)[1].meaning.removesuffix(".")
+    unit = f"{meaning} ({asked.figure})"
     return Chart("calibration", title, unit, "calibration", draw, " ".join(answers["message"]))
 
 

@@ -36,7 +36,7 @@ def result_sections(view: View) -> Iterator[Section]:
     yield from (topic_section(view, topic) for topic in view.topics)
     if of_study := list(own_table_blocks(view)):
         yield Section("The study's own tables", of_study)
-    if len(view.manifest["trend_dates"]) > 1:
+    if len(view.manifest.trend_dates) > 1:
         yield Section("Trends", list(trend_blocks(view)))
 
 

@@ -36,18 +36,17 @@ def _rwa_change(view: View) -> float:
 
 
 def summary(view: View) -> Iterator[str]:
-    banks = view.manifest["banks"]
-    if view.observed:
+    banks = view.manifest.banks
+    if later := view.manifest.revised_from:
         yield (
-            f"The revised figures are those of {long_date(view.manifest['revised_from'])}, "
+            f"The revised figures are those of {long_date(later)}, "
             "so every change includes growth between the dates as well as the reform."
         )
-    if (view.observed or not banks["in_sample"]) and not math.isnan(rwa := _rwa_change(view)):
+    if (view.observed or not banks.in_sample) and not math.isnan(rwa := _rwa_change(view)):
         count = view.figure("rwa_impact", "n_banks", component="total")
         yield f"Risk-weighted assets change by {number(rwa, True)}% at {count:,.0f} banks."
     yield (
-        f"Of {banks['sent']:,} banks that sent data, {banks['in_sample']:,} are in the cumulative "
-        "sample."
+        f"Of {banks.sent:,} banks that sent data, {banks.in_sample:,} are in the cumulative sample."
     )
     current, revised = (
         view.figure("mrc", "mrc", basis=b) / view.divisor for b in ("current", "revised")

@@ -20,7 +20,7 @@ def swiss_blocks(view: View) -> Iterator[Block]:
     )
     if view.released:
         return
-    unit, rows = f"{view.manifest['currency']} million", view.frames["swiss_requirements"]
+    unit, rows = f"{view.manifest.currency} million", view.frames["swiss_requirements"]
     short = View({"swiss_requirements": rows[rows["shortfall"] > 0]})
     headings = {
         "required_ratio": "Ratio, %",

@@ -12,6 +12,7 @@ import pandas as pd
 from qis.capital.jurisdiction import Jurisdiction, jurisdiction_of
 from qis.report.canvas import Chart
 from qis.report.coverage import shown_components
+from qis.rules.manifest import Manifest, ReleaseManifest
 from qis.rules.scenario import recorded_scenario
 from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
 from qis.rules.tables import tables
@@ -60,15 +61,20 @@ class View:
     """
 
     def __init__(
-        self, frames: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any] | None = None
+        self, frames: Mapping[str, pd.DataFrame], manifest: Manifest | None = None
     ) -> None:
-        self.frames, self.manifest = frames, manifest or {}
-        self.released = "disclosure" in self.manifest
-        self.observed = bool(self.manifest.get("revised_from"))
+        self.frames, self._manifest = frames, manifest
+        self.released = isinstance(manifest, ReleaseManifest)
+        self.observed = bool(manifest and manifest.revised_from)
         size = self.figure("mrc", "mrc", basis="current") if manifest else 0
         self.divisor = 1e6 if size < _BILLIONS_FROM else 1e9
         scale = "billion" if self.divisor == 1e9 else "million"
-        self.money = f"{manifest['currency']} {scale}" if manifest else "Millions"
+        self.money = f"{manifest.currency} {scale}" if manifest else "Millions"
+
+    @property
+    def manifest(self) -> Manifest:
+        assert self._manifest, "The tables of a command outside a study have no manifest."
+        return self._manifest
 
     @property
     def topics(self) -> list[Topic]:
@@ -77,7 +83,7 @@ class View:
 
     @cached_property
     def jurisdiction(self) -> Jurisdiction:
-        return jurisdiction_of(recorded_scenario({"rulebooks": {}, **self.manifest}))
+        return jurisdiction_of(recorded_scenario(self.manifest))
 
     def rows(self, table: str, **keys: object) -> pd.DataFrame:
         """The rows of a table that have these keys. A key may be given a list of codes."""

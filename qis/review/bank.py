@@ -35,7 +35,7 @@ def bank_page(state: Round, form: Form) -> Page:
     shown = [name for name in (*_MAIN, *own_figures().formulas) if name in numbers]
     values = {
         "bank": records(banks.loc[[bank]].reset_index())[0],
-        "waterfall": _waterfall(row, state.results.manifest["currency"]),
+        "waterfall": _waterfall(row, state.results.manifest.currency),
         "dates": list(history.index),
         "figures": [
             _figure_row(name, history, peers.drop(bank, errors="ignore")) for name in shown

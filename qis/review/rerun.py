@@ -23,9 +23,9 @@ class Rerun:
     def start(self, folder: Path, like: Results) -> None:
         """Start a run in a thread, with the date, scenario and report of the results `like`."""
         manifest, has_report = like.manifest, (like.folder / "report.html").exists()
-        file, name = manifest["scenario_file"], manifest["scenario"]["name"]
-        scenario, later = str(folder / file) if file else name, manifest.get("revised_from")
-        request = Request(manifest["reference_date"], [scenario], None, has_report, later)
+        file, name = manifest.scenario_file, manifest.scenario.name
+        scenario, later = str(folder / file) if file else name, manifest.revised_from
+        request = Request(manifest.reference_date, [scenario], None, has_report, later)
         self.steps, self.failure = {}, ""
         self._thread = threading.Thread(target=self._run, args=(folder, request), daemon=True)
         self._thread.start()

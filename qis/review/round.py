@@ -31,7 +31,7 @@ class Round:
 
     @property
     def day(self) -> str:
-        return str(self.results.manifest["reference_date"])
+        return self.results.manifest.reference_date
 
     @cached_property
     def topics(self) -> list[Topic]:
@@ -94,10 +94,10 @@ class Rounds:
     def current(self) -> Round:
         study = Study.at(self.folder)
         results = study.results(self.date, self.scenario)
-        state = results.manifest["run"], state_of_inputs(self.folder)
+        state = results.manifest.run, state_of_inputs(self.folder)
         if self._kept is None or self._kept[0] != state:
             last = self._kept[1].trial if self._kept else None
-            is_same_run = last is not None and last.results.manifest["run"] == state[0]
+            is_same_run = last is not None and last.results.manifest.run == state[0]
             self._kept = (
                 state,
                 Round(study, last if last and is_same_run else Trial(study, results)),

@@ -71,9 +71,9 @@ class Definitions(NamedTuple):
     files: tuple[tuple[str, str], ...] = ()  # each with its text
 
     @classmethod
-    def recorded(cls, manifest: Tree) -> "Definitions":
-        """The definitions that a run's manifest recorded."""
-        return cls(tuple(manifest.get("definitions", {}).items()))
+    def recorded(cls, texts: Mapping[str, str]) -> "Definitions":
+        """The definitions that a run or a final release recorded, as texts by file."""
+        return cls(tuple(texts.items()))
 
     @contextmanager
     def in_force(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """Findings: every error, warning and note, worded once in schemas/findings."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from string import Formatter
 from typing import Any, Literal, NamedTuple
@@ -135,12 +135,6 @@ def show(value: Any, style: str | None) -> str:
     if style == "percent":
         return f"{100 * value:,.2f}%"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e21 else f"{value:.4g}"
-
-
-def growth_included(manifest: Mapping[str, object], worded: Callable[[str], str] = str) -> str:
-    """The warning, for every output, that an observed reform also includes the banks' growth."""
-    later = worded(str(day)) if (day := manifest.get("revised_from")) else ""
-    return f"revised as reported for {later}; growth between the dates is included" if later else ""
 
 
 def findings_frame(findings: Iterable[Finding]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from qis.errors import QisError, UsageError
 from qis.figure import Figure
+from qis.rules.manifest import Manifest, RunManifest
 from qis.rules.own_parameters import OWN, own_parameters, with_own_section
 from qis.rules.parameters import (
     Figures,
@@ -222,15 +223,16 @@ def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
     return scenario
 
 
-def recorded_scenario(manifest: Tree) -> Scenario:
+def recorded_scenario(manifest: Manifest) -> Scenario:
     """The scenario as it was resolved for a run, whatever has become of its files.
 
     Parameters that qis has gained since then take their defaults.
     """
-    stated = manifest["scenario"]
-    parameters = completed(stated["parameters"], load_scenario("basel3").parameters)
-    rulebooks = {b: recorded_rulebook(r) for b, r in manifest["rulebooks"].items()}
-    scenario = Scenario.of(stated["name"], stated["description"], parameters)
+    stated = manifest.scenario
+    parameters = completed(stated.parameters, load_scenario("basel3").parameters)
+    records = manifest.rulebooks if isinstance(manifest, RunManifest) else {}
+    rulebooks = {role: recorded_rulebook(dict(record)) for role, record in records.items()}
+    scenario = Scenario.of(stated.name, stated.description, parameters)
     return scenario.model_copy(update={"own_rulebooks": rulebooks})
 
 

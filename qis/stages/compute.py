@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -18,6 +17,7 @@ from qis.execution.workers import Workers
 from qis.intake.periods import Period
 from qis.rules.findings import Finding, finding, findings_frame, rules, tally
 from qis.rules.items import items
+from qis.rules.manifest import RunManifest
 from qis.rules.scenario import Scenario, load_scenario
 from qis.rules.tables import own_figures, own_tables
 from qis.stages.manifest import manifest_of
@@ -48,17 +48,18 @@ def compute(
         require_closed(*(study.results_folder(series.dates[-1], s.name) for s in scenarios))
         for scenario in scenarios:
             tables, manifest = results_of(study, series, scenario, workers)
-            read = {entry["file"]: entry["sha256"] for entry in manifest["study_files"]}
+            read = {entry.file: entry.sha256 for entry in manifest.study_files}
             require_unchanged({name: study.path_of(name) for name in read}, before)
-            for name in (name for name in read if read[name]):
-                study.store.keep(study.path_of(name), read[name])
+            for name, sha256 in read.items():
+                if sha256:
+                    study.store.keep(study.path_of(name), sha256)
             folders.append(publish(study, tables, manifest, workers, report))
         return folders
 
 
 def results_of(
     study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
-) -> tuple[Tables, dict[str, Any]]:
+) -> tuple[Tables, RunManifest]:
     """A scenario's result tables, and their manifest."""
     periods, added = prepare_inputs(study, series, scenario, workers)
     step = Step(f"Computing {scenario.name}", sum(p.inputs["bank_id"].nunique() for p in periods))

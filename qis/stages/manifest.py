@@ -4,7 +4,6 @@ import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,6 +12,16 @@ from qis.intake.corrections import Correction
 from qis.intake.periods import Period
 from qis.rules.definitions import in_force
 from qis.rules.findings import SEVERITIES
+from qis.rules.manifest import (
+    Analyses,
+    BankCounts,
+    InboxFile,
+    RecordedFile,
+    RecordedRulebook,
+    RecordedScenario,
+    RunManifest,
+    Versions,
+)
 from qis.rules.scenario import Scenario
 from qis.rules.schemas import code_digest
 from qis.store.parquet import FORMAT_VERSION
@@ -33,51 +42,60 @@ def manifest_of(
     corrections: list[Correction],
     tables: dict[str, pd.DataFrame],
     workers: Workers,
-) -> dict[str, Any]:
+) -> RunManifest:
     now, severities = datetime.now(UTC), tables["findings"]["severity"]
     period, used = periods[-1], {file for p in periods for file in p.inputs["file"].unique()}
     read = study.settings_files() | {n: p for e in added.values() for n, p in e.files.items()}
     ignored = [str(f.file) for f in series.findings if f.rule == "misnamed_file"]
     read |= {name: study.path_of(name) for name in ignored}
-    return {
-        "format_version": FORMAT_VERSION,
-        "run": f"{now:%Y%m%dT%H%M%S.%f}Z",
-        "created": now.isoformat(timespec="seconds"),
-        "title": study.settings.title,
-        "synthetic": study.settings.synthetic,
-        "reference_date": period.day,
-        "revised_from": series.revised_from,
-        "trend_dates": [earlier.day for earlier in periods],
-        "inbox_dates": series.inbox_dates,
-        "currency": study.settings.currency,
-        "euro_rate": None if pd.isna(period.euro) else period.euro,
-        "banks": {
-            "sent": len(tables["banks"]),
-            "in_sample": int(tables["banks"]["in_sample"].sum()),
-        },
-        "findings": {severity: int((severities == severity).sum()) for severity in SEVERITIES},
-        "versions": {
-            "qis": version("basel-qis"),
-            "code": code_digest(),
-            "python": platform.python_version(),
+    return RunManifest(
+        format_version=FORMAT_VERSION,
+        run=f"{now:%Y%m%dT%H%M%S.%f}Z",
+        created=now.isoformat(timespec="seconds"),
+        title=study.settings.title,
+        synthetic=study.settings.synthetic,
+        reference_date=period.day,
+        revised_from=series.revised_from,
+        trend_dates=[earlier.day for earlier in periods],
+        inbox_dates=series.inbox_dates,
+        currency=study.settings.currency,
+        euro_rate=None if pd.isna(period.euro) else period.euro,
+        banks=BankCounts(
+            sent=len(tables["banks"]), in_sample=int(tables["banks"]["in_sample"].sum())
+        ),
+        findings={severity: int((severities == severity).sum()) for severity in SEVERITIES},
+        versions=Versions(
+            qis=version("basel-qis"),
+            code=code_digest(),
+            python=platform.python_version(),
             **{library: version(library) for library in _LIBRARIES},
+        ),
+        scenario=RecordedScenario(
+            name=scenario.name, description=scenario.description, parameters=scenario.parameters
+        ),
+        scenario_file=_relative_to_study(scenario.file, study) if scenario.file else None,
+        definitions=dict(in_force().files),
+        corrections=[correction.record() for correction in dict.fromkeys(corrections)],
+        rulebooks={
+            role: RecordedRulebook(**record)
+            for e in added.values()
+            for role, record in e.rulebooks.items()
         },
-        "scenario": {key: getattr(scenario, key) for key in ("name", "description", "parameters")},
-        "scenario_file": scenario.file and _relative_to_study(scenario.file, study),
-        "definitions": dict(in_force().files),
-        "corrections": [correction.record() for correction in dict.fromkeys(corrections)],
-        "rulebooks": {role: tree for e in added.values() for role, tree in e.rulebooks.items()},
-        "analyses": {},  # qis sweep and qis calibrate add theirs
-        "study_files": [{"file": n, "sha256": h} for n, h in study.digests(read, workers).items()],
-        "inputs": _inputs(series.files, used),
-    }
+        analyses=Analyses(),  # qis sweep and qis calibrate add theirs
+        study_files=[
+            RecordedFile(file=n, sha256=h) for n, h in study.digests(read, workers).items()
+        ],
+        inputs=_inputs(series.files, used),
+        topic_findings=sorted({f.rule for f in added[period.day].findings if not f.file}),
+        tables=[],  # they are named when they are written
+    )
 
 
-def _inputs(files: pd.DataFrame, used: set[str]) -> list[dict[str, Any]]:
+def _inputs(files: pd.DataFrame, used: set[str]) -> list[InboxFile]:
     """Every file of the inbox. `used` marks those that gave figures to this run."""
     rows = zip(files["file"], files["file_hash"].fillna(""), files["reading"], strict=True)
     return [
-        {"file": file, "sha256": sha256 or None, "reading": reading, "used": file in used}
+        InboxFile(file=file, sha256=sha256 or None, reading=reading, used=file in used)
         for file, sha256, reading in rows
     ]
 

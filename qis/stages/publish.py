@@ -2,12 +2,12 @@
 
 import shutil
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from qis.execution.workers import Workers
 from qis.report.feedback import letters
+from qis.rules.manifest import Calibration, RunManifest, Sweep
 from qis.stages.feedback import write_feedback
 from qis.store.atomic import link_or_copy, whole_folder, write_files
 from qis.store.permissions import private_folder
@@ -18,11 +18,11 @@ from qis.study.study import Study
 def publish(
     study: Study,
     tables: dict[str, pd.DataFrame],
-    manifest: dict[str, Any],
+    manifest: RunManifest,
     workers: Workers,
     report: bool,
 ) -> Path:
-    target = study.results_folder(manifest["reference_date"], manifest["scenario"]["name"])
+    target = study.results_folder(manifest.reference_date, manifest.scenario.name)
     with whole_folder(target, _archive_of(study, target)) as draft:
         write_results(draft, tables, manifest)
         folders = private_folder(draft / "feedback"), target / "feedback"
@@ -39,7 +39,7 @@ def add_analysis(
     study: Study,
     results: Results,
     name: str,
-    asked: dict[str, Any],
+    analysis: Sweep | Calibration,
     added: dict[str, pd.DataFrame],
     report: bool,
 ) -> None:
@@ -51,7 +51,8 @@ def add_analysis(
     from qis.stages.report import write_report
 
     was, folder = results.manifest, results.folder
-    manifest = was | {"analyses": was["analyses"] | {name: asked | {"tables": list(added)}}}
+    analyses = was.analyses.model_copy(update={name: analysis})
+    manifest = was.model_copy(update={"analyses": analyses})
     rewritten = (MANIFEST, *(f"{table}.parquet" for table in added), f"{name}.svg", f"{name}.png")
     with whole_folder(folder) as draft:
         shutil.copytree(
@@ -62,7 +63,7 @@ def add_analysis(
             dirs_exist_ok=True,
         )
         write_results(draft, added, manifest)
-        write_files(draft, analysis_figures(name, added, manifest))
+        write_files(draft, analysis_figures(analysis, added, manifest))
         if report:
             whole = Results(draft)
             tables = {table: whole.table(table) for table in whole.names}
@@ -73,4 +74,4 @@ def _archive_of(study: Study, target: Path) -> Path | None:
     """Where the results now at the target are kept once they are replaced."""
     if not (target / MANIFEST).exists():
         return None
-    return study.earlier_runs(target) / Path(Results(target).manifest["run"]).name
+    return study.earlier_runs(target) / Path(Results(target).manifest.run).name

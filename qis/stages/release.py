@@ -4,16 +4,17 @@ import math
 import re
 from collections.abc import Container
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from qis.analysis.difference import banks_that_differ
 from qis.disclosure.control import control_disclosure
-from qis.disclosure.joint import Published
 from qis.errors import QisError
 from qis.execution.progress import Step
 from qis.report.excel import Cover, tables_workbook
+from qis.rules.final_release import FinalRelease
+from qis.rules.manifest import DisclosureRecord, ReleaseManifest
 from qis.rules.parameters import walk
 from qis.rules.tables import own_tables
 from qis.rules.tables import tables as declared
@@ -21,16 +22,11 @@ from qis.stages.report import write_report
 from qis.store.atomic import whole_folder
 from qis.store.cache import fingerprint
 from qis.store.in_use import require_closed
-from qis.store.ledger import Final, Ledger
+from qis.store.ledger import Ledger
 from qis.store.parquet import write_frame
-from qis.store.results import Results, write_results
+from qis.store.results import Results, read_manifest, write_results
 from qis.study.study import Study
 
-# What the manifest of a release keeps. It names no bank and no file.
-_PUBLIC = (
-    "format_version", "run", "created", "title", "synthetic", "reference_date", "trend_dates",
-    "currency", "euro_rate", "banks", "findings", "versions", "scenario",
-)  # fmt: skip
 _ACCOUNT = "hidden_figures.xlsx"
 _SHORTEST_NAME = 4  # a shorter identifier, such as NA or 12, turns up in any text by chance
 
@@ -44,9 +40,7 @@ class Released(NamedTuple):
 def release(study: Study, date: str | None, scenario: str | None, final: bool = False) -> Released:
     results, rules = study.results(date, scenario), study.settings.disclosure
     with study.store.opened(), results.definitions.in_force():
-        manifest = {key: results.manifest[key] for key in _PUBLIC}
-        manifest["revised_from"] = results.manifest.get("revised_from")
-        _require_anonymous(manifest, results)
+        _require_anonymous(results)
         banks, place = results.table("banks_trend"), Path(*results.folder.parts[-2:])
         target, ledger = study.folder / "release" / place, Ledger(study.store.folder / "releases")
         require_closed(target, ledger.account(place))
@@ -54,24 +48,25 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         outcome = study.cache.reused(
             f"release/{place}",
             [fingerprint(banks), rules, results.definitions, list(earlier)],
-            lambda: control_disclosure(
-                banks, rules, [Published(*record) for record in earlier.values()]
-            ),
+            lambda: control_disclosure(banks, rules, list(earlier.values())),
         )
         step.advance()
         tables = dict(outcome.tables)
         if rules.tables is None or "data_quality" in rules.tables:
             tables["data_quality"] = results.table("data_quality").assign(suppressed=False)
-        manifest["disclosure"] = rules.model_dump() | outcome.summary | {"final": final}
+        control = DisclosureRecord.model_validate(
+            rules.model_dump() | outcome.summary | {"final": final}
+        )
+        manifest = results.manifest.for_release(control)
         few = _few_differing_banks(study, results, target, rules.min_banks)
         with whole_folder(target) as draft:
             write_results(draft, tables, manifest)
             write_report(
                 draft, tables, manifest, study.cache, _blank_unpublished_tables(results, tables)
             )
-            _write_account(ledger.account(place), outcome.account, manifest)
+            _write_account(ledger.account(place), outcome.account, Cover.of(results.manifest))
             if final:  # before it appears, so that nothing is ever published without a record
-                ledger.record(Final(banks, outcome.sums, results.definitions), draft)
+                ledger.record(FinalRelease(banks, outcome.sums, results.definitions), draft)
     return Released(target, ledger.account(place) / _ACCOUNT, few)
 
 
@@ -90,9 +85,8 @@ def _blank_unpublished_tables(
     return blank
 
 
-def _write_account(folder: Path, account: pd.DataFrame, manifest: dict[str, Any]) -> None:
+def _write_account(folder: Path, account: pd.DataFrame, cover: Cover) -> None:
     """Write the confidential account of hidden figures, as Parquet and as a workbook."""
-    cover = Cover.of({key: value for key, value in manifest.items() if key != "disclosure"})
     with whole_folder(folder) as draft:
         write_frame("hidden_figures", account, draft / "hidden_figures.parquet", {})
         (draft / _ACCOUNT).write_bytes(tables_workbook({"hidden_figures": account}, cover))
@@ -104,29 +98,29 @@ def _few_differing_banks(study: Study, results: Results, target: Path, min_banks
     If the replaced release was final, the audit has covered both, and no warning is needed.
     """
     try:
-        replaced = Results(target).manifest
+        replaced = read_manifest(target, ReleaseManifest)
         runs = map(Results, study.earlier_runs(results.folder).glob("[!.]*"))
-        before = next(run for run in runs if run.manifest["run"] == replaced["run"]).table("banks")
+        before = next(run for run in runs if run.manifest.run == replaced.run).table("banks")
     except (QisError, StopIteration):
         return []
     apart = banks_that_differ(before, results.table("banks"))
-    return apart if len(apart) < min_banks and not replaced["disclosure"].get("final") else []
+    return apart if len(apart) < min_banks and not replaced.disclosure.final else []
 
 
-def _require_anonymous(manifest: dict[str, Any], results: Results) -> None:
+def _require_anonymous(results: Results) -> None:
     """Refuse a release whose texts name a bank or a file.
 
     The title, a scenario's texts and a study's tables go into the release as worded.
     """
-    scenario = manifest["scenario"]
-    sources = [parameter["source"] for _, parameter in walk(scenario["parameters"])]
-    texts = [manifest["title"], scenario["name"], scenario["description"], *sources]
+    manifest, scenario = results.manifest, results.manifest.scenario
+    sources = [parameter["source"] for _, parameter in walk(scenario.parameters)]
+    texts = [manifest.title, scenario.name, scenario.description, *sources]
     for table in own_tables().tables.values():
         texts += [table.title, table.meaning, *table.more_groups]
         texts += [column.meaning for column in table.columns.values()]
     words = "\n".join(texts)
     banks = results.table("banks_trend")
-    files = [PurePosixPath(entry["file"]).name for entry in results.manifest["inputs"]]
+    files = [PurePosixPath(entry.file).name for entry in manifest.inputs]
     for name in {*banks["bank_id"], *banks["name"].dropna(), *files}:
         distinctive = len(name) >= _SHORTEST_NAME and not re.fullmatch(r"(19|20)\d\d", name)
         if distinctive and re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", words):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from qis.execution.progress import Step
 from qis.report.canvas import Rendered, render
 from qis.report.excel import Cover, tables_workbook
 from qis.report.page import page_files, report_page
+from qis.rules.manifest import Manifest
 from qis.store.atomic import write_files
 from qis.store.cache import Cache, fingerprint
 
@@ -23,7 +24,7 @@ _SECONDS_PER_FIGURE, _SECONDS_PER_TABLE = 0.4, 0.05
 def write_report(
     folder: Path,
     tables: dict[str, pd.DataFrame],
-    manifest: dict[str, Any],
+    manifest: Manifest,
     cache: Cache,
     blank: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
@@ -38,7 +39,7 @@ def write_report(
     }
     for chart in page.charts:
         jobs[chart.name] = Job(render, (chart, page.caption), 1, _SECONDS_PER_FIGURE)
-    slot = [manifest["reference_date"], manifest["scenario"]["name"], page.released]
+    slot = [manifest.reference_date, manifest.scenario.name, page.released]
     made = _run_or_reuse(jobs, cache, str(slot))
     write_files(folder, {WORKBOOK: cast(bytes, made.pop(WORKBOOK))})
     write_files(folder, page_files(page, cast(dict[str, Rendered], made)))

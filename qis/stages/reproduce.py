@@ -49,11 +49,13 @@ def _recompute_and_compare(study: Study, original: Results, out: Path | None) ->
     with as_it_was(study, original) as (past, series):
         tables, manifest = results_of(past, series, recorded_scenario(was), LocalWorkers())
     if out:
-        write_results(private_folder(out), tables, manifest | {"reproduces": was["run"]})
+        write_results(
+            private_folder(out), tables, manifest.model_copy(update={"reproduces": was.run})
+        )
 
-    same_code = was["versions"]["code"] == manifest["versions"]["code"]
+    same_code = was.versions.code == manifest.versions.code
     not_compared = [] if same_code else list(_OF_FINDINGS)
-    not_compared += [name for analysis in was["analyses"].values() for name in analysis["tables"]]
+    not_compared += was.analyses.tables
     differing, is_identical = [], True
     for name in (name for name in original.names if name not in not_compared):
         pair = _comparable(name, original.arrow(name), tables.get(name), same_code)
@@ -105,15 +107,15 @@ def _tables_agree(old: pa.Table, new: pa.Table) -> bool:
 def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, ReferenceDates]]:
     """Provide a temporary copy of the study, and its dates and facts, as that run found them."""
     was, files = original.manifest, study.store.files()
-    files = files[files["reading"].isin([entry["reading"] for entry in was["inputs"]])]
-    if len(files) < len(was["inputs"]):
+    files = files[files["reading"].isin([entry.reading for entry in was.inputs])]
+    if len(files) < len(was.inputs):
         raise QisError(f"{study.store.folder} no longer holds all that this run read.")
     with study.store.opened(), scratch_folder(study.store.folder / ".past") as scratch:
         past = _restore_study(study, original, scratch)
         yield (
             past,
             ReferenceDates.of(
-                past, files.sort_values("file"), was["reference_date"], was.get("revised_from")
+                past, files.sort_values("file"), was.reference_date, was.revised_from
             ),
         )
 
@@ -121,7 +123,7 @@ def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, Referenc
 def _run_by_id(study: Study, run: str) -> Results:
     places = ((study.folder, "results/*/[!.]*"), (study.store.folder, "runs/*/*/[!.]*"))
     found = (path for root, pattern in places for path in root.glob(f"{pattern}/{MANIFEST}"))
-    runs = {results.manifest["run"]: results for results in (Results(p.parent) for p in found)}
+    runs = {results.manifest.run: results for results in (Results(p.parent) for p in found)}
     if run not in runs:
         raise UsageError(
             f"There is no run '{run}'. The latest are: {', '.join(sorted(runs)[-5:])}."
@@ -131,9 +133,11 @@ def _run_by_id(study: Study, run: str) -> Results:
 
 def _restore_study(study: Study, original: Results, folder: Path) -> Study:
     """Restore the supervisor's files of a past run into a folder, and open it as a study."""
-    for entry in (entry for entry in original.manifest["study_files"] if entry["sha256"]):
-        kept, path = study.store.kept(entry["sha256"]), (folder / entry["file"]).resolve()
-        if sha256_of(kept) != entry["sha256"] or not path.is_relative_to(folder.resolve()):
-            raise QisError(f"The store's copy of {entry['file']} is missing or damaged: {kept}.")
+    for entry in original.manifest.study_files:
+        if not entry.sha256:
+            continue
+        kept, path = study.store.kept(entry.sha256), (folder / entry.file).resolve()
+        if sha256_of(kept) != entry.sha256 or not path.is_relative_to(folder.resolve()):
+            raise QisError(f"The store's copy of {entry.file} is missing or damaged: {kept}.")
         link_or_copy(kept, private_folder(path.parent) / path.name)
     return Study(folder, study.store.folder)

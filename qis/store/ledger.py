@@ -5,24 +5,19 @@ import json
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 
 from qis.errors import QisError
 from qis.rules.definitions import Definitions
+from qis.rules.final_release import FinalRelease
+from qis.rules.manifest import ReleaseManifest
 from qis.store.atomic import whole_folder
 from qis.store.parquet import FORMAT_VERSION, require_known_format
-from qis.store.results import Results
+from qis.store.results import read_manifest
 
 _RECORD = "record.json"
-
-
-class Final(NamedTuple):
-    banks: pd.DataFrame
-    sums: pd.DataFrame
-    definitions: Definitions
 
 
 @dataclass(frozen=True)
@@ -32,14 +27,15 @@ class Ledger:
     def account(self, place: Path) -> Path:
         return self.folder / "accounts" / place
 
-    def finals(self) -> dict[str, Final]:
+    def finals(self) -> dict[str, FinalRelease]:
         """The final releases, in the order in which they were made."""
         return {path.name: _read(path) for path in sorted(self.folder.glob("final/[!.]*"))}
 
-    def record(self, final: Final, release: Path) -> None:
+    def record(self, final: FinalRelease, release: Path) -> None:
         """Record a final release. The same figures of the same run are recorded once."""
         sums = final.sums.assign(rows=final.sums["rows"].map(list)).to_json()
-        digest = hashlib.sha256(f"{Results(release).manifest['run']}{sums}".encode()).hexdigest()
+        run = read_manifest(release, ReleaseManifest).run
+        digest = hashlib.sha256(f"{run}{sums}".encode()).hexdigest()
         names = [path.name for path in self.folder.glob("final/[!.]*")]
         if any(name.endswith(digest[:12]) for name in names):
             return
@@ -54,7 +50,7 @@ class Ledger:
             shutil.copytree(release, draft / "published")
 
 
-def _read(folder: Path) -> Final:
+def _read(folder: Path) -> FinalRelease:
     try:
         record = json.loads((folder / _RECORD).read_bytes())
         require_known_format(record["format_version"], folder)
@@ -64,4 +60,4 @@ def _read(folder: Path) -> Final:
             f"{folder}, the record of a final release, is damaged. Restore it from a backup: "
             "without it, a new release could give a bank away."
         ) from None
-    return Final(banks, sums, Definitions.recorded(record))
+    return FinalRelease(banks, sums, Definitions.recorded(record.get("definitions", {})))

@@ -266,14 +266,14 @@ class Study:
         runs = [Results(path.parent) for path in found]
         if not runs:
             raise QisError(f"{self.folder} has no results yet. Run: qis run {self.folder}")
-        return max(runs, key=lambda results: results.manifest["run"])
+        return max(runs, key=lambda results: results.manifest.run)
 
     def _latest(self, days: list[str]) -> str:
         """The latest of these dates that the inbox still had in the last run.
 
         A date that has left the inbox was probably mistyped, and so is passed over.
         """
-        return max(set(days) & set(self.last_run().manifest["inbox_dates"]), default=days[-1])
+        return max(set(days) & set(self.last_run().manifest.inbox_dates), default=days[-1])
 
 
 def _folder_of(table: str) -> str:

@@ -9,8 +9,8 @@ from support import DAY, bank, command, computed, item_table, write_files
 import qis
 from qis.analysis.trend import banks_trend
 from qis.disclosure.control import control_disclosure
-from qis.disclosure.joint import Published
 from qis.rules.definitions import Definitions
+from qis.rules.final_release import FinalRelease
 from qis.rules.settings import Disclosure, Rounding
 
 pytestmark = pytest.mark.slow
@@ -82,7 +82,7 @@ def test_two_final_releases_give_no_bank_away(first, change):
     (before, earlier, _), after = first, LATER[change]()
     alone = control_disclosure(after, Disclosure())
     joint = control_disclosure(
-        after, Disclosure(), [Published(before, earlier.sums, Definitions())]
+        after, Disclosure(), [FinalRelease(before, earlier.sums, Definitions())]
     )
     assert recovered([earlier.tables, alone.tables], [before, after]) > 0
     assert recovered([earlier.tables, joint.tables], [before, after]) == 0
@@ -91,7 +91,9 @@ def test_two_final_releases_give_no_bank_away(first, change):
 
 def test_the_same_figures_can_be_released_again(first):
     frame, earlier, _ = first
-    again = control_disclosure(frame, Disclosure(), [Published(frame, earlier.sums, Definitions())])
+    again = control_disclosure(
+        frame, Disclosure(), [FinalRelease(frame, earlier.sums, Definitions())]
+    )
     assert amounts(again.tables).equals(amounts(earlier.tables))
 
 

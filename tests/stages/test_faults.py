@@ -233,7 +233,7 @@ def test_a_past_run_is_reproduced_after_everything_has_changed(tmp_path):
     past = shutil.copytree(
         qis.run_study(study, scenarios="s.toml", report=False)[0], tmp_path / "past"
     )
-    run = Study.at(study).results().manifest["run"]
+    run = Study.at(study).results().manifest.run
     write_files(
         study,
         inbox(1600, 5) | {"register.csv": "bank_id,country\nB0,FR\n", "s.toml": 'extends = "crr3"'},

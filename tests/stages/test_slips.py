@@ -122,8 +122,8 @@ def test_a_bare_diff_is_of_the_last_run_whatever_its_date(tmp_path):
     for day in days:
         qis.run_study(tmp_path, date=day, report=False)
     before, after = (results.manifest for results in two_runs([str(tmp_path)], [], []))
-    assert before["reference_date"] == after["reference_date"] == "2020-12-31"
-    assert before["run"] < after["run"]
+    assert before.reference_date == after.reference_date == "2020-12-31"
+    assert before.run < after.run
 
 
 def test_a_resubmission_and_a_folder_that_are_dated_a_day_off(tmp_path):
