@@ -14,7 +14,7 @@ from qis.errors import QisError, did_you_mean
 from qis.figure.syntax import names_in
 from qis.rules.parameters import Tree, lineage, locate, shipped
 from qis.rules.rulebook_formulas import check_formulas
-from qis.rules.rulebook_names import FORMER_NAMES, LIMIT_CURRENCIES
+from qis.rules.rulebook_names import FORMER_NAMES, LATER_RULES, LIMIT_CURRENCIES
 from qis.rules.schemas import Declared, read_toml, schema_files
 from qis.rules.settings import validated
 
@@ -153,7 +153,9 @@ def load_rulebook(reference: str, beside: Path = Path(), folder: str = "rulebook
     for file, changes in overlays:
         description = str(changes.pop("description", f"{description}; changed by {file.name}"))
         _apply_sources(tree, changes.pop("sources", {}), file.name)
+        later = {} if file in shipped(folder).values() else _later_rules_in(tree)
         _merge(tree, changes, file.name, "")
+        _restore_rules(tree, later)
     rulebook = rulebook_of(path.stem, description, tree)
     if folder == "rulebooks":  # the rules for cryptoassets are plain numbers
         for file, changes in overlays:
@@ -194,6 +196,24 @@ def _cases(tree: Tree, path: str) -> Iterator[tuple[str, Tree]]:
         if not isinstance(node, dict):
             raise QisError(f"{path.rstrip('.')} needs a source: the paragraph that it comes from.")
         yield from [(path + key, node)] if "source" in node else _cases(node, f"{path}{key}.")
+
+
+def _later_rules_in(tree: Tree) -> dict[str, Tree]:
+    """The tree's `LATER_RULES`, as a file that replaces their section inherits them."""
+    return {
+        name: case | LATER_RULES[name] for name, case in _cases(tree, "") if name in LATER_RULES
+    }
+
+
+def _restore_rules(tree: Tree, cases: dict[str, Tree]) -> None:
+    """Put back each of these cases that its section has lost, if it is still a section."""
+    for name, case in cases.items():
+        *path, key = name.split(".")
+        section = tree
+        for step in path:
+            section = section.get(step, {})
+        if "source" not in section:
+            section.setdefault(key, case)
 
 
 def _apply_sources(tree: Tree, sources: object, origin: str) -> None:

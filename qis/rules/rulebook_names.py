@@ -20,6 +20,19 @@ STEPS = (
     "security_value", "security_total", "after_collateral", "protected",
 )  # fmt: skip
 FORMER_NAMES = {"obligor_total": "obligor.retail", "retail_book": "book.retail"}
+# Rules that the engine or shipped formulas have come to need since users could write rulebooks.
+# An older file that replaces their section cannot know them, and inherits them, changed thus.
+LATER_RULES: dict[str, dict[str, object]] = {
+    "obligor.valuations": {},
+    "obligor.properties": {},
+    "terms.unprotected": {},
+    "terms.split_ratio": {},
+    "terms.is_self_build": {},
+    # The file's own formulas for collateral were written for values before liens.
+    "irb.liens_before_haircut": {"value": False, "source": "CRE36.131(4)"},
+    # A file that left out this case has no such floor, on covered bonds either.
+    "standardised.bank.sovereign_floor": {"when": "0", "value": 0},
+}
 # The rows of the supervisory parameters for derivatives (CRE52.72)
 CREDIT_CATEGORIES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "index_IG", "index_SG")
 EQUITY_CATEGORIES = ("single", "index")

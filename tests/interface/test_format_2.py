@@ -9,6 +9,7 @@ import json
 import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import DAY, MILLION, write_files
 
@@ -112,3 +113,50 @@ def test_a_damaged_manifest_is_a_clear_error(tmp_path, old, new, words):
 def test_a_release_is_not_taken_for_a_damaged_run(stored):
     with pytest.raises(UsageError, match="is a release"):
         Results(stored / RELEASE).table("banks")
+
+
+def as_toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f'"{key}" = {as_toml(inner)}' for key, inner in value.items()) + "}"
+    return f"[{', '.join(map(as_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
+@pytest.mark.parametrize("section", ["terms", "obligor", "irb", "standardised", "remarks"])
+@pytest.mark.parametrize(
+    ("role", "extended", "mortgage_weight"), [("current", "crr2", 0.35), ("revised", "crr3", 0.20)]
+)
+def test_a_rulebook_that_replaces_a_whole_section_as_it_was_then_still_weighs(
+    tmp_path, role, extended, mortgage_weight, section
+):
+    with zipfile.ZipFile(HERE / "format_2.zip") as archive:
+        rules = json.loads(archive.read(f"{RUN}/manifest.json"))["rulebooks"][role]["rules"]
+    text = f'extends = "{extended}"\n{section} = {as_toml({"replace": True} | rules[section])}'
+    book = pd.DataFrame(
+        [
+            ["residential_mortgage", "sa", "individual", 2e6, None, None],
+            ["land_development", "sa", None, None, None, None],
+            ["corporate", "firb", None, 2e6, 0.01, None],
+            ["corporate", "sa", None, None, None, True],
+        ],
+        columns=["exposure_class", "approach", "counterparty", "property_value", "pd", "defaulted"],
+    ).assign(bank_id="A", exposure_id=list("1234"), obligor_id=list("1234"), drawn=1e6)
+    write_files(tmp_path, {"ours.toml": text})
+    weights = qis.weigh(book, tmp_path / "ours.toml")["weights"]["risk_weight"]
+    # CRR Art. 125 at an LTV of 50%; Art. 128, later 126a; and Art. 127 without provisions
+    assert weights[[0, 1, 3]].tolist() == pytest.approx([mortgage_weight, 1.5, 1.5])
+    assert weights[2] == qis.weigh(book, extended)["weights"]["risk_weight"][2] > 0
+
+
+def test_a_rule_for_banks_without_the_sovereign_floor_puts_none_on_covered_bonds(tmp_path):
+    ours = """extends = "basel3"
+    [standardised.bank]
+    replace = true
+    rated = { by = "rating", values = { AA = 0.2 }, source = "Ours" }
+    well_capitalised = { when = "0", value = 0.3, source = "Ours" }
+    graded_short = { when = "0", value = 0.2, source = "Ours" }
+    graded = { value = 0.4, source = "Ours" }
+    """
+    bond = {"bank_id": "A", "exposure_id": "1", "exposure_class": "covered_bond", "drawn": 100}
+    book = pd.DataFrame([bond | {"scra_grade": "A", "sovereign_rating": "B"}])
+    weights = qis.weigh(book, write_files(tmp_path, {"ours.toml": ours}) / "ours.toml")["weights"]
+    assert weights["risk_weight"].tolist() == [0.2]  # CRE20.38, for an issuer at 40%
