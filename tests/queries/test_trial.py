@@ -41,3 +41,19 @@ def test_what_a_table_replaced_stays_replaced(tmp_path, files, reported):
     for table, figures in (("inputs", ["item", "value"]), ("banks", ["mrc_current"])):
         rerun = study.results().table(table)
         pd.testing.assert_frame_equal(getattr(shown, table)[figures], rerun[figures])
+
+
+def test_a_topics_finding_without_a_file_outlasts_a_decision_on_its_bank(tmp_path):
+    """The holding of 30 billion is above the bank's whole exposure measure of 25 billion."""
+    files = {
+        f"crypto/{DAY}/assets.csv": "asset\nbtc",
+        f"crypto/{DAY}/positions.csv": "bank_id,asset,value\nA,btc,3e10",
+        "inbox/a.csv": item_table({"A": bank()}),
+    }
+    qis.run_study(write_files(tmp_path, files), report=False)
+    results = Study.at(tmp_path).results()
+    assert "crypto_above_exposure" in results.manifest.topic_findings
+    decision = f"bank_id,reference_date,action,item,value,reason\nA,{DAY},set,capital.tier1,1600,x"
+    study = Study.at(write_files(tmp_path, {"corrections.csv": decision}))
+    shown = Trial(study, results).under(study.supervision.corrections).findings
+    assert shown.loc[shown["rule"] == "crypto_above_exposure", "bank_id"].tolist() == ["A"]
