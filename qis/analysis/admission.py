@@ -2,12 +2,13 @@
 
 import pandas as pd
 
+from qis.rules.frames import BanksFrame
 from qis.rules.schemas import read_toml, schema_folder
 
 _ERRORS_NAMED = 3
 
 
-def sample_reasons(banks: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:
+def sample_reasons(banks: BanksFrame, findings: pd.DataFrame) -> pd.DataFrame:
     """The number of banks for each reason, and its remedy.
 
     A bank counts under each of its reasons.

@@ -9,6 +9,7 @@ from qis.analysis.scope import Banks
 from qis.figure import Figure, Values
 from qis.figure.lineage import remarks
 from qis.rules.findings import findings_frame, from_remarks, traced
+from qis.rules.frames import BanksFrame, InputsFrame
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
 from qis.rules.tables import own_figures, tables
@@ -17,8 +18,8 @@ _REASONS = ("subsidiary", "small_bank_exempt", "sample_lacks", "sample_has_error
 
 
 def bank_results(
-    table: pd.DataFrame, euro: float, scenario: Scenario
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table: InputsFrame, euro: float, scenario: Scenario
+) -> tuple[BanksFrame, pd.DataFrame]:
     """Compute the `banks` table and its findings from an `inputs` table.
 
     No bank's results depend on another's, so the banks may be computed in any batches.
@@ -59,7 +60,7 @@ def _by_bank(rows: pd.DataFrame, column: str) -> pd.Series:
     return rows.set_index("bank_id")[column]
 
 
-def attribution_banks(frame: pd.DataFrame) -> pd.DataFrame:
+def attribution_banks(frame: BanksFrame) -> pd.DataFrame:
     """The table of each bank's impact by component, as Shapley values and conventionally."""
     known = frame[frame["impact_total"].notna()]
     parts = (

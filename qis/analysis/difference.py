@@ -12,6 +12,7 @@ from qis.analysis.groups import Row, rows
 from qis.analysis.scope import Banks
 from qis.analysis.trend import NOTHING_SENT
 from qis.figure import Mask, Values
+from qis.rules.frames import BanksFrame, InputsFrame
 from qis.rules.inputs import Inputs
 from qis.rules.items import sections
 from qis.rules.parameters import walk
@@ -23,8 +24,8 @@ from qis.rules.tables import group_tables_for, tables, users_name
 class Run:
     """The parts of a run that a comparison needs."""
 
-    banks: pd.DataFrame
-    inputs: pd.DataFrame
+    banks: BanksFrame
+    inputs: InputsFrame
     euro: float
     scenario: Scenario
 

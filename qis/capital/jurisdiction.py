@@ -9,6 +9,7 @@ import pandas as pd
 from qis.capital.assessment import Assessment
 from qis.capital.requirements import Position, Targets, basel_targets
 from qis.figure import Figure
+from qis.rules.frames import BanksFrame
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Basis, Scenario
 
@@ -41,7 +42,7 @@ class Jurisdiction:
         """Further columns of `banks`."""
         return {}
 
-    def add_tables(self, banks: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    def add_tables(self, banks: BanksFrame) -> dict[str, pd.DataFrame]:
         """Further tables, from `banks`."""
         return {}
 

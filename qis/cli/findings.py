@@ -6,9 +6,10 @@ import pandas as pd
 
 from qis.cli.terminal import STYLES, counted, plain, say
 from qis.rules.findings import SEVERITIES, named, place_of
+from qis.rules.frames import BanksFrame
 
 
-def with_names(findings: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
+def with_names(findings: pd.DataFrame, banks: BanksFrame) -> pd.DataFrame:
     """The findings with a column `name`, which has each bank's name."""
     names = banks.dropna(subset="name").groupby("bank_id")["name"].last()
     return findings.assign(name=findings["bank_id"].map(names))

@@ -3,11 +3,12 @@
 import pandas as pd
 
 from qis.cli.terminal import counted, say, show_table
+from qis.rules.frames import FactsFrame
 
 _ROWS = 5
 
 
-def show_facts(facts: pd.DataFrame) -> None:
+def show_facts(facts: FactsFrame) -> None:
     """Print, for each item, how often the file gives it and its first figure."""
     firsts, counts = facts.drop_duplicates("item"), facts["item"].value_counts()
     rows = [

@@ -10,6 +10,7 @@ import pandas as pd
 from qis.intake.own_tables import File, Record, read_records
 from qis.intake.values import Value
 from qis.rules.findings import Finding, finding, rules
+from qis.rules.frames import InputsFrame
 from qis.rules.items import items
 from qis.rules.layouts import Field, Layout
 from qis.rules.settings import Conventions
@@ -115,7 +116,7 @@ def decimal_mark(file: File, conventions: Conventions) -> str | None:
 
 
 def apply_corrections(
-    inputs: pd.DataFrame, corrections: list[Correction]
+    inputs: InputsFrame, corrections: list[Correction]
 ) -> tuple[pd.DataFrame, list[Correction]]:
     """The inputs with values set or removed, and the corrections that did so."""
     changes = [correction for correction in corrections if correction.item and not correction.rule]

@@ -6,19 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-import pandas as pd
-
 from qis.intake.joins import has_match
 from qis.intake.reading.cells import key
 from qis.intake.reading.dates import is_month_end
 from qis.rules.findings import Finding, finding
+from qis.rules.frames import FactsFrame, InputsFrame
 from qis.rules.items import items_matching
 
 _SLIP_DAYS = 20
 _STRAY = 0.25  # of a bank's amounts on this date; fewer on another are no submission
 
 
-def on_keys(day: str, euro: float, inputs: pd.DataFrame, earlier: int) -> Iterator[Finding]:
+def on_keys(day: str, euro: float, inputs: InputsFrame, earlier: int) -> Iterator[Finding]:
     """Findings on a period's date and banks, such as two identifiers that seem to be one bank.
 
     `earlier` is the number of banks with sound figures in earlier periods.
@@ -37,7 +36,7 @@ def on_keys(day: str, euro: float, inputs: pd.DataFrame, earlier: int) -> Iterat
     )
 
 
-def slipped_dates(facts: pd.DataFrame, day: str) -> dict[str, list[Finding]]:
+def slipped_dates(facts: FactsFrame, day: str) -> dict[str, list[Finding]]:
     """Findings, by their date, on submissions a few days off this month's end."""
 
     def is_near(other: str) -> bool:
@@ -63,7 +62,7 @@ def similar_banks(banks: Iterable[str]) -> Iterator[Finding]:
     )
 
 
-def stray_items(facts: pd.DataFrame, day: str) -> Iterator[Finding]:
+def stray_items(facts: FactsFrame, day: str) -> Iterator[Finding]:
     """Findings on a few rows under a mistyped date, which would count as risks the bank lacks."""
     amounts = facts.loc[facts["item"].isin(items_matching("amounts"))]
     counts = amounts.groupby(["bank_id", "reference_date"])["item"].transform("size")

@@ -12,6 +12,7 @@ from qis.intake.layouts.entry import STATED
 from qis.intake.own_tables import File, read_records
 from qis.intake.reading import spellings
 from qis.rules.findings import Finding, finding
+from qis.rules.frames import InputsFrame
 from qis.rules.items import items_matching, own_layouts
 from qis.rules.schemas import read_toml, schema_folder
 from qis.rules.settings import Conventions
@@ -53,7 +54,7 @@ def rates_in_force(rates: Rates, day: str) -> Rates:
     return in_force
 
 
-def earlier_rates(rates: Rates, day: str, inputs: pd.DataFrame) -> Iterator[Finding]:
+def earlier_rates(rates: Rates, day: str, inputs: InputsFrame) -> Iterator[Finding]:
     """Notes on the earlier rates that stand in for that day's.
 
     A bank gets a note for its own currency. The other currencies, which books and the rules' limits
@@ -97,7 +98,7 @@ def unusual_rates(rates: Rates, study_currency: str, file: str) -> Iterator[Find
 
 
 def convert_to_study_currency(
-    inputs: pd.DataFrame, sent: pd.DataFrame, currency: str, rates: Mapping[str, float], day: str
+    inputs: InputsFrame, sent: pd.DataFrame, currency: str, rates: Mapping[str, float], day: str
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Add `value` to the inputs: each amount in whole units of the study's currency.
 
@@ -124,7 +125,7 @@ def convert_to_study_currency(
     return inputs, [*unit_findings, *currency_findings, *no_rate]
 
 
-def banks_with_stated_unit(inputs: pd.DataFrame, sent: pd.DataFrame) -> set[str]:
+def banks_with_stated_unit(inputs: InputsFrame, sent: pd.DataFrame) -> set[str]:
     """The banks for all of whose amounts the supervisor stated the unit."""
     units = inputs[(inputs["item"] == "unit") & (inputs["status"] == "used")]
     mapped = sent.loc[(sent["item"] == "unit") & (sent["datapoint"] == STATED), ["bank_id", "file"]]
@@ -139,7 +140,7 @@ def _unit_or_currency(
     column: str,
     default: float | str,
     amounts: pd.DataFrame,
-    inputs: pd.DataFrame,
+    inputs: InputsFrame,
     sent: pd.DataFrame,
 ) -> tuple[pd.Series, list[Finding]]:
     """Each amount's unit or currency: the supervisor's, else its file's, else its bank's.

@@ -28,6 +28,7 @@ from qis.intake.register import Register
 from qis.intake.scopes import in_scope
 from qis.intake.supplied import Supplied, with_supplied
 from qis.rules.findings import Finding, findings_frame, in_order, rules, summarised, traced
+from qis.rules.frames import FactsFrame, InputsFrame
 from qis.rules.items import ANY_ITEM, items_matching
 from qis.rules.tables import tables
 from qis.rules.topics import topics
@@ -54,7 +55,7 @@ class Supervision:
 class Period:
     day: str
     euro: float  # in the study's currency
-    inputs: pd.DataFrame
+    inputs: InputsFrame
     findings: pd.DataFrame
     applied: list[Correction]
     waivers: list[Correction]
@@ -87,7 +88,7 @@ class Period:
 
 
 def periods(
-    facts: pd.DataFrame, findings: pd.DataFrame, supervision: Supervision, until: str
+    facts: FactsFrame, findings: pd.DataFrame, supervision: Supervision, until: str
 ) -> Iterator[Period]:
     """Each period in order of date, as each is checked against a bank's last sound figures."""
     previous = pd.DataFrame(columns=["bank_id", "item", "value", "text", "status"])
@@ -104,7 +105,7 @@ def periods(
 
 def _period(
     day: str,
-    facts: pd.DataFrame,
+    facts: FactsFrame,
     read: pd.DataFrame,
     previous: pd.DataFrame,
     supervision: Supervision,
@@ -154,7 +155,7 @@ def _period(
     )
 
 
-def _with_year_and_rates(inputs: pd.DataFrame, day: str, rates: dict[str, float]) -> pd.DataFrame:
+def _with_year_and_rates(inputs: InputsFrame, day: str, rates: dict[str, float]) -> pd.DataFrame:
     """The inputs, with what a jurisdiction needs of the study, for banks that sent its items."""
     for topic in topics():
         if not (topic.jurisdiction and topic.items):
@@ -171,7 +172,7 @@ def _with_year_and_rates(inputs: pd.DataFrame, day: str, rates: dict[str, float]
     return inputs
 
 
-def _named_files(facts: pd.DataFrame, corrections: list[Correction]) -> dict[Correction, list[str]]:
+def _named_files(facts: FactsFrame, corrections: list[Correction]) -> dict[Correction, list[str]]:
     """The corrections whose bank, and file if they name one, are among the facts."""
     concerned = facts[facts["bank_id"].isin([correction.bank_id for correction in corrections])]
     files = concerned.groupby("bank_id")["file"].unique().to_dict()
@@ -187,7 +188,7 @@ def _in_doubt(read: pd.DataFrame, waivers: list[Correction]) -> set[str]:
     return set(open_errors["bank_id"].dropna())
 
 
-def _as_inputs(facts: pd.DataFrame, incomplete: set[str]) -> pd.DataFrame:
+def _as_inputs(facts: FactsFrame, incomplete: set[str]) -> InputsFrame:
     """A row or a sheet that cannot be read casts doubt on every amount of its bank."""
     unreadable = facts["item"] == ANY_ITEM
     in_doubt = facts["bank_id"].isin(set(facts.loc[unreadable, "bank_id"]) & incomplete)
@@ -200,7 +201,7 @@ def _as_inputs(facts: pd.DataFrame, incomplete: set[str]) -> pd.DataFrame:
     return rows[~unreadable].drop(columns=["faulty", "reference_date"])
 
 
-def _of_counting_files(read: pd.DataFrame, facts: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
+def _of_counting_files(read: pd.DataFrame, facts: FactsFrame, kept: pd.DataFrame) -> pd.DataFrame:
     """What was wrong with a replaced file no longer matters."""
 
     def pairs(frame: pd.DataFrame) -> pd.MultiIndex:
@@ -210,7 +211,7 @@ def _of_counting_files(read: pd.DataFrame, facts: pd.DataFrame, kept: pd.DataFra
     return read[~(pairs(read).isin(replaced) & read["reference_date"].notna())]
 
 
-def _settled(read: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
+def _settled(read: pd.DataFrame, inputs: InputsFrame) -> pd.DataFrame:
     """An unreadable cell does no harm once the register or a correction stands in its place."""
     decided = inputs[(inputs["source"] != "bank") | inputs["correction"].notna()]
     is_decided = has_match(read, decided, ["bank_id", "item"])

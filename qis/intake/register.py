@@ -8,6 +8,7 @@ import pandas as pd
 from qis.intake.own_tables import File, Record, read_records
 from qis.intake.reading.cells import as_text
 from qis.rules.findings import Finding, finding
+from qis.rules.frames import InputsFrame
 from qis.rules.items import items, own_layouts
 from qis.rules.settings import Conventions
 
@@ -20,7 +21,7 @@ class Register:
     rows: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_COLUMNS))
     findings: tuple[Finding, ...] = ()
 
-    def over(self, inputs: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    def over(self, inputs: InputsFrame) -> tuple[pd.DataFrame, list[Finding]]:
         """The inputs of one date with the register's values in place of the banks' own."""
         if not self.banks:
             return inputs, []
@@ -58,7 +59,7 @@ def _stated_values(record: Record) -> Iterator[tuple[str, float | None, str | No
             yield name, value.number, value.text
 
 
-def _overruled_findings(rows: pd.DataFrame, inputs: pd.DataFrame) -> Iterator[Finding]:
+def _overruled_findings(rows: pd.DataFrame, inputs: InputsFrame) -> Iterator[Finding]:
     """Findings on the values in which the register differs from what the bank sent."""
     sent = inputs[inputs["status"] == "used"]
     both = rows.merge(sent, on=["bank_id", "item"], suffixes=("", "_own"))

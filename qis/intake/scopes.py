@@ -11,6 +11,7 @@ import pandas as pd
 
 from qis.intake.joins import has_match
 from qis.rules.findings import Finding, finding
+from qis.rules.frames import FactsFrame
 
 _WHOLE = {"CON": "consolidated", "IND": "individual"}
 _SCOPES = _WHOLE | {"CRDLIQSUBGRP": "liquidity subgroup"}
@@ -42,7 +43,7 @@ def without_scope(name: str) -> str:
 
 
 def in_scope(
-    facts: pd.DataFrame, scope: str, pins: Collection[tuple[str, str]]
+    facts: FactsFrame, scope: str, pins: Collection[tuple[str, str]]
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """The facts of the scope that counts for each bank, and findings on the others.
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from qis.intake.joins import has_match
 from qis.rules.findings import Finding, finding
+from qis.rules.frames import InputsFrame
 from qis.rules.items import items_matching, shipped_item
 
 _KEYS = ["bank_id", "item"]
@@ -27,7 +28,7 @@ class Supplied:
 
 
 def with_supplied(
-    inputs: pd.DataFrame, supplied: Supplied
+    inputs: InputsFrame, supplied: Supplied
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
     """Merge computed items into the inputs. A correction wins over both.
 

@@ -16,6 +16,7 @@ import pandas as pd
 from qis.intake.reading.cells import key
 from qis.intake.values import Value
 from qis.rules.findings import Finding, finding
+from qis.rules.frames import FactsFrame
 from qis.rules.items import ANY_ITEM, profile_items
 
 _OF_THE_FILE = ("version", "unit", "currency")
@@ -50,7 +51,7 @@ class _Version:
 
 
 def choose_files(
-    facts: pd.DataFrame, pins: set[tuple[str, str]]
+    facts: FactsFrame, pins: set[tuple[str, str]]
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Keep the facts of the files that count, with those of a bank's best file first."""
     several = facts.groupby("bank_id")["file"].transform("nunique") > 1

@@ -4,11 +4,10 @@ import getpass
 from collections.abc import Hashable, Mapping, Sequence
 from datetime import datetime
 
-import pandas as pd
-
 from qis.errors import QisError
 from qis.intake.corrections import Correction, columns_taken
 from qis.queries.triage import Proposal
+from qis.rules.frames import InputsFrame
 from qis.study.corrections_file import Decision
 
 
@@ -16,7 +15,7 @@ def decision_row(
     stated: Mapping[str, str],
     finding: Mapping[Hashable, object],
     day: str,
-    inputs: pd.DataFrame,
+    inputs: InputsFrame,
     proposals: Mapping[str, Proposal],
 ) -> Decision:
     """The row of corrections for the action and reason that the analyst `stated`.

@@ -16,6 +16,7 @@ from qis.intake.observed import observed
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied
 from qis.rules.findings import in_order, rules
+from qis.rules.frames import BanksFrame, FactsFrame, InputsFrame
 from qis.rules.items import ANY_ITEM, items_matching
 from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.tables import tables
@@ -31,9 +32,9 @@ _KEYS = ["bank_id", "item"]
 class Outcome:
     """A run's banks, findings and inputs."""
 
-    banks: pd.DataFrame
+    banks: BanksFrame
     findings: pd.DataFrame
-    inputs: pd.DataFrame
+    inputs: InputsFrame
 
     def table(self, name: str) -> pd.DataFrame:
         """A group table, for all banks."""
@@ -141,12 +142,12 @@ class Trial:
         return found[found["rule"].isin([*on_peers, "book_differs"]) | of_topics]
 
 
-def impact_pct(banks: pd.DataFrame) -> pd.Series:
+def impact_pct(banks: BanksFrame) -> pd.Series:
     """Each bank's total impact, in per cent of its current MRC."""
     return 100 * banks["impact_total"] / banks["mrc_current"]
 
 
-def _supplied(inputs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _supplied(inputs: InputsFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows that topics supplied before the checks, and those that they supplied after."""
     rows = inputs[inputs["source"].isin([topic.source for topic in topics()])]
     patterns = [pattern for topic in topics() for pattern in topic.after_checks]
@@ -154,7 +155,7 @@ def _supplied(inputs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return rows[~is_late], rows[is_late]
 
 
-def _were_replaced(facts: pd.DataFrame, inputs: pd.DataFrame, supplied: pd.DataFrame) -> pd.Series:
+def _were_replaced(facts: FactsFrame, inputs: InputsFrame, supplied: pd.DataFrame) -> pd.Series:
     """Which of the banks' own facts the run did not use, because a topic supplied the figures."""
     counted = has_match(facts, inputs.drop(supplied.index), _KEYS) | (facts["item"] == ANY_ITEM)
     return facts["bank_id"].isin(supplied["bank_id"]) & ~counted

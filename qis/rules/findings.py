@@ -11,6 +11,7 @@ import pandas as pd
 
 from qis.figure import Figure, Mask, Remark
 from qis.rules.definitions import defined, per_study
+from qis.rules.frames import InputsFrame
 from qis.rules.schemas import Declared
 from qis.rules.settings import validated
 from qis.rules.tables import own_checks_in_force, tables
@@ -153,7 +154,7 @@ def place_of(row: Mapping[str, object]) -> str:
     return ", ".join(words[key].format(row[key]) for key in stated)
 
 
-def traced(findings: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
+def traced(findings: pd.DataFrame, inputs: InputsFrame) -> pd.DataFrame:
     """Findings about items, each pointed to its item's cell, or else to its bank's file."""
     keys = ["bank_id", "item"]
     origins = findings[keys].merge(inputs[keys + ORIGIN], how="left", on=keys)[ORIGIN]

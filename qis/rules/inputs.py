@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qis.figure import Figure, Mask, Remark, Values
+from qis.rules.frames import InputsFrame
 from qis.rules.items import KEYS, items, items_matching, shipped_item
 
 
@@ -22,7 +23,7 @@ class Input(Figure):
 class Inputs:
     """The long `inputs` table (bank_id, item, value, status), turned into a column per item."""
 
-    def __init__(self, table: pd.DataFrame, euro: float, banks: pd.Index | None = None) -> None:
+    def __init__(self, table: InputsFrame, euro: float, banks: pd.Index | None = None) -> None:
         self.banks = pd.Index(sorted(table["bank_id"].unique())) if banks is None else banks
         # Limits in the rules are in euros, whatever the study's currency.
         self.euro = Input("euro", np.asarray(euro), np.asarray(np.isnan(euro)))

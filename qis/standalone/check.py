@@ -15,6 +15,7 @@ from qis.intake.own_tables import File
 from qis.intake.periods import Period, Supervision, periods
 from qis.rules.definitions import Definitions
 from qis.rules.findings import Finding, finding, findings_frame, in_order, rules
+from qis.rules.frames import FactsFrame
 from qis.rules.scenario import Scenario, load_scenario
 from qis.rules.settings import Conventions
 from qis.rules.table_maps import SUBMISSIONS, maps_for
@@ -33,7 +34,7 @@ class Verdict(NamedTuple):
     """The findings on some files, and what was read from them."""
 
     findings: pd.DataFrame
-    facts: pd.DataFrame
+    facts: FactsFrame
     tables: dict[str, pd.DataFrame]  # by file, what maps of other tables than submissions read
 
     @property
@@ -106,7 +107,7 @@ def _conventions(name: str, study: Study | None, options: Conventions) -> Conven
     return settings.model_copy(update=options.model_dump(exclude_none=True))
 
 
-def _by_currency(facts: pd.DataFrame) -> list[tuple[Supervision, pd.DataFrame]]:
+def _by_currency(facts: FactsFrame) -> list[tuple[Supervision, pd.DataFrame]]:
     """The facts by currency, each with a supervision in that currency.
 
     A bank has no table of exchange rates, so each is checked in its own currency.

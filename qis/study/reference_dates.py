@@ -13,6 +13,7 @@ from qis.intake.periods import Period, Supervision, periods
 from qis.intake.reading.dates import iso_date
 from qis.intake.supplied import Supplied
 from qis.rules.findings import Finding, in_order, place_of
+from qis.rules.frames import FactsFrame
 from qis.study.study import Study
 
 
@@ -21,7 +22,7 @@ class ReferenceDates:
     """The facts in the inbox, and the dates that one run covers."""
 
     files: pd.DataFrame  # the rows of the store's index that stand for the inbox
-    facts: pd.DataFrame
+    facts: FactsFrame
     read: pd.DataFrame  # findings on the files
     supervision: Supervision
     inbox_dates: list[str]

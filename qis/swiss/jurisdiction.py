@@ -6,6 +6,7 @@ from qis.capital.assessment import Assessment
 from qis.capital.jurisdiction import Jurisdiction, Prepared
 from qis.capital.requirements import Position, Targets
 from qis.figure import Figure, Remark, where
+from qis.rules.frames import BanksFrame
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Basis
 from qis.swiss.items import with_swiss_buckets, with_swiss_items
@@ -37,7 +38,7 @@ class Switzerland(Jurisdiction):
     def add_figures(self, bank: Assessment) -> dict[str, Figure]:
         return swiss_figures(bank)
 
-    def add_tables(self, banks: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    def add_tables(self, banks: BanksFrame) -> dict[str, pd.DataFrame]:
         return {"swiss_requirements": requirement_rows(banks)}
 
     def describe(self) -> str:

@@ -9,6 +9,7 @@ from qis.capital.requirements import ByTier, Position, Targets
 from qis.capital.result_columns import Named
 from qis.capital.samples import may_be_aggregated
 from qis.figure import MISSING, Figure, larger, positive_part, total, where
+from qis.rules.frames import BanksFrame
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import BASES, Basis, Scenario
 from qis.rules.table_types import dimensions
@@ -77,7 +78,7 @@ def tier1_for_limits(bank: Assessment) -> Figure:
     return bank.capital.tier1 - where(status.is_systemic(bank.inputs), held, 0)
 
 
-def requirement_rows(banks: pd.DataFrame) -> pd.DataFrame:
+def requirement_rows(banks: BanksFrame) -> pd.DataFrame:
     """Make the table `swiss_requirements`, with a row for each bank, basis and requirement.
 
     A requirement is left out only where it is known not to apply.
