@@ -74,7 +74,9 @@ def test_every_library_of_the_readers_is_watched():
         assert {d.replace("_", "-") for d in distributions[name]} & set(cache.LIBRARIES), name
 
 
-@pytest.mark.parametrize(("module", "function"), [(xlsx, "_formats"), (submission, "_scope")])
+@pytest.mark.parametrize(
+    ("module", "function"), [(xlsx, "_formats_by_style"), (submission, "_scope")]
+)
 def test_a_bug_in_a_reader_is_qiss_own_and_the_file_is_tried_again(
     study, monkeypatch, module, function
 ):
