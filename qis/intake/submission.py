@@ -55,7 +55,8 @@ def _read_facts(file: str, data: Content, conventions: Conventions, maps: Maps) 
         facts.cast_doubt(loss)
     findings = [*facts.findings, *on_parts]
     if not has_figures and not any(found.severity == "error" for found in findings):
-        findings.append(finding("nothing_given"))
+        has_other_templates = any(found.rule == "cells_not_mapped" for found in findings)
+        findings.append(finding("only_other_templates" if has_other_templates else "nothing_given"))
     kept = list(facts) if has_figures else []
     return Reading(kept, [found._replace(file=file) for found in findings])
 

@@ -83,6 +83,11 @@ def test_a_real_package_gives_what_the_same_filing_gives_as_a_cell_table():
     assert "no_known_datapoint" not in as_package.rules()
 
 
+def further_cells():
+    with shared("data/pillar3_more/cells.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
 def test_every_mapped_datapoint_is_the_taxonomys():
     cells = {}
     for path in shared("data/xbrl-csv/taxonomy").glob("*.json"):
@@ -100,6 +105,7 @@ def test_every_mapped_datapoint_is_the_taxonomys():
             cells.setdefault(
                 re.findall(r"\{(\S+), r(\d+), c(\d+)", row["cell"])[0], row["datapoint"]
             )
+    cells |= {(r["template"], r["row"], r["column"]): r["datapoint"] for r in further_cells()}
     assert [cells[r["template"], r["row"], r["column"]] for r in there] == [
         r["datapoint"] for r in there
     ]
@@ -110,6 +116,7 @@ def test_a_cell_marked_as_checked_has_a_published_label():
         labelled = {
             (row["template"][:7], row["row"]) for row in csv.DictReader(file) if row["row_label"]
         }
+    labelled |= {(row["template"][:7], row["row"]) for row in further_cells() if row["row_label"]}
     assert {
         (r["template"][:7], r["row"])
         for r in MAPPED
