@@ -24,16 +24,24 @@ class Aggregate:
     sum: str
     over: str | None
     scale: float
+    is_partial: bool = False  # it passes over those of a row's banks that lack it
 
     @property
     def formulas(self) -> tuple[str, ...]:
         return (self.sum, self.over) if self.over else (self.sum,)
+
+    def banks_counted(self, banks: Banks, members: Mask) -> Mask:
+        """The banks of a row over which the aggregate is summed."""
+        for formula in self.formulas if self.is_partial else ():
+            members = members & ~np.isnan(banks.values(formula))
+        return members
 
     def of(self, banks: Banks, members: Mask) -> float:
         """The aggregate's value over these banks; NaN if there are none or the divisor is zero.
 
         fsum is exact, so the banks' order does not matter.
         """
+        members = self.banks_counted(banks, members)
         sums = [math.fsum(banks.values(formula)[members].tolist()) for formula in self.formulas]
         divisor = sums[1] if self.over else 1.0
         return self.scale * sums[0] / divisor + 0.0 if members.any() and divisor else math.nan
@@ -127,7 +135,7 @@ def _row_for_all_banks(table: Table, codes: tuple[str, ...], banks: Banks) -> Ro
                 dimensions()[dimension].condition_for(dimension, code)
             )
     members = covered & banks.meeting(table.formula(table.sample, keys))
-    needed = (aggregate for name, aggregate in aggregates.items() if not summed[name].optional)
+    needed = (a for n, a in aggregates.items() if not (summed[n].optional or summed[n].partial))
     for aggregate in needed:
         for formula in aggregate.formulas:
             members = members & ~np.isnan(banks.values(formula))
@@ -137,7 +145,8 @@ def _row_for_all_banks(table: Table, codes: tuple[str, ...], banks: Banks) -> Ro
 
 def _aggregate_of(table: Table, column: Column, keys: dict[str, str]) -> Aggregate:
     over = table.formula(column.over, keys) if column.over else None
-    return Aggregate(table.formula(str(column.sum), keys), over, SCALES.get(column.type, 1))
+    scale = SCALES.get(column.type, 1)
+    return Aggregate(table.formula(str(column.sum), keys), over, scale, column.partial)
 
 
 def _compute_row(table: Table, row: Row, banks: Banks, statistics: Statistics) -> dict[str, object]:

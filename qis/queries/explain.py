@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -98,8 +99,9 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
     for line, column in zip(lines, asked, strict=True):
         for formula in (f for f in row.aggregates[column].formulas if f in earlier):
             earlier.remove(formula)
+            own = replace(row, members=row.aggregates[column].banks_counted(banks, row.members))
             line.children.append(
-                _contributions_line(results, banks, row, formula, expand, explainers)
+                _contributions_line(results, banks, own, formula, expand, explainers)
             )
     return lines
 

@@ -40,6 +40,7 @@ class Column(Declared):
     sum: str | None = None
     over: str | None = None  # divide by the sum of this
     optional: bool = False  # null where a bank of the row lacks it, which does not leave the row
+    partial: bool = False  # over those of the row's banks that have it; the others stay in the row
     parameter: str | None = None  # a figure that is the same for all banks
     count: str | None = None  # how many banks of the group meet this, in the sample or not
     statistic: str | None = None  # of the distribution of the table's term `value`
