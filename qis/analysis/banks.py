@@ -12,6 +12,7 @@ from qis.rules.findings import findings_frame, from_remarks, traced
 from qis.rules.frames import BanksFrame, InputsFrame
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
+from qis.rules.table_types import dimensions
 from qis.rules.tables import own_figures, tables
 
 _REASONS = ("subsidiary", "small_bank_exempt", "sample_lacks", "sample_has_error")
@@ -73,3 +74,22 @@ def attribution_banks(frame: BanksFrame) -> pd.DataFrame:
         for part in Banks(frame).codes("component")
     )
     return pd.concat(parts).sort_values("bank_id", kind="stable", ignore_index=True)
+
+
+def path_banks(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table `path_banks`, from the columns of `banks` that go by year."""
+    known = frame[frame["rwa_revised"].notna()]
+    by_year = ("rwa", "mrc", "mda_headroom", "mda_shortfall")
+    years = (
+        known[["bank_id", "in_sample"]].assign(
+            year=int(year),
+            **{name: known[f"{name}_{year}"] for name in by_year},
+            **{
+                f"{tier}_ratio": known[f"capital_{tier}"] / known[f"rwa_{year}"].replace(0, np.nan)
+                for tier in dimensions()["tier"].values
+            },
+        )
+        for year in Banks(frame).codes("year")
+    )
+    ordered = pd.concat(years).sort_values("bank_id", kind="stable", ignore_index=True)
+    return ordered[list(tables()["path_banks"].columns)]

@@ -50,8 +50,11 @@ def _columns(scope: BankFigures) -> Iterator[tuple[str, Column, str]]:
     """The sweep's columns, each with its name and its sample."""
     absent = [f"{name}_pct" for name in added_categories() if f"impact_{name}" not in scope.figures]
     for name, column in _shipped_columns():
-        if name not in absent:
-            yield name, column, "in_nsfr_sample" if name.startswith("nsfr") else "in_sample"
+        if name in absent:
+            continue
+        topic = name.partition("_")[0]
+        sample = f"in_{topic}_sample" if topic in ("nsfr", "mrel") else "in_sample"
+        yield name, column, f"{sample} and known({column.sum})" if column.partial else sample
     for name, (table, column) in swept_tables().items():
         needed = (part for part in table.columns.values() if not part.optional)
         known = [

@@ -34,6 +34,7 @@ class Assessment:
     positions: dict[Basis, Position]
     required: dict[Basis, Requirement]
     additions: dict[str, Addition]
+    set_targets: TargetRule
 
     @property
     def capital(self) -> ByTier:
@@ -66,7 +67,7 @@ def assess(inputs: Inputs, scenario: Scenario, targets: TargetRule) -> Assessmen
         for basis, position in positions.items()
     }
     return Assessment(
-        inputs, scenario, indicator, ilm, rwa, exposure, positions, required, additions
+        inputs, scenario, indicator, ilm, rwa, exposure, positions, required, additions, targets
     )
 
 
@@ -76,7 +77,9 @@ def _floors(inputs: Inputs, scenario: Scenario, rwa: RiskWeightedAssets) -> dict
         return {"current": current, "revised": inputs.or_default("rwa.floor.revised")}
     if rules.on_both_bases.holds.any():
         change = rwa.beyond_filing + inputs["book.standardised_change"].otherwise(0)
-        current = floor.floor_rwa(rwa.pre_floor["current"], rwa.standardised - change, rules.level)
+        current = floor.floor_rwa(
+            rwa.pre_floor["current"], rwa.without_relief - change, rules.level
+        )
     revised = floor.floor_rwa(rwa.pre_floor["revised"], rwa.standardised, rules.level)
     revised = floor.with_mortgage_floor(revised, inputs, rules.level, rules)
     return {"current": current, "revised": revised}

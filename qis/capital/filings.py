@@ -4,17 +4,18 @@ Current is as filed. Revised is the same, so that only the scenario's own rules 
 """
 
 from qis.capital.observed import is_observed
-from qis.figure import MISSING, Figure, Remark, positive_part, smaller, sum_given, where
+from qis.figure import MISSING, Figure, Remark, differ, positive_part, smaller, sum_given, where
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Scenario
+
+_ROUNDING = 0.001
 
 
 def with_filings(inputs: Inputs, scenario: Scenario) -> Inputs:
     """The inputs, where a filing supplies each item that the bank did not state outright."""
     categories = _categories(inputs, scenario.cross_checks.rounding)
     current = {f"rwa.{name}.current": rwa for name, rwa in categories.items()}
-    gsii = inputs["filed.gsii_buffer"] / _total_rwa(inputs)
-    inputs = inputs.completed_by(current | {"buffer.gsii": gsii}).replacing(
+    inputs = inputs.completed_by(current | _rates_from_amounts(inputs)).replacing(
         {
             "capital.tier1": _or_second(inputs, "capital.tier1", "filed.tier1"),
             "leverage.exposure.current": _or_second(
@@ -29,6 +30,30 @@ def with_filings(inputs: Inputs, scenario: Scenario) -> Inputs:
     return inputs.completed_by(
         {item.replace(".current", ".revised"): _if_filed(inputs, item) for item in unchanged}
     )
+
+
+def _rates_from_amounts(inputs: Inputs) -> dict[str, Figure]:
+    """The buffers and the leverage ratio's Pillar 2, which COREP gives as amounts."""
+    buffers = ("gsii", "osii", "countercyclical", "systemic", "macroprudential")
+    rwa = _total_rwa(inputs)
+    exposure = inputs["leverage.exposure.current"].otherwise(inputs["filed.leverage_exposure"])
+    return {
+        **{f"buffer.{name}": _share(inputs[f"filed.{name}_buffer"], rwa) for name in buffers},
+        "pillar2.leverage": _share(inputs["filed.leverage_pillar2"], exposure),
+    }
+
+
+def _share(amount: Figure, whole: Figure) -> Figure:
+    """The amount over the whole. A fault in the whole does not matter without an amount."""
+    return where(amount.given(), amount / whole, MISSING)
+
+
+def uses_cap(inputs: Inputs) -> Figure:
+    """Whether the bank uses the transitional cap (CRR Art. 465(2)), by its word or its filing."""
+    before, after = inputs["filed.floor_before_cap"], inputs["filed.overview.floor"]
+    is_shown = ((after < before) & differ(after, before, _ROUNDING)).surely()
+    shown = is_shown.remark_if(is_shown, Remark("uses_cap", "filed.floor_before_cap"))
+    return inputs["uses_floor_cap"].otherwise(shown)
 
 
 def is_filing(inputs: Inputs) -> Figure:

@@ -32,13 +32,13 @@ def with_mortgage_floor(added: Figure, inputs: Inputs, level: Figure, floor: Out
 
 
 def transitional_floor_rwa(
-    pre_floor: Figure, standardised: Figure, year: int, floor: OutputFloor
+    pre_floor: Figure, standardised: Figure, year: int, floor: OutputFloor, is_capped: Figure
 ) -> Figure:
     """RWA that the floor adds in a year. During the phase-in they may be capped (RBC90.2)."""
     added = floor_rwa(pre_floor, standardised, levels(floor)[year])
     if year >= int(floor.first_year.values) + len(floor.phase_in):
         return added
-    return where(floor.capped, smaller(added, floor.cap * pre_floor), added)
+    return where(is_capped, smaller(added, floor.cap * pre_floor), added)
 
 
 def levels(floor: OutputFloor) -> dict[int, Figure]:
@@ -52,3 +52,11 @@ def relief(inputs: Inputs, figure: str, year: int) -> Figure:
     """What that year's transitional rules take off a book's `rwa` or `standardised` RWA."""
     item = f"book.relief_{figure}.{year}"
     return inputs[item] if item in items() else MISSING
+
+
+def last_relief(inputs: Inputs) -> Figure:
+    """What the last year's transitional rules take off a book's standardised RWA."""
+    latest = MISSING
+    for of_year in inputs.matching("book.relief_standardised.*"):
+        latest = of_year.otherwise(latest)
+    return latest

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from qis.capital.assessment import Assessment
-from qis.capital.requirements import Position, Targets, basel_targets
+from qis.capital.requirements import Position, Targets
+from qis.capital.stack import basel_targets, describe_stack
 from qis.figure import Figure
 from qis.rules.frames import BanksFrame
 from qis.rules.inputs import Inputs
-from qis.rules.scenario import Basis, Scenario
+from qis.rules.scenario import BASES, Basis, Scenario
 
 
 class Prepared(NamedTuple):
@@ -32,7 +33,7 @@ class Jurisdiction:
 
     def set_targets(self, inputs: Inputs, basis: Basis, position: Position) -> Targets:
         """The ratios that a bank must meet."""
-        return basel_targets(inputs, self.scenario.framework(basis))
+        return basel_targets(inputs, self.scenario, basis, position)
 
     def narrow_sample(self, bank: Assessment, in_sample: Figure) -> Figure:
         """The cumulative sample, without banks to which the requirements do not apply."""
@@ -46,9 +47,17 @@ class Jurisdiction:
         """Further tables, from `banks`."""
         return {}
 
+    def describe_requirements(self) -> str:
+        """A phrase for every headline, on which requirements it counts."""
+        current, revised = (describe_stack(self.scenario.framework(basis)) for basis in BASES)
+        return current if current == revised else f"{current}; after the reform, {revised}"
+
     def describe(self) -> str:
         """A sentence for the report, on whose requirements these are."""
-        return "The requirements are those of the Basel Framework, at the scenario's parameters."
+        return (
+            "The requirements follow the Basel Framework, at the scenario's parameters. They count "
+            f"{self.describe_requirements()}."
+        )
 
 
 def jurisdiction_of(scenario: Scenario) -> Jurisdiction:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qis.figure import MISSING, Figure, Remark, larger, positive_part, where
-from qis.rules.inputs import Inputs
-from qis.rules.scenario import Framework, Leverage, RiskBased
+from qis.rules.scenario import Framework, Leverage
 
 RISK, FLOOR, LEVERAGE = range(3)  # the labels of `binding` in schemas/tables
 
@@ -35,6 +34,7 @@ class Position:
 
 class Targets(NamedTuple):
     ratios: ByTier  # of RWA
+    buffer: Figure  # the part of each ratio that is the combined buffer, all of it in CET1
     leverage_rate: Figure
     usable: Callable[[ByTier], ByTier] = lambda capital: capital  # what may meet them
 
@@ -58,28 +58,8 @@ class Requirement:
         return self.targets.leverage_rate
 
 
-def required_ratios(inputs: Inputs, rules: RiskBased) -> ByTier:
-    """Minimum, buffers and, where the scenario has it, Pillar 2, as shares of RWA."""
-    buffers = rules.conservation_buffer + _further_buffers(inputs, rules)
-    pillar2 = where(rules.pillar2, inputs.or_default("pillar2.total"), 0)
-    pillar2_tier1 = rules.pillar2_tier1_share * pillar2
-    return ByTier(
-        rules.cet1_minimum + buffers + rules.pillar2_cet1_share_of_tier1 * pillar2_tier1,
-        rules.tier1_minimum + buffers + pillar2_tier1,
-        rules.total_minimum + buffers + pillar2,
-    )
-
-
-def leverage_rate(inputs: Inputs, rules: Leverage) -> Figure:
-    return rules.minimum + rules.gsii_share * inputs.or_default("buffer.gsii")
-
-
 def leverage_exposure(reported: Figure, exemptions: Figure, rules: Leverage) -> Figure:
     return reported + where(rules.add_back_exemptions, exemptions, 0)
-
-
-def basel_targets(inputs: Inputs, rules: Framework) -> Targets:
-    return Targets(required_ratios(inputs, rules.risk), leverage_rate(inputs, rules.leverage))
 
 
 def requirement(targets: Targets, position: Position, rules: Framework) -> Requirement:
@@ -119,10 +99,3 @@ def shortfalls(
         "total_risk": total,
         "total": larger(total, counted),
     }
-
-
-def _further_buffers(inputs: Inputs, rules: RiskBased) -> Figure:
-    """The G-SII buffer alone, or all: of G-SII and O-SII the higher applies (CRD Art. 131(14))."""
-    gsii = inputs.or_default("buffer.gsii")
-    systemic = larger(gsii, inputs.or_default("buffer.osii")) + inputs.or_default("buffer.systemic")
-    return where(rules.all_buffers, systemic + inputs.or_default("buffer.countercyclical"), gsii)

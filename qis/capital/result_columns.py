@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 
-from qis.capital import filings, floor, operational, samples
+from qis.capital import operational, samples
 from qis.capital.assessment import Assessment
 from qis.capital.attribution import shapley_values
 from qis.capital.breakdowns import breakdown
 from qis.capital.funding import stable_funding
-from qis.capital.observed import is_observed
+from qis.capital.headroom import headroom_of, retained_profit, years_to_close
+from qis.capital.path import path_figures
 from qis.capital.requirements import (
     LEVERAGE,
     requirement,
     shortfalls,
 )
-from qis.figure import MISSING, Figure, where
+from qis.capital.resolution import resolution_figures
+from qis.figure import MISSING, Figure, positive_part, where
 from qis.rules.scenario import BASES, Basis
 
 Named = dict[str, Figure]
@@ -27,6 +29,7 @@ def level_figures(bank: Assessment) -> Named:
         figures |= {f"{name}_{basis}": figure for name, figure in _on_basis(bank, basis).items()}
         figures[f"rwa_{basis}_pre_floor"] = bank.positions[basis].pre_floor
     figures |= _standardised(bank) | _operational(bank) | _impacts(bank)
+    figures |= _headroom(bank) | resolution_figures(bank)
     return (
         figures
         | _without_floor(bank)
@@ -39,7 +42,7 @@ def named_figures(bank: Assessment) -> Named:
 
     Where two names share a figure, the first is the one that `qis explain` shows.
     """
-    figures = level_figures(bank) | _phase_in(bank)
+    figures = level_figures(bank) | path_figures(bank)
     shapley = shapley_values(bank, figures["impact_total"])
     for added in bank.additions.values():
         figures |= added.steps
@@ -52,6 +55,7 @@ def headline_figures(bank: Assessment) -> Named:
     figures = samples.profile(bank.inputs, bank.scenario.sample) | _impacts(bank)
     figures |= {f"mrc_{basis}": bank.required[basis].mrc for basis in BASES}
     figures["shortfall_tier1_revised"] = _shortfalls(bank, "revised")["tier1"]
+    figures |= _headroom(bank) | resolution_figures(bank)
     figures["binding_revised"] = bank.required["revised"].binding
     figures |= stable_funding(bank.inputs, bank.scenario, bank.additions.values())
     return figures | _samples(bank, figures)
@@ -81,6 +85,25 @@ def _on_basis(bank: Assessment, basis: Basis) -> Named:
         **{f"{tier}_ratio": held / required.rwa for tier, held in capital._asdict().items()},
         "leverage_ratio": capital.tier1 / position.exposure,
         **{f"shortfall_{kind}": amount for kind, amount in lacking.items()},
+    }
+
+
+def _headroom(bank: Assessment) -> Named:
+    figures = {"combined_buffer": bank.required["revised"].targets.buffer}
+    for basis in BASES:
+        position, required = bank.positions[basis], bank.required[basis]
+        room = headroom_of(bank.capital, required, position, bank.new_deficit(basis))
+        figures |= {
+            f"mda_headroom_{basis}": room.mda,
+            f"mda_shortfall_{basis}": positive_part(-room.mda),
+            f"free_cet1_{basis}": room.free_cet1,
+            f"leverage_headroom_{basis}": room.leverage,
+        }
+    shortfall = figures["mda_shortfall_revised"]
+    retained = where(shortfall > 0, retained_profit(bank.inputs, bank.scenario.earnings), MISSING)
+    return figures | {
+        "retained_profit": retained,
+        "years_to_close": years_to_close(shortfall, retained),
     }
 
 
@@ -162,38 +185,13 @@ def _impacts(bank: Assessment) -> Named:
     return {f"impact_{name}": part for name, part in parts.items()}
 
 
-def _phase_in(bank: Assessment) -> Named:
-    """The floor year by year. Transitional ratios are those of its first year (EBA footnote 27)."""
-    levels, position = floor.levels(bank.scenario.output_floor), bank.positions["revised"]
-    *earlier, last = levels
-    years = {year: _in_year(bank, year) for year in earlier}
-    years[last] = position.pre_floor, position.floor
-    added = {y: MISSING if is_observed(bank.inputs) else rwa for y, (_, rwa) in years.items()}
-    transitional = years[min(levels)][0] + added[min(levels)]
-    return {
-        **{f"floor_level_{year}": level for year, level in levels.items()},
-        **{f"rwa_floor_{year}": rwa for year, rwa in added.items()},
-        "rwa_transitional": transitional,
-        **{f"{t}_ratio_transitional": c / transitional for t, c in bank.capital._asdict().items()},
-    }
-
-
-def _in_year(bank: Assessment, year: int) -> tuple[Figure, Figure]:
-    """RWA before the floor in a year of the transition, and what the floor adds to them."""
-    inputs, rules = bank.inputs, bank.scenario.output_floor
-    pre_floor, base = bank.positions["revised"].pre_floor, bank.rwa.standardised
-    if rules.transitional_base.holds.any():
-        filed = filings.transitional_base(inputs, base, bank.rwa.beyond_filing)
-        base = (base - floor.relief(inputs, "standardised", year)).otherwise(filed)
-        pre_floor = pre_floor - floor.relief(inputs, "rwa", year).otherwise(0)
-    added = floor.transitional_floor_rwa(pre_floor, base, year, rules)
-    return pre_floor, floor.with_mortgage_floor(added, inputs, floor.levels(rules)[year], rules)
-
-
 def _without_floor(bank: Assessment) -> Named:
     """The revised framework with the floor at zero (EBA 8, scenario 1)."""
     position = replace(bank.positions["revised"], floor=Figure(0))
-    unfloored = requirement(bank.required["revised"].targets, position, bank.scenario.revised)
+    targets = bank.required["revised"].targets
+    if bank.scenario.revised.risk.pillar2_frozen.holds.any():  # then the floor lowers the ratios
+        targets = bank.set_targets(bank.inputs, "revised", position)
+    unfloored = requirement(targets, position, bank.scenario.revised)
     moved = unfloored.binding.equals(LEVERAGE) & ~bank.required["revised"].binding.equals(LEVERAGE)
     return {
         "mrc_risk_no_floor": unfloored.risk,

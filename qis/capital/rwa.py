@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qis.capital import filings
+from qis.capital import filings, floor
 from qis.capital.additions import Addition
 from qis.capital.bases import Compared, reported
 from qis.capital.observed import is_observed
@@ -25,7 +25,8 @@ class RiskWeightedAssets:
     categories: dict[str, Category]
     funds_adjustment: Figure
     pre_floor: dict[Basis, Figure]
-    standardised: Figure
+    standardised: Figure  # the floor's base once the transition has ended
+    without_relief: Figure  # the same, unless the scenario keeps the relief for good
     beyond_filing: Figure  # what the scenario adds to standardised RWA as filed
 
 
@@ -68,8 +69,18 @@ def risk_weighted_assets(
     )
     stated = total(category.standardised for category in categories.values())
     from_filing = filings.is_filing(inputs) & ~inputs.sent("rwa.*.standardised")
-    standardised = MISSING if is_observed(inputs) else where(from_filing, filed, stated)
-    return RiskWeightedAssets(categories, adjustment, pre_floor, standardised, beyond)
+    full = MISSING if is_observed(inputs) else where(from_filing, filed, stated)
+    standardised = _final_base(inputs, scenario, full, beyond)
+    return RiskWeightedAssets(categories, adjustment, pre_floor, standardised, full, beyond)
+
+
+def _final_base(inputs: Inputs, scenario: Scenario, full: Figure, beyond_filing: Figure) -> Figure:
+    """The floor's base after the transition: the full one, or that of the relief's last year."""
+    keeps_relief = scenario.output_floor.keep_relief
+    if not keeps_relief.holds.any() or is_observed(inputs):
+        return full
+    filed = filings.transitional_base(inputs, full, beyond_filing)
+    return where(keeps_relief, (full - floor.last_relief(inputs)).otherwise(filed), full)
 
 
 def funds_adjustment(inputs: Inputs, scenario: Scenario) -> Figure:

@@ -38,10 +38,13 @@ class RiskBased(Declared):
     pillar2: Figure
     pillar2_tier1_share: Figure
     pillar2_cet1_share_of_tier1: Figure
+    pillar2_own_split: Figure
+    pillar2_frozen: Figure
 
 
 class Leverage(Declared):
     minimum: Figure
+    pillar2: Figure
     gsii_share: Figure
     provision_deficit: Figure
     add_back_exemptions: Figure
@@ -62,7 +65,9 @@ class OutputFloor(Declared):
     phase_in: Figures
     capped: Figure
     cap: Figure
+    own_cap: Figure
     transitional_base: Figure
+    keep_relief: Figure
     relief_years: Figure
     on_both_bases: Figure
     on_mortgages: Figure
@@ -102,6 +107,16 @@ class StableFunding(Declared):
     required: dict[str, Figure]
 
 
+class Earnings(Declared):
+    return_on_cet1: Figure
+    payout: Figure
+
+
+class Tlac(Declared):
+    of_rwa: Figure
+    of_exposure: Figure
+
+
 class Sample(Declared):
     needs_operational: Figure
     needs_leverage: Figure
@@ -112,6 +127,7 @@ class Sample(Declared):
 
 class CrossChecks(Declared):
     tolerance: Figure
+    requirement_gap: Figure
     rounding: Figure
 
 
@@ -126,6 +142,8 @@ class Scenario(Declared):
     funds: Funds
     operational: Operational
     nsfr: StableFunding
+    earnings: Earnings
+    tlac: Tlac
     sample: Sample
     cross_checks: CrossChecks
     topic_sections: dict[str, Tree]  # for TopicParameters

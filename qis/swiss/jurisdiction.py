@@ -41,6 +41,11 @@ class Switzerland(Jurisdiction):
     def add_tables(self, banks: BanksFrame) -> dict[str, pd.DataFrame]:
         return {"swiss_requirements": requirement_rows(banks)}
 
+    def describe_requirements(self) -> str:
+        if self.rules.sets_mrc.holds:
+            return "the Swiss ordinance's minimum, buffers and additional capital"
+        return super().describe_requirements()
+
     def describe(self) -> str:
         earlier = "the Swiss Capital Adequacy Ordinance as of August 2021"
         if self.rules.is_reformed("revised"):

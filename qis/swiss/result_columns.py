@@ -39,7 +39,11 @@ def swiss_targets(inputs: Inputs, scenario: Scenario, basis: Basis, position: Po
     special = ByTier(going - by_rwa.most_at1(), going, going)
     ratios = (where(systemic, larger(*pair), pair[0]) for pair in zip(plain, special, strict=True))
     leverage = where(systemic, by_leverage.going_ratio(), rules.requirements.leverage)
-    return Targets(ByTier(*ratios), leverage, partial(_for_going_concern, inputs, systemic))
+    required = ByTier(*ratios)
+    least = rules.requirements.cet1_minimum + requirements.additional_capital(inputs)[0]
+    return Targets(
+        required, required.cet1 - least, leverage, partial(_for_going_concern, inputs, systemic)
+    )
 
 
 def _for_going_concern(inputs: Inputs, systemic: Figure, capital: ByTier) -> ByTier:
