@@ -38,7 +38,7 @@ def chosen_tables(banks: Banks, rules: Disclosure) -> list[Table]:
     return [table.changed(groups=table.released or table.groups) for table in chosen]
 
 
-def cells_by_importance(rows: Mapping[str, list[Row]], padding: int = 0) -> list[Cell]:
+def cells_by_importance(rows: Mapping[str, list[Row]], banks: Banks, padding: int) -> list[Cell]:
     """Every cell of the tables, the most important first.
 
     All banks come first, then the main groups, then other groups and breakdowns. Within each rank
@@ -55,16 +55,18 @@ def cells_by_importance(rows: Mapping[str, list[Row]], padding: int = 0) -> list
         rank = 2 if is_breakdown or group >= len(_MAIN) else min(group, 1)
         return rank, names.index(cell.table), group, whole
 
-    return sorted(_cells(rows, bytes(padding)), key=precedence)
+    return sorted(_cells(rows, banks, bytes(padding)), key=precedence)
 
 
-def _cells(rows: Mapping[str, list[Row]], padding: bytes) -> Iterator[Cell]:
-    """The cells of every row that has banks, in the tables' own order."""
+def _cells(rows: Mapping[str, list[Row]], banks: Banks, padding: bytes) -> Iterator[Cell]:
+    """The cells that have banks, in the tables' own order.
+
+    A partial column has fewer banks than its row, and its sums are over those alone.
+    """
     for table, table_rows in rows.items():
         for number, row in enumerate(table_rows):
-            if not row.members.any():
-                continue
-            members = row.members.tobytes() + padding
             for column, aggregate in row.aggregates.items():
-                sums = tuple(Sum(formula, members) for formula in aggregate.formulas)
-                yield Cell(table, number, column, row.keys, sums)
+                if (counted := aggregate.banks_counted(banks, row.members)).any():
+                    members = counted.tobytes() + padding
+                    sums = tuple(Sum(formula, members) for formula in aggregate.formulas)
+                    yield Cell(table, number, column, row.keys, sums)

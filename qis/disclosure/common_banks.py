@@ -51,9 +51,7 @@ class _Samples:
         widest = [row for row in widest if (row.members & latest).any()]
         formulas = defaultdict[bytes, set[str]](set)
         for row in widest:
-            formulas[row.members.tobytes()] |= {
-                f for m in row.aggregates.values() for f in m.formulas
-            }
+            formulas[row.members.tobytes()] |= self._formulas_of_all_members(row)
         for sample in sorted(formulas, key=lambda members: -members.count(1)):
             if sample not in self.lost:
                 few = self._lone_group(as_mask(sample), table)
@@ -65,10 +63,20 @@ class _Samples:
             _breakdown_codes(row): self._on_all_dates(self.lost[row.members.tobytes()])
             for row in widest
         }
-        return [
-            replace(row, members=row.members & ~gone.get(_breakdown_codes(row), np.False_))
-            for row in every
-        ]
+        return [_without(row, gone.get(_breakdown_codes(row))) for row in every]
+
+    def _formulas_of_all_members(self, row: Row) -> set[str]:
+        """The formulas that a row sums over all its banks.
+
+        No bank is left out for the sake of a partial column. Suppression hides that column where
+        the banks that it passes over would stand out.
+        """
+        return {
+            formula
+            for aggregate in row.aggregates.values()
+            if np.array_equal(aggregate.banks_counted(self.banks, row.members), row.members)
+            for formula in aggregate.formulas
+        }
 
     def _on_all_dates(self, some: Mask) -> Mask:
         """Widen a mask to the same banks on every date, so that a time series keeps its sample."""
@@ -157,6 +165,13 @@ class _Samples:
         )
         part = np.unique(within, axis=1, return_inverse=True)[1].ravel()
         return (part == number for number in range(part.max() + 1))
+
+
+def _without(row: Row, left_out: Mask | None) -> Row:
+    """A row without some banks, which its counts then pass over just as its sums do."""
+    if left_out is None:
+        return row
+    return replace(row, members=row.members & ~left_out, covered=row.covered & ~left_out)
 
 
 def _breakdown_codes(row: Row) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ def control_disclosure(
     joint = Joint(banks := Banks(frame), earlier)
     chosen = chosen_tables(banks, rules)
     table_rows = rows_on_common_banks(chosen, banks, joint.expansion, rules)
-    cells = cells_by_importance(table_rows, len(joint) - len(banks))
+    cells = cells_by_importance(table_rows, banks, len(joint) - len(banks))
     primary = {
         n: reason for n, cell in enumerate(cells) if (reason := primary_reason(cell, joint, rules))
     }

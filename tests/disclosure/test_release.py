@@ -79,7 +79,9 @@ def released_sums(study):
         for row, shown in zip(every[name], table(study, name).to_dict("records"), strict=True):
             for column, measure in row.aggregates.items():
                 for formula in measure.formulas if not pd.isna(shown[column]) else ():
-                    known.setdefault(formula.strip("()"), []).append(row.members)
+                    known.setdefault(formula.strip("()"), []).append(
+                        measure.banks_counted(banks, row.members)
+                    )
     return banks, known
 
 
