@@ -32,7 +32,8 @@ def _mrel(bank: Assessment, basis: Basis) -> dict[str, Figure]:
 
     BRRD Art. 45 and 45b. The buffer comes on top of the tests on RWA only (Art. 16a).
     """
-    inputs, (rwa, exposure) = bank.inputs, _resolution_group(bank, basis)
+    inputs = bank.inputs
+    rwa, exposure = _on_basis(bank, basis, inputs["mrel.rwa"], inputs["mrel.exposure"])
     eligible, subordinated = (
         inputs[f"mrel.{kind}"] - bank.new_deficit(basis) for kind in ("eligible", "subordinated")
     )
@@ -64,7 +65,8 @@ def _mrel(bank: Assessment, basis: Basis) -> dict[str, Figure]:
 
 def _tlac(bank: Assessment, basis: Basis) -> dict[str, Figure]:
     """A G-SII's two tests (CRR Art. 92a). Other banks fill the form's column with zeros."""
-    rules, (rwa, exposure) = bank.scenario.tlac, _resolution_group(bank, basis)
+    rules = bank.scenario.tlac
+    rwa, exposure = _on_basis(bank, basis, _for_tlac(bank, "rwa"), _for_tlac(bank, "exposure"))
     stated = bank.inputs["tlac.eligible"]
     applies = (stated > 0) & (bank.inputs.or_default("buffer.gsii") > 0)
     eligible = stated - bank.new_deficit(basis)
@@ -78,9 +80,16 @@ def _tlac(bank: Assessment, basis: Basis) -> dict[str, Figure]:
     return {name: where(applies, figure, MISSING) for name, figure in figures.items()}
 
 
-def _resolution_group(bank: Assessment, basis: Basis) -> tuple[Figure, Figure]:
+def _for_tlac(bank: Assessment, amount: str) -> Figure:
+    """The resolution group's RWA or exposure measure as stated for TLAC, or else as for MREL."""
+    own = bank.inputs[f"tlac.{amount}"]
+    return where(own.otherwise(0) > 0, own, bank.inputs[f"mrel.{amount}"])
+
+
+def _on_basis(
+    bank: Assessment, basis: Basis, rwa: Figure, exposure: Figure
+) -> tuple[Figure, Figure]:
     """The resolution group's RWA and exposure measure on that basis."""
-    rwa, exposure = bank.inputs["mrel.rwa"], bank.inputs["mrel.exposure"]
     if basis == "current":
         return rwa, exposure
     before, after = (bank.positions[own].exposure for own in BASES)
