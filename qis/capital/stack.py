@@ -30,6 +30,13 @@ def basel_targets(inputs: Inputs, scenario: Scenario, basis: Basis, position: Po
 
 def describe_stack(rules: Framework) -> str:
     """The layers that a framework counts, as a phrase for a headline."""
+    layers, in_leverage = _describe_risk_based(rules), bool(rules.leverage.pillar2.holds)
+    if in_leverage == bool(rules.risk.pillar2.holds):
+        return layers
+    return f"{layers}, but {'with' if in_leverage else 'no'} Pillar 2 in the leverage ratio"
+
+
+def _describe_risk_based(rules: Framework) -> str:
     if rules.risk.all_buffers.holds:
         if rules.risk.pillar2.holds:
             return "Pillar 1, each bank's Pillar 2 and all its buffers"

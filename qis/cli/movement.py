@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from qis.cli.summary import title_of
+from qis.cli.summary import requirements_of, title_of
 from qis.cli.terminal import counted, say, show_table
 from qis.rules.findings import named
 from qis.rules.table_types import ALL_BANKS, label_of
@@ -15,6 +15,7 @@ _EFFECTS = ["impact_change", "mrc_current_change"]
 def show_difference(before: Results, after: Results, frames: dict[str, pd.DataFrame]) -> None:
     for side, results in (("Before", before), ("After", after)):
         say(f"{side + ':':8}{title_of(results)}, run {results.manifest.run}")
+        say(f"{'':8}Requirements counted: {requirements_of(results)}.")
     figures = frames["diff_figures"]
     moved = figures[
         (figures["change"].abs() > 0) | (figures["before"].isna() != figures["after"].isna())

@@ -1,15 +1,18 @@
 """What a run prints when it has ended."""
 
 import os
+from collections.abc import Iterable
 
 import pandas as pd
 
+from qis.capital.jurisdiction import jurisdiction_of
 from qis.cli.findings import show_findings, tally, with_names
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
 from qis.queries.staleness import has_older_release
 from qis.report.coverage import shown_components
 from qis.rules.manifest import ReleaseManifest
-from qis.rules.table_types import group_sets, label_of
+from qis.rules.scenario import BASES, recorded_scenario
+from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
 from qis.store.results import Results
 
 _SHOWN = 5  # errors, and as many warnings
@@ -22,6 +25,19 @@ def title_of(results: Results) -> str:
     return f"{manifest.reference_date}, {manifest.scenario.name}{label}"
 
 
+def requirements_of(results: Results) -> str:
+    """The phrase on which requirements a run's headline counts."""
+    with results.definitions.in_force():
+        return jurisdiction_of(recorded_scenario(results.manifest)).describe_requirements()
+
+
+def show_requirements(results: Results, varied: Iterable[str] = ()) -> None:
+    """Say which requirements are counted. The `varied` parameters may be among them."""
+    changing = [name for name in varied if name.startswith(("both.", *(f"{b}." for b in BASES)))]
+    but = f", except as changed by {', '.join(changing)}" if changing else ""
+    say(f"Requirements counted: {requirements_of(results)}{but}.")
+
+
 def show_results(results: Results, where: str) -> None:
     manifest, title = results.manifest, title_of(results)
     say()
@@ -31,12 +47,14 @@ def show_results(results: Results, where: str) -> None:
     if banks.in_sample:
         codes = shown_components(frames, "impact", observed)
         _show_impact(f"{title}: change in Tier 1 MRC, % of current", frames["impact"], codes)
+        show_requirements(results)
     if with_rwa and (observed or not banks.in_sample):
         codes = shown_components(frames, "rwa_impact", observed)
         _show_impact(f"{title}: change in RWA, % of current", frames["rwa_impact"], codes)
     if not banks.in_sample:
         text = f"{title}: no bank is in the sample, so there is no impact on required capital."
         say(plain(text, STYLES["warning"]))
+    _show_shortfalls(results)
     findings = with_names(results.table("findings"), results.table("banks"))
     on_headline = findings["rule"] == "filings_under_crr3"
     show_findings(findings[on_headline])
@@ -53,6 +71,28 @@ def show_results(results: Results, where: str) -> None:
         say(f"Report:  {where}{'/' if '://' in where else os.sep}report.html")
     if has_older_release(results):
         say("The release is still that of an earlier run. To renew it, use qis release.")
+
+
+def _show_shortfalls(results: Results) -> None:
+    """Print who is below the MDA trigger, and who lacks MREL or TLAC if any bank does."""
+    lines = {"headroom": ("Below the MDA trigger", "n_below_mda", "mda_shortfall")}
+    for table, name in dimensions()["funds"].values.items():
+        lines[table] = (f"Short of {name}", "n_short", "shortfall")
+    for table in (table for table in lines if table in results.names):
+        what, count, amount = lines[table]
+        rows = results.table(table).set_index(["bank_group", "basis"]).loc[ALL_BANKS]
+        if rows["n_banks"].all() and (table == "headroom" or rows[count].any()):
+            before, after = (
+                _short_by(rows.loc[basis, count], rows.loc[basis, amount], results)
+                for basis in BASES
+            )
+            banks = counted(int(rows["n_banks"].max()), "bank")
+            say(f"{what}, of {banks}: {before} before the reform; {after} after.")
+
+
+def _short_by(count: float, amount: float, results: Results) -> str:
+    currency = results.manifest.currency
+    return f"{count:,.0f} (by {currency} {amount / 1e6:,.1f} million)" if count else "none"
 
 
 def _show_first(findings: pd.DataFrame) -> None:

@@ -1,11 +1,14 @@
 """The commands that ask what other parameters would do to a run."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from qis.cli.options import Date, OneScenario, Scheduler, StudyFolder
 from qis.errors import QisError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LeaveReport = Annotated[
     bool, typer.Option("--no-report", help="Write the table and chart, and leave the report.")
@@ -28,7 +31,7 @@ def sweep(
     no_report: LeaveReport = False,
 ) -> None:
     """Compute a run's headline figures over a grid of parameters."""
-    from qis.cli.summary import show_changes, title_of
+    from qis.cli.summary import show_changes, show_requirements, title_of
     from qis.cli.terminal import counted, progress_bars, say, show_table
     from qis.execution.connection import workers_at
     from qis.queries.staleness import changed_since
@@ -65,7 +68,30 @@ def sweep(
         texts.head(_POINTS_SHOWN).to_numpy().tolist(),
         len(names),
     )
+    _show_swept_shortfalls(whole, texts[names], results.manifest.currency)
+    show_requirements(results, names)
     say(f"All of it: {shown(results.folder, study)}/sweep.parquet, and figures/sweep.png")
+
+
+def _show_swept_shortfalls(whole: "pd.DataFrame", points: "pd.DataFrame", currency: str) -> None:
+    """Print what all banks lack at each point, if they lack anything at any."""
+    from qis.cli.terminal import show_table
+
+    columns = {
+        "Below MDA": (whole["n_below_mda"], "{:,.0f}"),
+        "Shortfall": (whole["mda_shortfall"] / 1e6, "{:,.1f}"),
+        "Years to close": (whole["years_to_close"], "{:,.1f}"),
+        "MREL gap": (whole["mrel_shortfall"] / 1e6, "{:,.1f}"),
+    }
+    texts = {
+        heading: values.map(style.format).replace("nan", "n/a")
+        for heading, (values, style) in columns.items()
+        if (values > 0).any()
+    }
+    if texts:
+        rows = points.assign(**texts).head(_POINTS_SHOWN)
+        title = f"Banks that fall short after the reform; amounts in {currency} million"
+        show_table(title, list(rows), rows.to_numpy().tolist(), len(points.columns))
 
 
 def calibrate(
@@ -85,7 +111,7 @@ def calibrate(
     no_report: LeaveReport = False,
 ) -> None:
     """Find the value of a parameter that meets a target. Exits with 1 if none does."""
-    from qis.cli.summary import show_changes, title_of
+    from qis.cli.summary import show_changes, show_requirements, title_of
     from qis.cli.terminal import say
     from qis.queries.staleness import changed_since
     from qis.queries.what_if import Target
@@ -99,6 +125,7 @@ def calibrate(
         )
         show_changes(changed_since(results, opened, scenario))
     say(f"{title_of(results)}: {figure} of {group}, with a target of {target:g}.")
+    show_requirements(results, [parameter])
     if not answers["kind"].isin(["solution", "flat"]).any():
         raise QisError("\n".join(answers["message"]))
     for message in answers["message"]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from qis.rules.tables import group_tables_for, own_figures, tables, users_column
 from qis.store.results import Results, with_its_definitions
 
 _LISTED = 10
+_BY_YEAR_OR_BASIS = ("path", "path_banks", "headroom", "mrel", "tlac")
 
 
 def explain_figure(
@@ -41,6 +43,7 @@ def explain_bank(results: Results, bank: str, figure: str) -> Line:
     shown, figure = figure, _internal_name(figure, users_columns("banks"))
     if figure in items() and figure not in explainer.figures:
         return explainer.item(figure)
+    figure = _column_behind_cell(figure, explainer.figures)
     if figure not in explainer.figures:
         raise UsageError(
             f"A bank has no figure '{figure}'. {did_you_mean(figure, explainer.figures)}"
@@ -67,6 +70,8 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
     banks = Banks(results.table("banks_trend"))
     if figure.endswith("_pct") and (part := _component(figure)):
         figure = f"impact.{part}.impact_pct"
+    if _internal_name(figure, users_columns("banks")) == "years_to_close":
+        figure = f"{users_name('time_to_close')}.years"
     table, *codes = figure.split(".")
     of_run = {users_name(declared.name): declared for declared in group_tables_for(banks.frame)}
     is_table = table in of_run and not (
@@ -109,6 +114,16 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
 def _internal_name(name: str, users_names: dict[str, str]) -> str:
     """The code's name for a column that the user knows by this name."""
     return next((internal for internal, users in users_names.items() if users == name), name)
+
+
+def _column_behind_cell(figure: str, columns: Container[str]) -> str:
+    """The column of `banks` for a name such as path.2030.mrc; any other name as it is."""
+    for table in _BY_YEAR_OR_BASIS:
+        if cell := re.fullmatch(rf"{users_name(table)}\.(\w+)\.(\w+)", figure):
+            code, column = cell.groups()
+            names = f"{column}_{code}", f"{table}_{column}_{code}"
+            return next((name for name in names if name in columns), figure)
+    return figure
 
 
 def _component(figure: str) -> str | None:
@@ -158,7 +173,10 @@ def _contributions_line(
 
 
 def _table_of_one_sum(column: str, banks: Banks, names: list[str]) -> Table:
-    """A group table that only sums one column of `banks`, over the cumulative sample."""
+    """A group table that only sums one column of `banks`, over the cumulative sample.
+
+    MREL and TLAC are summed over their own samples, as in their tables.
+    """
     amounts = [
         c
         for c in banks.frame.select_dtypes("float")
@@ -172,7 +190,10 @@ def _table_of_one_sum(column: str, banks: Banks, names: list[str]) -> Table:
         hint = did_you_mean(column.partition(".")[0], [*names, *amounts])
         raise UsageError(f"'{column}' is neither a group table nor an amount of a bank. {hint}")
     declared = tables()["banks"].declared(column)[1].model_copy(update={"sum": column})
-    return Table(name=column, title=column, meaning="", columns={"sum": declared}, groups="sized")
+    table = Table(name=column, title=column, meaning="", columns={"sum": declared}, groups="sized")
+    funds = column.partition("_")[0]
+    is_on_funds = funds in dimensions()["funds"].values and column not in own_figures().columns
+    return table.changed(sample=f"in_{funds}_sample") if is_on_funds else table
 
 
 def _find_row(table: Table, banks: Banks, group: str, codes: list[str]) -> Row:

@@ -73,10 +73,9 @@ def lines(figure: Figure, rows: pd.DataFrame, column: str, along: str) -> None:
     _group_lines(axes, rows, column, along)
     if along == "year":
         years = rows[rows["bank_group"] == ALL_BANKS]
-        names = [
-            f"{year}\n{100 * floor:g}%"
-            for year, floor in years[["year", "floor"]].itertuples(False)
-        ]
+        names = years["year"].astype("str")
+        if "floor" in years:
+            names += (100 * years["floor"]).map("\n{:g}%".format)
         axes.set_xticks(range(len(names)), names)
     _legend(figure, axes)
 
@@ -147,6 +146,20 @@ def ranking(figure: Figure, names: Sequence[str], values: Sequence[float]) -> No
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.margins(x=0.1)
     axes.grid(visible=False)
+
+
+def moves(
+    figure: Figure, names: Sequence[str], before: Sequence[float], after: Sequence[float]
+) -> None:
+    """A row for each name, from the top down, with its current and its revised value."""
+    axes, rows = figure.subplots(), range(len(names))
+    axes.axvline(0, color=RED, lw=0.9)
+    axes.hlines(rows, before, after, GREY, lw=1)
+    axes.plot(before, rows, "o", color=BLUE, mfc="white", ms=6.5, label="Current")
+    axes.plot(after, rows, "o", color=INK, ms=4, label="Revised")
+    axes.set_yticks(rows, names, size=7)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    _legend(figure, axes)
 
 
 def deviations(figure: Figure, panels: Mapping[str, pd.Series]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from qis.report.view import Block, View, words
 from qis.rules.table_types import Column, Table
-from qis.rules.tables import tables, users_name
+from qis.rules.tables import tables
 
 _LONGEST = 80  # rows
 _UNITS = {"fraction": "%", "percent": "%", "basis_points": "bp"}
@@ -26,7 +26,7 @@ def _grid(view: View, table: Table) -> Block:
         note = (
             f"The first {_LONGEST} of {len(grid.rows):,} rows." if len(grid.rows) > _LONGEST else ""
         )
-        return replace(grid, rows=grid.rows[:_LONGEST], note=note, source=users_name(table.name))
+        return replace(grid, rows=grid.rows[:_LONGEST], note=note)
     return None
 
 

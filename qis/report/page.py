@@ -32,6 +32,7 @@ class Page:
     summary: str = ""
     headline: Sequence[tuple[str, str]] = ()
     released: bool = False
+    requirements: str = ""  # which the headline counts
 
     @property
     def charts(self) -> list[Chart]:
@@ -56,6 +57,7 @@ def report_page(
         " ".join(summary(view)),
         headline(view),
         view.released,
+        view.jurisdiction.describe_requirements(),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pkgutil import resolve_name
 
 from qis.report.backstops import floor_blocks, interaction_blocks, leverage_blocks
+from qis.report.headroom import headroom_blocks, resolution_blocks
 from qis.report.impact import impact_blocks, rwa_blocks
 from qis.report.own_tables import own_table_blocks
 from qis.report.questions import question_blocks
@@ -20,6 +21,8 @@ def result_sections(view: View) -> Iterator[Section]:
     for title, table, blocks in (
         ("Impact on minimum required capital", "impact", impact_blocks),
         ("Change in risk-weighted assets", "rwa_impact", rwa_blocks),
+        ("Cost by year, headroom and time to adjust", "path", headroom_blocks),
+        ("MREL and TLAC", "mrel" if view.has_data("mrel") else "tlac", resolution_blocks),
         ("Capital ratios and shortfalls", "capital_ratios", capital_blocks),
         ("Credit risk", "credit_risk", credit_blocks),
         ("Market risk", "market_risk", market_blocks),

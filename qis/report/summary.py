@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from qis.report.view import MAIN, View, long_date, number
+from qis.rules.scenario import BASES
 
 
 def headline(view: View) -> list[tuple[str, str]]:
@@ -16,6 +17,7 @@ def headline(view: View) -> list[tuple[str, str]]:
     floor = floor if "output_floor" in view.components("impact") else math.nan
     rwa = _rwa_change(view) if view.observed or math.isnan(impact) else math.nan
     nsfr = 100 * view.figure("nsfr", "nsfr")
+    below = view.figure("headroom", "n_below_mda", basis="revised")
     figures = [
         (impact, f"{number(impact, signed=True)}%", "Change in Tier 1 minimum required capital"),
         (rwa, f"{number(rwa, signed=True)}%", "Change in risk-weighted assets"),
@@ -25,6 +27,7 @@ def headline(view: View) -> list[tuple[str, str]]:
             "From the output floor, before the leverage ratio",
         ),
         (shortfall, number(shortfall), f"Tier 1 shortfall after the reform, {view.money}"),
+        (below, f"{below:,.0f}", "Banks below the MDA trigger after the reform"),
         (nsfr, f"{number(nsfr)}%", "Net stable funding ratio"),
     ]
     return [(text, caption) for value, text, caption in figures if not math.isnan(value)]
@@ -67,11 +70,22 @@ def summary(view: View) -> Iterator[str]:
             f"Risk-based requirements contribute {number(risk, True)} percentage points, and the "
             f"change in the leverage add-on {number(leverage, True)}."
         )
+    yield from _shortfalls(view)
     if "one_framework" in set(view.frames["data_quality"]["rule"]):
         yield (
             "Official filings hold one framework, so for them only the scenario's own rules show "
             "an impact."
         )
+
+
+def _shortfalls(view: View) -> Iterator[str]:
+    for table, column, what in (
+        ("headroom", "mda_shortfall", "The capital lacking to reach the MDA trigger"),
+        ("mrel", "shortfall", "On its own sample, the shortfall in MREL"),
+    ):
+        current, revised = (view.figure(table, column, basis=b) / view.divisor for b in BASES)
+        if current + revised > 0:
+            yield f"{what} goes from {number(current)} to {number(revised)} ({view.money})."
 
 
 def _join_with_and(parts: list[str]) -> str:

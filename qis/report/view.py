@@ -15,7 +15,7 @@ from qis.report.coverage import shown_components
 from qis.rules.manifest import Manifest, ReleaseManifest
 from qis.rules.scenario import recorded_scenario
 from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
-from qis.rules.tables import tables
+from qis.rules.tables import tables, users_name
 from qis.rules.topics import Topic, topics
 
 MAIN = tuple(group_sets()["main"])
@@ -94,6 +94,8 @@ class View:
 
     def figure(self, table: str, column: str, group: str = ALL_BANKS, **keys: object) -> float:
         """One figure of a group table: NaN where there is none, or it is suppressed."""
+        if table not in self.frames:  # of a run that is older than the table
+            return math.nan
         found = self.rows(table, bank_group=group, **keys)[column]
         return float(found.astype("float64").iloc[0]) if len(found) else math.nan
 
@@ -149,7 +151,7 @@ class View:
         totals = ("total", "risk_based") if dimension == "component" else ()
         strong = frozenset(n for n, code in enumerate(codes, start=1) if code in totals)
         return (
-            Grid(title, unit, table, headings, rows, note, strong=strong)
+            Grid(title, unit, users_name(table), headings, rows, note, strong=strong)
             if rows and codes
             else None
         )
@@ -171,7 +173,8 @@ class View:
             for row in chosen[chosen["n_banks"] > 0].to_dict("records")
         ]
         all_headings = [""] * len(down) + list(headings.values())
-        return Grid(title, unit, table, all_headings, rows, note, len(down)) if rows else None
+        source = users_name(table)
+        return Grid(title, unit, source, all_headings, rows, note, len(down)) if rows else None
 
     def listing(
         self,

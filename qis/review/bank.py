@@ -1,5 +1,6 @@
 """A bank's page, its feedback workbook, and the explanation of any figure."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import pandas as pd
@@ -14,6 +15,7 @@ from qis.report.feedback import file_names
 from qis.review.evidence import files_of
 from qis.review.html import Form, Page, Record, records
 from qis.review.round import Round
+from qis.rules.scenario import BASES
 from qis.rules.table_types import dimensions
 from qis.rules.tables import own_figures, tables, users_columns
 
@@ -22,6 +24,21 @@ _MAIN = (
     "capital_tier1", "rwa_current", "rwa_revised", "tier1_ratio_current", "tier1_ratio_revised",
     "leverage_ratio_current", "leverage_ratio_revised", "nsfr",
 )  # fmt: skip
+_BY_BASIS = {
+    "mda_headroom": "Headroom to the MDA trigger",
+    "free_cet1": "CET1 free for the buffer",
+    "leverage_headroom": "Headroom to the leverage requirement",
+    "mrel_required": "MREL required",
+    "mrel_shortfall": "MREL lacking",
+    "tlac_required": "TLAC required",
+    "tlac_shortfall": "TLAC lacking",
+}
+_BY_YEAR = {
+    "rwa": "RWA",
+    "mrc": "Tier 1 MRC",
+    "cet1_ratio": "CET1 ratio",
+    "mda_headroom": "Headroom to the MDA trigger",
+}
 
 
 def bank_page(state: Round, form: Form) -> Page:
@@ -33,9 +50,15 @@ def bank_page(state: Round, form: Form) -> Page:
     peers = banks[banks["in_sample"].fillna(False) & (banks["group"] == row["group"]).fillna(False)]
     numbers = banks.select_dtypes("float").columns
     shown = [name for name in (*_MAIN, *own_figures().formulas) if name in numbers]
+    years, findings = _years_of_path(state), state.trial.as_run.findings
     values = {
         "bank": records(banks.loc[[bank]].reset_index())[0],
         "waterfall": _waterfall(row, state.results.manifest.currency),
+        "headroom": _grid(row, _BY_BASIS, BASES),
+        "path": _grid(row, _BY_YEAR, years),
+        "years": years,
+        "is_return_assumed": "return_assumed" in set(findings["rule"][findings["bank_id"] == bank]),
+        "earnings": state.trial.scenario.earnings,
         "dates": list(history.index),
         "figures": [
             _figure_row(name, history, peers.drop(bank, errors="ignore")) for name in shown
@@ -66,10 +89,34 @@ def _figure_row(name: str, history: pd.DataFrame, peers: pd.DataFrame | None = N
     return {
         "name": users_columns("banks").get(name, name),
         "meaning": column.meaning,
-        "kind": "millions" if column.type == "amount" else column.type,
+        "kind": _kind_of(name),
         "history": history[name].tolist(),
         "peers": [] if peers is None else peers[name].quantile([0.25, 0.5, 0.75]).tolist(),
     }
+
+
+def _years_of_path(state: Round) -> list[str]:
+    """The years of the run's path. A reform observed has none, and neither has an older run."""
+    if state.results.manifest.revised_from or "path" not in state.results.names:
+        return []
+    return [str(year) for year in state.results.table("path")["year"].unique()]
+
+
+def _grid(bank: pd.Series, lines: Mapping[str, str], codes: Sequence[str]) -> list[Record]:
+    """A row for each of the lines that the bank has, with its figure for each basis or year."""
+    rows: list[Record] = []
+    for line, label in lines.items():
+        names = [f"{line}_{code}" for code in codes]
+        if bank.reindex(names).notna().any():
+            cells = [(users_columns("banks").get(name, name), bank[name]) for name in names]
+            rows.append({"label": label, "kind": _kind_of(names[0]), "cells": cells})
+    return rows
+
+
+def _kind_of(name: str) -> str:
+    """How a page formats a column of `banks`."""
+    kind = tables()["banks"].declared(name)[1].type
+    return "millions" if kind == "amount" else kind
 
 
 def _waterfall(bank: pd.Series, currency: str) -> Markup | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from qis.analysis.difference import banks_moved
+from qis.capital.jurisdiction import jurisdiction_of
 from qis.errors import QisError
 from qis.intake.corrections import Correction
 from qis.queries.diff import two_runs
@@ -32,6 +33,11 @@ class Round:
     @property
     def day(self) -> str:
         return self.results.manifest.reference_date
+
+    @property
+    def requirements(self) -> str:
+        """The phrase on which requirements the headline counts."""
+        return jurisdiction_of(self.trial.scenario).describe_requirements()
 
     @cached_property
     def topics(self) -> list[Topic]:
