@@ -76,10 +76,11 @@ def prefect_home(demo, tmp_path):
 
 @pytest.fixture(scope="session")
 def pillar3(once):
-    shared("data/pillar3")
+    shared("data/pillar3_more")
 
     def build(study):
         copy_of("data/pillar3", study)
+        copy_of("data/pillar3_more/inbox", study / "inbox")
         output = command("run", study, "--scenario", "crr3", "--date", "2025-12-31", "--no-report")
         output += command("sweep", study, "output_floor.level=0.5:1:0.025", "--no-report")
         return output + command("calibrate", study, "output_floor.level", "--target", 5)

@@ -31,6 +31,15 @@ TYPED = {
         "nsfr.rsf": 15000,
         "nsfr.available.long_term": 1800,
     },
+    "scale_of_eligible_funds": {"mrel.eligible": 1.2e6, "mrel.rwa": 4500, "mrel.rate.rwa": 0.24},
+    "mrel_is_own_ratio": {
+        "mrel.eligible": 1125,
+        "mrel.rwa": 4500,
+        "mrel.exposure": 15000,
+        "mrel.rate.rwa": 0.25,
+        "mrel.rate.exposure": 0.075,
+    },
+    "scale_of_profit": {"profit": 80_000, "pillar2.leverage": 0.001, "uses_floor_cap": True},
     "lcr_differs": {"lcr.hqla": 3000, "lcr.net_outflows": 2000, "lcr.published": 1.2},
     "lcr_scale": {"lcr.hqla": 3e6, "lcr.net_outflows": 2000, "lcr.published": 1.5},
 }
