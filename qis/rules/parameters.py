@@ -21,9 +21,12 @@ Figures: TypeAlias = tuple[Figure, ...]
 
 _DEEPEST = 100  # of keys and lists in a user's file; what walks a tree may then recurse
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*){{{_DEEPEST}}}""")
+TEXT = "text"  # the unit of a shock's words and formulas, which are no figures
 _UNITS: dict[str, tuple[Callable[[float], bool], str]] = {
     "fraction": (lambda x: 0 <= x <= 1, "a fraction from 0 to 1, such as 0.085 for 8.5%"),
     "multiple": (lambda x: 0 <= x < math.inf, "a number that is not negative"),
+    "weight": (lambda x: 0 <= x <= 12.5, "a risk weight from 0 to 12.5, such as 0.25 for 25%"),
+    "weight_change": (lambda x: abs(x) <= 12.5, "a change in a risk weight, such as 0.02 for 2%"),
     "number": (math.isfinite, "a number"),
     "amount": (math.isfinite, "an amount in the study's currency"),
     "EUR": (lambda x: 0 <= x < math.inf, "an amount in euros"),
@@ -58,7 +61,7 @@ def as_parameters(tree: Tree, name: str = "") -> Any:
     """The tree with a Parameter for each leaf, and a tuple of them for each list."""
     if not is_parameter(tree):
         return {key: as_parameters(node, f"{name}.{key}".lstrip(".")) for key, node in tree.items()}
-    if tree["unit"] == "rulebook":
+    if tree["unit"] in ("rulebook", TEXT):
         return tree["value"]
     if isinstance(tree["value"], list):
         steps = enumerate(tree["value"], start=1)

@@ -23,6 +23,7 @@ from qis.rules.parameters import (
 )
 from qis.rules.rulebook import Rulebook, load_rulebook, recorded_rulebook
 from qis.rules.schemas import Declared
+from qis.rules.shocks import SHOCKS, Shock, unknown_bucket, with_shock_changes
 from qis.rules.topics import DeclaredJurisdiction, Topic, rulebook_roles, topics
 
 Basis = Literal["current", "revised"]
@@ -146,6 +147,7 @@ class Scenario(Declared):
     tlac: Tlac
     sample: Sample
     cross_checks: CrossChecks
+    shocks: dict[str, Shock] = {}  # in the order in which they act
     topic_sections: dict[str, Tree]  # for TopicParameters
     own_rulebooks: dict[str, Rulebook] = {}  # by role, those that are not to be looked up by name
     file: Path | None = None  # a user's, from which it was loaded
@@ -190,6 +192,11 @@ class Scenario(Declared):
         changed = Scenario.of(
             self.name, self.description, _apply_overlay(self.parameters, changes, origin)
         )
+        return changed.model_copy(update={"own_rulebooks": self.own_rulebooks})
+
+    def with_shocks(self, shocks: Tree) -> "Scenario":
+        """A copy with other shocks, given as their parameters."""
+        changed = Scenario.of(self.name, self.description, self.parameters | {SHOCKS: shocks})
         return changed.model_copy(update={"own_rulebooks": self.own_rulebooks})
 
     def with_value(self, name: str, value: object) -> "Scenario":
@@ -248,6 +255,8 @@ def recorded_scenario(manifest: Manifest) -> Scenario:
     """
     stated = manifest.scenario
     parameters = completed(stated.parameters, load_scenario("basel3").parameters)
+    if SHOCKS in stated.parameters:
+        parameters[SHOCKS] = stated.parameters[SHOCKS]
     records = manifest.rulebooks if isinstance(manifest, RunManifest) else {}
     rulebooks = {role: recorded_rulebook(dict(record)) for role, record in records.items()}
     scenario = Scenario.of(stated.name, stated.description, parameters)
@@ -267,7 +276,11 @@ def _apply_overlay(parameters: Tree, changes: Tree, origin: str) -> Tree:
     for basis in BASES:
         framework = overlay({"both": parameters[basis]}, {"both": both}, origin)["both"]
         parameters = {**parameters, basis: framework}
-    return overlay(parameters, {k: v for k, v in changes.items() if k != "both"}, origin)
+    rest = {key: change for key, change in changes.items() if key not in ("both", SHOCKS)}
+    parameters = overlay(parameters, rest, origin)
+    if SHOCKS in changes:
+        parameters[SHOCKS] = with_shock_changes(parameters.get(SHOCKS, {}), changes[SHOCKS], origin)
+    return parameters
 
 
 def _check_name(path: Path) -> None:
@@ -285,6 +298,10 @@ def require_consistent(scenario: Scenario, origin: str) -> None:
         raise QisError(f"{origin}: operational.bucket1_limit is above bucket2_limit.")
     if (sample.medium_tier1 > sample.large_tier1).holds.any():
         raise QisError(f"{origin}: sample.medium_tier1 is above large_tier1.")
+    for name, shock in scenario.shocks.items():
+        for weight in shock.reweigh["from"].values.flat if shock.reweigh else ():
+            if mistake := unknown_bucket(weight):
+                raise QisError(f"{origin}: shocks.{name}: {mistake}")
     for topic in topics():
         if topic.check and (contradiction := resolve_name(topic.check)(scenario)):
             raise QisError(f"{origin}: {contradiction}")

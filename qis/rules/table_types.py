@@ -43,6 +43,9 @@ class Column(Declared):
     partial: bool = False  # over those of the row's banks that have it; the others stay in the row
     parameter: str | None = None  # a figure that is the same for all banks
     count: str | None = None  # how many banks of the group meet this, in the sample or not
+    weighted_by: str | None = (
+        None  # makes a count their share in this formula's sum; never released
+    )
     statistic: str | None = None  # of the distribution of the table's term `value`
     growth: str | None = None  # of that column, since the date before
 
@@ -61,6 +64,8 @@ class Dimension(Declared):
     type: ColumnType = "text"
     meaning: str
     values: dict[str, str] = {}  # code and label; without any, they depend on the run
+    codes_after: str | None = None  # the start of the columns of `banks` that end in a run's codes
+    pattern: str = "[0-9]+"  # that such codes fit
     needs: dict[str, str] = {}  # codes that a run has only with that column of `banks`
     condition: str | dict[str, str] = "1"  # which banks a row with that code covers
 
@@ -188,6 +193,7 @@ def _matcher(pattern: str) -> re.Pattern[str]:
     """A regular expression for the names that a pattern such as mrc_{basis} stands for."""
 
     def choices(found: re.Match[str]) -> str:
-        return f"(?P<{found[1]}>{'|'.join(dimensions()[found[1]].values) or '[0-9]+'})"
+        dimension = dimensions()[found[1]]
+        return f"(?P<{found[1]}>{'|'.join(dimension.values) or dimension.pattern})"
 
     return re.compile(re.sub(r"\{(\w+)\}", choices, pattern))

@@ -11,7 +11,7 @@ import numpy as np
 
 from qis.errors import QisError, UsageError, did_you_mean
 from qis.rules.own_parameters import OWN
-from qis.rules.parameters import Tree, misfit, walk
+from qis.rules.parameters import TEXT, Tree, misfit, walk
 from qis.rules.scenario import BASES, Scenario, require_consistent
 from qis.rules.topics import rulebook_roles
 
@@ -31,6 +31,8 @@ def parameters_named(tree: Tree, name: str) -> tuple[list[Tree], int | None]:
     if names[0] not in known:
         raise UsageError(f"There is no parameter '{plain}'. {did_you_mean(plain, known)}")
     value = known[names[0]]["value"]
+    if known[names[0]]["unit"] == TEXT:
+        raise UsageError(f"{plain} is no number. Set it in a scenario's file.")
     length = len(value) if isinstance(value, list) else 0
     if index not in ([str(n + 1) for n in range(length)] if length else [""]):
         advice = (
