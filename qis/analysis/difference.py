@@ -15,8 +15,9 @@ from qis.figure import Mask, Values
 from qis.rules.frames import BanksFrame, InputsFrame
 from qis.rules.inputs import Inputs
 from qis.rules.items import sections
-from qis.rules.parameters import walk
+from qis.rules.parameters import Tree, walk
 from qis.rules.scenario import BASES, Scenario
+from qis.rules.shocks import SHOCKS
 from qis.rules.tables import group_tables_for, tables, users_name
 
 
@@ -151,6 +152,9 @@ def _apply_changes_in_turn(
     for name, value in _changed_parameters(before.scenario, after.scenario).items():
         scenario = scenario.with_value(name, value)
         yield "parameter", name, everyone, _impact_and_mrc(inputs, scenario)
+    for name, shocks in _changed_shocks(before.scenario, after.scenario):
+        scenario = scenario.with_shocks(shocks)
+        yield "parameter", name, everyone, _impact_and_mrc(inputs, scenario)
     if before.euro != after.euro:
         inputs = inputs.with_items_of(new, [], euro=True)
         yield "input", "the euro's rate", everyone, _impact_and_mrc(inputs, scenario)
@@ -167,12 +171,24 @@ def _changed_parameters(before: Scenario, after: Scenario) -> dict[str, object]:
     A change that is made in both frameworks is one step.
     """
     was, now = ({n: p["value"] for n, p in walk(s.parameters)} for s in (before, after))
-    changed = {name: value for name, value in now.items() if value != was[name]}
+    plain = (name for name in now if not name.startswith(f"{SHOCKS}."))
+    changed = {name: now[name] for name in plain if now[name] != was[name]}
     for rest in [name.removeprefix("current.") for name in changed if name.startswith("current.")]:
         if changed.get(f"revised.{rest}") == changed[f"current.{rest}"]:
             changed[f"both.{rest}"] = changed.pop(f"current.{rest}")
             del changed[f"revised.{rest}"]
     return changed
+
+
+def _changed_shocks(before: Scenario, after: Scenario) -> Iterator[tuple[str, Tree]]:
+    """Each shock that is new, gone or other than it was, with all shocks as they then stand."""
+    shocks, last = (dict(scenario.parameters.get(SHOCKS, {})) for scenario in (before, after))
+    for name in list(last | shocks):
+        if shocks.get(name) != last.get(name):
+            shocks = {n: s for n, s in (shocks | {name: last.get(name)}).items() if s}
+            yield f"{SHOCKS}.{name}", shocks
+    if list(shocks) != list(last):
+        yield "the order of the shocks", last
 
 
 def _impact_and_mrc(inputs: Inputs, scenario: Scenario) -> Values:

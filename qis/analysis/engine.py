@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from qis.analysis.own_figures import BankFigures, with_own_figures
+from qis.analysis.shock_formulas import shocks_of
 from qis.capital.additions import topics_with_items
-from qis.capital.assessment import Assessment, assess
+from qis.capital.assessment import Assessment, assess, with_shocks
 from qis.capital.jurisdiction import jurisdiction_of
 from qis.capital.result_columns import Named, headline_figures, level_figures, named_figures
 from qis.rules.definitions import in_force
@@ -19,7 +20,8 @@ def assess_banks(inputs: Inputs, scenario: Scenario) -> tuple[Assessment, Named]
     """The assessment, and the figures of any steps by which the jurisdiction prepared it."""
     jurisdiction = jurisdiction_of(scenario)
     prepared = jurisdiction.prepare(inputs)
-    return assess(prepared.inputs, prepared.scenario, jurisdiction.set_targets), prepared.steps
+    bank = assess(prepared.inputs, prepared.scenario, jurisdiction.set_targets)
+    return with_shocks(bank, shocks_of(bank)) if scenario.shocks else bank, prepared.steps
 
 
 def figures_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
@@ -30,7 +32,7 @@ def figures_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
     figures["in_sample"] = jurisdiction.narrow_sample(bank, figures["in_sample"])
     for topic in topics_with_items(inputs):
         if topic.figures:
-            figures |= resolve_name(topic.figures)(inputs, scenario, figures)
+            figures |= resolve_name(topic.figures)(bank, figures)
     return with_own_figures(figures, bank.inputs, scenario)
 
 

@@ -162,10 +162,20 @@ def _compute_row(table: Table, row: Row, banks: Banks, statistics: Statistics) -
         if column.parameter:
             record[name] = banks.values(table.formula(column.parameter, row.keys))[0]
         elif column.count:
-            record[name] = int((row.covered & banks.meeting(column.count)).sum())
+            record[name] = _count(table, column, row, banks)
         elif column.statistic:
             record[name] = SCALES[column.type] * points.get(column.statistic, math.nan)
         elif name in row.aggregates:
             value = row.aggregates[name].of(banks, row.members)
             record[name] = np.round(value) if column.type == "count" else value
     return record | {"n_banks": int(row.members.sum())}
+
+
+def _count(table: Table, column: Column, row: Row, banks: Banks) -> float:
+    """How many of the group's banks meet a condition, in the sample or not; or their share."""
+    meeting = row.covered & banks.meeting(table.formula(str(column.count), row.keys))
+    if column.weighted_by is None:
+        return int(meeting.sum())
+    weights = np.nan_to_num(banks.values(column.weighted_by))
+    whole = math.fsum(weights[row.covered].tolist())
+    return SCALES[column.type] * math.fsum(weights[meeting].tolist()) / whole if whole else math.nan

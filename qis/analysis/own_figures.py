@@ -8,6 +8,7 @@ from qis.figure.formula import Scope
 from qis.rules.findings import rules
 from qis.rules.inputs import Inputs
 from qis.rules.items import items, own_items
+from qis.rules.own_figures import OwnFigures
 from qis.rules.parameters import Parameter
 from qis.rules.scenario import Scenario
 from qis.rules.tables import own_checks_in_force, own_figures, tables
@@ -20,20 +21,28 @@ class BankFigures(Scope):
 
     figures: dict[str, Figure]
     inputs: Inputs
+    declared: OwnFigures
 
     def figure(self, name: str) -> Figure:
         lacking = MISSING.remark_if(Figure(True), Remark("figure_not_in_run", name))
         return self.figures.get(name, lacking)
 
     def labelled(self, name: str, label: str) -> Figure:
-        if labels := tables()["banks"].declared(name)[1].labels:
+        column = self.declared.columns.get(name) or tables()["banks"].declared(name)[1]
+        if labels := column.labels:
             return self.figure(name).equals(labels.index(label))
-        return self.inputs.is_labelled(own_figures().items.get(name, name), label)
+        return self.inputs.is_labelled(self.declared.items.get(name, name), label)
 
 
-def with_own_figures(figures: dict[str, Figure], inputs: Inputs, scenario: Scenario) -> BankFigures:
+def with_own_figures(
+    figures: dict[str, Figure],
+    inputs: Inputs,
+    scenario: Scenario,
+    declared: OwnFigures | None = None,
+) -> BankFigures:
     """Add the items, parameters and formulas that the study defines to the engine's figures."""
-    declared, scope = own_figures(), BankFigures(dict(figures), inputs)
+    declared = declared or own_figures()
+    scope = BankFigures(dict(figures), inputs, declared)
     for name, item in declared.items.items():
         if declared.columns[name].type != "text" or declared.columns[name].labels:
             scope.figures[name] = _item(inputs, item)

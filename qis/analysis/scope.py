@@ -10,7 +10,7 @@ from qis.figure import MISSING, Figure, Mask, Values
 from qis.figure.formula import Scope
 from qis.figure.syntax import calls_in, names_in
 from qis.rules.table_types import dimensions
-from qis.rules.tables import tables
+from qis.rules.tables import own_figures, tables
 from qis.rules.topics import added_categories
 
 UNKNOWN = "unknown"
@@ -115,14 +115,14 @@ class Banks(Scope):
         return np.asarray(self.values(condition) == 1)
 
     def codes(self, dimension: str) -> list[str]:
-        """A dimension's values. Years, countries and dates are those of the run."""
-        if dimension == "year":
-            levels = self.frame.filter(like="floor_level_").columns
-            return [name.removeprefix("floor_level_") for name in levels]
+        """A dimension's values. Years, shocks, countries and dates are those of the run."""
         if dimension == "two_spans":  # of years, one after the other
             spans = combinations(combinations(self.codes("year"), 2), 2)
             return [", ".join(one + other) for one, other in spans if one[1] <= other[0]]
         declared = dimensions()[dimension]
+        if start := declared.codes_after:
+            columns = (name for name in self.frame if name not in own_figures().columns)
+            return [name.removeprefix(start) for name in columns if name.startswith(start)]
         codes = [
             code for code in declared.values if declared.needs.get(code, "bank_id") in self.frame
         ]

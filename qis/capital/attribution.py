@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from qis.capital.assessment import Assessment
+from qis.capital.bases import Category
 from qis.capital.floor import with_mortgage_floor
 from qis.capital.observed import is_observed
-from qis.capital.rwa import Category
 from qis.figure import Figure, Values, total, where
 from qis.figure.figure import apply
 from qis.rules.scenario import BASES, Basis
@@ -43,7 +43,7 @@ def _coalitions(bank: Assessment, count: int) -> Values:
 
     pre_floor = mixed(before.pre_floor, [category.change for category in categories])
     follows = [_standardised_change(category) for category in categories]
-    standardised = mixed(bank.rwa.standardised - total(follows), follows)
+    standardised = mixed(bank.floor_base - total(follows), follows)
     charges = [
         now.ratios.tier1 * category.revised - was.ratios.tier1 * category.current
         for category in categories

@@ -21,6 +21,11 @@ class Compared:
         return self.revised - self.current
 
 
+@dataclass(frozen=True)
+class Category(Compared):
+    standardised: Figure
+
+
 def reported(inputs: Inputs, item: str) -> Compared:
     """An item on both bases.
 

@@ -3,6 +3,8 @@
 Current is as filed. Revised is the same, so that only the scenario's own rules move it.
 """
 
+from collections.abc import Mapping
+
 from qis.capital.observed import is_observed
 from qis.figure import MISSING, Figure, Remark, differ, positive_part, smaller, sum_given, where
 from qis.rules.inputs import Inputs
@@ -64,23 +66,41 @@ def filed_operational(inputs: Inputs) -> Figure:
     return _or_second(inputs, "filed.overview.operational", "filed.operational_rwa")
 
 
-def standardised(inputs: Inputs, pre_floor: Figure, added: Figure, level: Figure) -> Figure:
-    """The floor's base. A bank without models is its own base, whatever it filed."""
+def full_base(inputs: Inputs, pre_floor: Figure, level: Figure) -> Figure:
+    """The floor's base as filed, without any relief. `pre_floor` is as filed too."""
     item = "filed.standardised.total"
     filed = inputs[item].otherwise(_from_rows(inputs), Remark("standardised_from_rows", item))
-    filed = filed.otherwise(_from_floor(inputs, pre_floor - added, level))
-    relieved = inputs["filed.standardised.transitional"]
-    filed = filed.otherwise(relieved, Remark("transitional_base_stands_in", item))
-    base = (filed + added).otherwise(pre_floor, Remark("standardised_unfiled", item))
-    return where(_has_models(inputs), base, pre_floor)
+    return filed.otherwise(_from_floor(inputs, pre_floor, level))
 
 
-def transitional_base(inputs: Inputs, full_base: Figure, added: Figure) -> Figure:
+def base_rows(inputs: Inputs, column: str, current: Mapping[str, Figure]) -> dict[str, Figure]:
+    """A column of CMS1 by our categories: `standardised`, or `transitional` for that after relief.
+
+    `current` is each category's RWA. A row that is blank or not positive is missing.
+    """
+
+    def row(name: str) -> Figure:
+        has_no_relief = name in ("cva", "operational")
+        filed = inputs[f"filed.{'standardised' if has_no_relief else column}.row.{name}"]
+        return where(filed > 0, filed, MISSING)
+
+    # Counterparty risk is a part of our `other`, but for central counterparties.
+    beyond_own = row("counterparty") - inputs["filed.overview.counterparty"]
+    return {
+        "credit_sa": MISSING,
+        "credit_irb": positive_part(row("credit") - current["credit_sa"]),
+        "ccp": MISSING,
+        **{name: row(name) for name in ("securitisation", "market", "cva", "operational")},
+        "other": current["other"] + beyond_own,
+    }
+
+
+def transitional_base(inputs: Inputs, full: Figure, added: Figure) -> Figure:
     """The floor's base in the years of the transition, after transitional relief (CRR Art. 465)."""
     item = "filed.standardised.transitional"
-    base = (inputs[item] + added).otherwise(full_base, Remark("no_relief", item))
-    has_models = _has_models(inputs) | _is_positive(inputs["rwa.credit_irb.current"])
-    return where(has_models, base, full_base)
+    base = (inputs[item] + added).otherwise(full, Remark("no_relief", item))
+    is_modelled = has_models(inputs) | _is_positive(inputs["rwa.credit_irb.current"])
+    return where(is_modelled, base, full)
 
 
 def _from_floor(inputs: Inputs, pre_floor: Figure, level: Figure) -> Figure:
@@ -149,7 +169,8 @@ def _has_irb(inputs: Inputs) -> Figure:
     return _is_positive(_irb_rows(inputs)) | _is_positive(inputs["filed.modelled.credit"])
 
 
-def _has_models(inputs: Inputs) -> Figure:
+def has_models(inputs: Inputs) -> Figure:
+    """Whether a filing shows RWA from any model."""
     modelled = _has_irb(inputs)
     for item in (
         "filed.overview.imm",

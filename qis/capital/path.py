@@ -15,9 +15,9 @@ from qis.figure import MISSING, Figure, positive_part
 
 def path_figures(bank: Assessment) -> dict[str, Figure]:
     """The columns of `banks` by year. Transitional is the first year (EBA footnote 27)."""
-    levels = floor.levels(bank.scenario.output_floor)
+    levels = _levels(bank)
     *earlier, last = levels
-    positions = {year: _position_in(bank, year) for year in earlier}
+    positions = {year: _position_in(bank.in_year(year), year) for year in earlier}
     required = {year: _required_at(bank, position) for year, position in positions.items()}
     positions[last], required[last] = bank.positions["revised"], bank.required["revised"]
     figures = {f"floor_level_{year}": level for year, level in levels.items()}
@@ -31,16 +31,23 @@ def path_figures(bank: Assessment) -> dict[str, Figure]:
     return figures | ratios | {"rwa_transitional": rwa}
 
 
+def _levels(bank: Assessment) -> dict[int, Figure]:
+    """The floor in each year of the path, which goes on until no shock starts or ends any more."""
+    levels = floor.levels(bank.scenario.output_floor)
+    end = max((shock.rules.settled_from for shock in bank.shocks), default=0)
+    return levels | dict.fromkeys(range(max(levels) + 1, end + 1), bank.scenario.output_floor.level)
+
+
 def _position_in(bank: Assessment, year: int) -> Position:
     """The revised position in a year of the transition. A reform observed has no such years."""
     inputs, rules, revised = bank.inputs, bank.scenario.output_floor, bank.positions["revised"]
     if is_observed(inputs):
         return replace(revised, floor=MISSING)
-    pre_floor, base = revised.pre_floor, bank.rwa.standardised
+    if year >= max(floor.levels(rules)):
+        return revised
+    pre_floor, base = revised.pre_floor, bank.floor_base
     if (rules.transitional_base | rules.keep_relief).holds.any():
-        full = bank.rwa.without_relief
-        filed = filings.transitional_base(inputs, full, bank.rwa.beyond_filing)
-        base = (full - floor.relief(inputs, "standardised", year)).otherwise(filed)
+        base = bank.rwa.base.transitional(inputs, floor.relief(inputs, "standardised", year))
         pre_floor = pre_floor - floor.relief(inputs, "rwa", year).otherwise(0)
     is_capped = rules.capped | (rules.own_cap & filings.uses_cap(inputs))
     added = floor.transitional_floor_rwa(pre_floor, base, year, rules, is_capped)

@@ -15,6 +15,7 @@ from qis.capital.requirements import (
     shortfalls,
 )
 from qis.capital.resolution import resolution_figures
+from qis.capital.shock_columns import lacks_data_for_shocks, shock_figures, shocks_on_parts
 from qis.figure import MISSING, Figure, positive_part, where
 from qis.rules.scenario import BASES, Basis
 
@@ -47,7 +48,9 @@ def named_figures(bank: Assessment) -> Named:
     for added in bank.additions.values():
         figures |= added.steps
     figures |= {f"shapley_{part}": value for part, value in shapley.items()}
-    return figures | _breakdowns(bank) | _samples(bank, figures)
+    if bank.shocks:
+        figures["in_sample_without_shocks"] = headline_figures(bank.without_shocks)["in_sample"]
+    return figures | _breakdowns(bank) | _samples(bank, figures) | shock_figures(bank)
 
 
 def headline_figures(bank: Assessment) -> Named:
@@ -109,7 +112,7 @@ def _headroom(bank: Assessment) -> Named:
 
 def _standardised(bank: Assessment) -> Named:
     return {
-        "rwa_standardised": bank.rwa.standardised,
+        "rwa_standardised": bank.floor_base,
         "funds_adjustment": bank.rwa.funds_adjustment,
         "floor_add_on": bank.required["revised"].ratios.tier1 * bank.positions["revised"].floor,
     }
@@ -151,7 +154,7 @@ def _breakdowns(bank: Assessment) -> Named:
 
     The funds adjustment comes off the standardised part of market RWA, where funds are.
     """
-    categories, adjustment = bank.rwa.categories, bank.rwa.funds_adjustment
+    categories, adjustment = bank.without_shocks.rwa.categories, bank.rwa.funds_adjustment
     market = replace(categories["market"], revised=categories["market"].revised + adjustment)
     wholes = {
         "credit_sa": ("rwa_credit_sa", "asset_class", categories["credit_sa"]),
@@ -165,6 +168,8 @@ def _breakdowns(bank: Assessment) -> Named:
         parts = breakdown(bank.inputs, prefix, dimension, whole, tolerance)
         figures |= {f"{name}_{part}_{basis}": amount for (part, basis), amount in parts.items()}
     figures["rwa_market_sa_revised"] -= adjustment
+    for name, change in shocks_on_parts(bank).items():
+        figures[f"{name}_revised"] += change
     return figures
 
 
@@ -220,7 +225,9 @@ def _samples(bank: Assessment, figures: Named) -> Named:
     }
     return {
         "in_aggregates": samples.may_be_aggregated(inputs),
-        "in_sample": samples.cumulative_sample(inputs, rules, categories, bank.exposure, needed),
+        "in_sample": samples.cumulative_sample(
+            inputs, rules, categories, bank.exposure, needed, lacks_data_for_shocks(bank)
+        ),
         **{
             f"in_{topic}_sample": samples.topic_sample(inputs, has)
             for topic, has in has_data.items()

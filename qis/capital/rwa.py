@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from qis.capital import filings, floor
 from qis.capital.additions import Addition
-from qis.capital.bases import Compared, reported
+from qis.capital.bases import Category, reported
+from qis.capital.floor_base import FloorBase, floor_base
 from qis.capital.observed import is_observed
 from qis.figure import MISSING, Figure, Remark, differ, total, where
 from qis.rules.inputs import Inputs
@@ -16,18 +16,11 @@ CATEGORIES = tuple(dimensions()["category"].values)
 
 
 @dataclass(frozen=True)
-class Category(Compared):
-    standardised: Figure
-
-
-@dataclass(frozen=True)
 class RiskWeightedAssets:
     categories: dict[str, Category]
     funds_adjustment: Figure
     pre_floor: dict[Basis, Figure]
-    standardised: Figure  # the floor's base once the transition has ended
-    without_relief: Figure  # the same, unless the scenario keeps the relief for good
-    beyond_filing: Figure  # what the scenario adds to standardised RWA as filed
+    base: FloorBase
 
 
 def risk_weighted_assets(
@@ -44,6 +37,8 @@ def risk_weighted_assets(
     inputs = inputs.replacing(from_charges(inputs, scenario))
     adjustment = funds_adjustment(inputs, scenario)
     stated_operational = inputs["rwa.operational.standardised"]
+    is_stated = {name: inputs[f"rwa.{name}.standardised"].given() for name in CATEGORIES}
+    is_stated["operational"] = is_stated["operational"] & ~computed
     inputs = inputs.replacing(
         {
             "rwa.market.revised": inputs["rwa.market.revised"] - adjustment,
@@ -56,31 +51,14 @@ def risk_weighted_assets(
     has_rwa = inputs.sent("rwa.*") | inputs.sent("charge.*") | inputs.sent("filed.rwa.*")
     has_rwa = has_rwa | inputs.sent("filed.overview.*")
     categories = {name: _category(inputs, name, has_rwa) for name in CATEGORIES}
-    beyond = categories["operational"].change
     for name, added in additions.items():
         categories[name] = Category(Figure(0), added.rwa, Figure(True), added.rwa)
-        beyond = beyond + added.rwa
     pre_floor: dict[Basis, Figure] = {
         "current": total(category.current for category in categories.values()),
         "revised": total(category.revised for category in categories.values()),
     }
-    filed = filings.standardised(
-        inputs, pre_floor["revised"], beyond, scenario.output_floor.filed_level
-    )
-    stated = total(category.standardised for category in categories.values())
-    from_filing = filings.is_filing(inputs) & ~inputs.sent("rwa.*.standardised")
-    full = MISSING if is_observed(inputs) else where(from_filing, filed, stated)
-    standardised = _final_base(inputs, scenario, full, beyond)
-    return RiskWeightedAssets(categories, adjustment, pre_floor, standardised, full, beyond)
-
-
-def _final_base(inputs: Inputs, scenario: Scenario, full: Figure, beyond_filing: Figure) -> Figure:
-    """The floor's base after the transition: the full one, or that of the relief's last year."""
-    keeps_relief = scenario.output_floor.keep_relief
-    if not keeps_relief.holds.any() or is_observed(inputs):
-        return full
-    filed = filings.transitional_base(inputs, full, beyond_filing)
-    return where(keeps_relief, (full - floor.last_relief(inputs)).otherwise(filed), full)
+    base = floor_base(inputs, scenario, categories, pre_floor, is_stated)
+    return RiskWeightedAssets(categories, adjustment, pre_floor, base)
 
 
 def funds_adjustment(inputs: Inputs, scenario: Scenario) -> Figure:

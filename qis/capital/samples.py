@@ -1,8 +1,8 @@
 """Which group a bank belongs to, and which samples it enters (EBA 1.1)."""
 
-from qis.capital.bases import Compared
+from qis.capital.bases import Category, Compared
 from qis.capital.observed import OBSERVED, is_observed
-from qis.capital.rwa import CATEGORIES, Category
+from qis.capital.rwa import CATEGORIES
 from qis.figure import Figure, Remark, total, where
 from qis.rules.inputs import Inputs
 from qis.rules.scenario import Sample
@@ -51,6 +51,7 @@ def cumulative_sample(
     categories: dict[str, Category],
     exposure: Compared,
     results: list[Figure],
+    lacks_data_for_shocks: Figure,
 ) -> Figure:
     """The banks that gave what the headline needs, with no error in any item behind `results`."""
     operational = categories["operational"].on_both_bases | ~rules.needs_operational
@@ -59,6 +60,7 @@ def cumulative_sample(
         "credit RWA on both bases": has_credit_data(categories),
         "operational RWA on both bases": operational,
         "leverage exposure on both bases": exposure.on_both_bases | ~rules.needs_leverage,
+        "the data that a shock needs": ~lacks_data_for_shocks,
     }
     if is_observed(inputs):  # the lack of the later date is the cause of all that follow from it
         later = inputs[OBSERVED]

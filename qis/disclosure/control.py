@@ -128,6 +128,8 @@ def _table_to_publish(
     for column, numbers in gaps.items():
         frame[column] = frame[column].mask(frame.index.isin(numbers))
         suppressed |= frame.index.isin(numbers)
+    # A share that goes by a count is no sum of the audit, so it is never shown.
+    frame[[name for name, column in table.columns.items() if column.weighted_by]] = float("nan")
     # Growth is worked out from the figures as they are shown, so that it adds nothing to them.
     frame = with_growth(table, round_table(table, frame, rules.rounding))
     return round_table(table, frame, rules.rounding).assign(

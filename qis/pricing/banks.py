@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from qis.capital.assessment import Assessment
 from qis.capital.observed import is_observed
 from qis.figure import MISSING, Figure, Remark, differ, positive_part, sum_given, total, where
 from qis.pricing.equity import annual_cost, offsets_more_than_fully, return_on_equity, revised_beta
@@ -20,11 +21,12 @@ class ByApproach(NamedTuple):
     irb: Figure
 
 
-def loan_prices(inputs: Inputs, scenario: Scenario, bank: dict[str, Figure]) -> dict[str, Figure]:
+def loan_prices(assessment: Assessment, bank: dict[str, Figure]) -> dict[str, Figure]:
     """Each bank's cost of equity, and its capital and annual cost by class of loans.
 
     `bank` holds the engine's figures. The names are those of the `banks` table.
     """
+    inputs, scenario = assessment.inputs, assessment.scenario
     rules, capital = Pricing.of(scenario), _capital_by_class(inputs, scenario, bank)
     beta, mrc = inputs["capm.beta"], [bank[f"mrc_{basis}"] for basis in BASES]
     assets = inputs["total_assets"].otherwise(bank["leverage_exposure_current"])

@@ -149,7 +149,7 @@ def _format_value(value: object, unit: str) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return str(value)
-    if unit == "fraction":
+    if unit in ("fraction", "weight", "weight_change"):
         return f"{100 * value:.6g}%"
     if unit in ("EUR", "CHF"):
         return f"{unit} {value:,.0f}"

@@ -18,6 +18,7 @@ from qis.execution.workers import Workers
 from qis.figure import Values
 from qis.rules.manifest import Calibration, Sweep
 from qis.rules.scenario import Scenario, recorded_scenario
+from qis.rules.shocks import SHOCKS
 from qis.rules.topics import topics
 from qis.rules.variation import Setting, grid_of, require_fitting, unit_of, varied
 from qis.stages.prepare import prepare_inputs
@@ -157,6 +158,8 @@ def _jobs(
 
 def _acts_before_the_engine(parameter: str) -> bool:
     """Whether a parameter decides which rules run, or how a topic's stage reads its tables."""
+    if parameter.startswith(f"{SHOCKS}."):
+        return parameter.endswith("_year")
     return any(parameter.startswith(topic.stage_parameters) for topic in topics())
 
 

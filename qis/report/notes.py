@@ -6,7 +6,7 @@ from typing import Any
 from qis.report.view import FEWER, Block, Grid, Section, View
 from qis.rules.findings import place_of, show
 from qis.rules.manifest import ReleaseManifest
-from qis.rules.parameters import Tree, walk
+from qis.rules.parameters import TEXT, Tree, walk
 from qis.rules.table_types import dimensions
 from qis.rules.topics import topics
 
@@ -165,11 +165,11 @@ def _parameters(tree: Tree) -> Grid:
 def _parameter_text(value: Any, unit: str) -> str:
     if isinstance(value, list):
         return ", ".join(_parameter_text(one, unit) for one in value)
-    if unit == "rulebook":
+    if unit in ("rulebook", TEXT):
         return str(value)
     if unit == "switch":
         return "yes" if value else "no"
-    if unit == "fraction":
+    if unit in ("fraction", "weight", "weight_change"):
         return f"{100 * value:g}%"
     is_currency = unit == unit.upper()
     return f"{unit} {show(value, 'amount')}" if is_currency else f"{value:g}"

@@ -10,6 +10,9 @@ from qis.errors import QisError
 from qis.queries.scenario_file import write_scenario
 from qis.review.html import Form, Page, figure
 from qis.review.round import Round
+from qis.rules.parameters import walk
+from qis.rules.scenario import Scenario
+from qis.rules.shocks import SHOCKS
 from qis.rules.table_types import group_sets
 from qis.rules.variation import grid_of, parameters_named
 
@@ -21,6 +24,12 @@ _SLIDERS = {  # label, the end of the scale, and the step
     "revised.leverage.gsii_share": ("Share of the G-SII buffer in the leverage ratio", 1, 0.05),
     "operational.discretions.ilm_of_one": ("Internal loss multiplier set to 1", 1, 1),
 }
+_OF_SHOCKS = {
+    "multiply": ("multiplier", 2, 0.01),
+    "add_weight": ("added weight", 0.2, 0.0025),
+    "minimum_weight": ("minimum weight", 0.5, 0.005),
+    "reweigh.to": ("new weight", 0.5, 0.005),
+}
 _COLUMNS = {"output_floor_pct": "Output floor", "leverage_pct": "Leverage", "total_pct": "Total"}
 
 
@@ -31,6 +40,7 @@ class Slider(NamedTuple):
     end: float
     step: float
     unit: str
+    start: float = 0
 
 
 def what_if_page(state: Round, form: Form) -> Page:
@@ -56,6 +66,26 @@ def _sliders(state: Round) -> list[Slider]:
         parameter = parameters_named(state.trial.scenario.parameters, name)[0][0]
         value = float(parameter["value"])
         sliders.append(Slider(name, label, value, max(end, value), step, parameter["unit"]))
+    return sliders + _shock_sliders(state.trial.scenario)
+
+
+def _shock_sliders(scenario: Scenario) -> list[Slider]:
+    """A slider for the number of each shock."""
+    sliders = []
+    for name, shock in scenario.parameters.get(SHOCKS, {}).items():
+        for key, parameter in walk(shock):
+            if key in _OF_SHOCKS:
+                label, end, step = _OF_SHOCKS[key]
+                value, unit = (
+                    float(parameter["value"]),
+                    "multiple" if key == "multiply" else "fraction",
+                )
+                place, end = f"{SHOCKS}.{name}.{key}", max(end, 2 * value)
+                sliders.append(
+                    Slider(
+                        place, f"Shock {name}: {label}", value, end, step, unit, min(0, 2 * value)
+                    )
+                )
     return sliders
 
 

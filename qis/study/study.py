@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from qis.analysis.shock_formulas import vet_shock_formulas
 from qis.errors import QisError, UsageError, closest, did_you_mean
 from qis.execution.workers import Workers
 from qis.intake.corrections import read_corrections
@@ -240,6 +241,7 @@ class Study:
         for reference in dict.fromkeys(references or self.settings.scenarios):
             here = references and Path(reference).is_file()
             scenario = load_scenario(reference, Path() if here else self.folder)
+            vet_shock_formulas(scenario)
             if loaded.setdefault(scenario.name.casefold(), scenario) is not scenario:
                 raise UsageError(f"Two scenarios are named {scenario.name}. Rename one file.")
         return list(loaded.values())

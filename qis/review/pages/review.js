@@ -24,7 +24,8 @@ let isWaiting = false;
 function showValues() {
   for (const slider of all("[type=range]")) {
     const percent = `${+(100 * slider.value).toFixed(3)}%`;
-    const text = slider.dataset.unit === "switch" ? ["no", "yes"][slider.value] : percent;
+    const others = { switch: ["no", "yes"][slider.value], multiple: `× ${slider.value}` };
+    const text = others[slider.dataset.unit] ?? percent;
     slider.previousElementSibling.textContent = text;
     slider.setAttribute("aria-valuetext", text);
   }
