@@ -9,6 +9,7 @@ from harness import QIS, Command, Cost, measure, report
 
 from qis.demo.banks import DATES, RATES, banks, submission
 
+SHOCK = Path(__file__).parents[1] / "data/scenarios/market_risk.toml"
 GRID = ("output_floor.level=0.5:0.995:0.005", "revised.leverage.minimum=0.02:0.0695:0.0005")
 
 
@@ -42,6 +43,10 @@ def main(folder: Path) -> None:
     report("An ordinary run on 160 banks, already read", ordinary, ordinary)
     sweep = measure([*QIS, "sweep", folder / "160", *GRID, "--no-report"])
     report("A sweep of 10,000 scenarios on them", sweep, ordinary)
+    shocked: Command = [folder / "160", "--scenario", SHOCK, "--no-report"]
+    run = measure([*QIS, "run", *shocked])
+    sweep = measure([*QIS, "sweep", *shocked, "shocks.market_risk.multiply=1:1.999:0.001"])
+    report("A sweep of 1,000 values of a shock, against its run", sweep, run)
 
 
 if __name__ == "__main__":

@@ -68,7 +68,8 @@ class _Portfolios:
     def apply(self, shock: BanksShock) -> None:
         changes = {name: self._change_of(shock, name) for name in shock.rules.on}
         whole = _sum_of(changes.values())
-        is_known = whole.rwa.known() & whole.base.known()
+        has_data = (whole.rwa.known() & whole.base.known()).values
+        is_known = Figure(has_data, operation="the bank has the data for the shock")
         is_unknown = (~is_known).remark_if(
             ~is_known, Remark("shock_unknown", f"shocks.{shock.name}")
         )
@@ -95,7 +96,7 @@ class _Portfolios:
             is_below = (rest < 0) & (change.rwa < 0)
             change = change._replace(standardised=change.standardised.refuse_if(is_below, fault))
         change = change._replace(equivalent=NIL, transitional=NIL) if self.is_observed else change
-        return _only(shock.is_chosen, change)
+        return _only(shock.is_chosen, change) if shock.rules.banks else change
 
     def _change_category(self, name: str, change: Change) -> None:
         self.categories[name] = self.categories[name].changed_by(change)

@@ -10,6 +10,7 @@ from qis.cli.findings import show_findings, tally, with_names
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
 from qis.queries.staleness import has_older_release
 from qis.report.coverage import shown_components
+from qis.report.shocks import describe_reach
 from qis.rules.manifest import ReleaseManifest
 from qis.rules.scenario import BASES, recorded_scenario
 from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
@@ -54,6 +55,7 @@ def show_results(results: Results, where: str) -> None:
     if not banks.in_sample:
         text = f"{title}: no bank is in the sample, so there is no impact on required capital."
         say(plain(text, STYLES["warning"]))
+    _show_shocks(results)
     _show_shortfalls(results)
     findings = with_names(results.table("findings"), results.table("banks"))
     on_headline = findings["rule"] == "filings_under_crr3"
@@ -71,6 +73,16 @@ def show_results(results: Results, where: str) -> None:
         say(f"Report:  {where}{'/' if '://' in where else os.sep}report.html")
     if has_older_release(results):
         say("The release is still that of an earlier run. To renew it, use qis release.")
+
+
+def _show_shocks(results: Results) -> None:
+    with results.definitions.in_force():
+        shocks = recorded_scenario(results.manifest).shocks
+    if not shocks:
+        return
+    for row in results.table("shocks").query("bank_group == @ALL_BANKS").to_dict("records"):
+        shock = shocks[row["shock"]]
+        say(f"Shock {row['shock']}. {shock.describe()}. {describe_reach(shock, row)}")
 
 
 def _show_shortfalls(results: Results) -> None:

@@ -10,6 +10,7 @@ from qis.report.own_tables import own_table_blocks
 from qis.report.questions import question_blocks
 from qis.report.ratios import capital_blocks, funding_blocks
 from qis.report.risks import credit_blocks, cva_blocks, market_blocks, operational_blocks
+from qis.report.shocks import shock_blocks
 from qis.report.trends import trend_blocks
 from qis.report.view import Section, View
 from qis.rules.topics import Topic
@@ -20,6 +21,7 @@ def result_sections(view: View) -> Iterator[Section]:
     has_both_backstops = view.has_data("leverage") and view.has_data("floor_phase_in")
     for title, table, blocks in (
         ("Impact on minimum required capital", "impact", impact_blocks),
+        ("The scenario's shocks", "shocks", shock_blocks),
         ("Change in risk-weighted assets", "rwa_impact", rwa_blocks),
         ("Cost by year, headroom and time to adjust", "path", headroom_blocks),
         ("MREL and TLAC", "mrel" if view.has_data("mrel") else "tlac", resolution_blocks),

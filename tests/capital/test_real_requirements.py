@@ -46,6 +46,12 @@ def test_the_headline_on_the_same_assumptions(inputs, keep_relief, impact):
     assert (round(total["impact_pct"], 1), total["n_banks"]) == (impact, 219)
 
 
+def test_market_rwa_times_1_3_on_the_same_assumptions(inputs):
+    shock = {"shocks.frtb": {"on": "market", "multiply": 1.3}}
+    total = of_all_banks("impact", under_crr3_actual(inputs, AS_SEPARATELY | shock)[0]).loc["total"]
+    assert (round(total["impact_pct"], 1), total["n_banks"]) == (7.2, 219)
+
+
 def test_the_floors_cost_by_year_and_the_end_of_the_path(actual):
     banks, _ = actual
     cost = of_all_banks("floor_phase_in", banks).loc[2030:, "amount"] / BILLION
