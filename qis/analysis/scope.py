@@ -22,6 +22,11 @@ _NIL_IF_ABSENT = [
 ]
 
 
+def _without_noise(difference: Values, size: Values) -> Figure:
+    """A difference between figures of this size; exactly 0 where it is only binary rounding."""
+    return Figure(np.where(np.abs(difference) < 1e-9 * np.abs(size), 0, difference))
+
+
 class Banks(Scope):
     """The `banks` table, or `banks_trend`, which has a row for each bank and date."""
 
@@ -54,7 +59,13 @@ class Banks(Scope):
             return MISSING
         if function in ("bend", "off_line"):
             return self._distance_from_line(function, arguments)
+        if function == "gap":
+            one, other = (self.values(ast.unparse(argument)) for argument in arguments)
+            return _without_noise(one - other, other)
         formula = self.spelt_out(function, arguments)
+        if formula and function == "move":
+            name, _, later = map(ast.unparse, arguments)
+            return _without_noise(self.values(formula), self.values(f"{name}_{later}"))
         return self.evaluate(formula) if formula else super().call(function, arguments)
 
     def spelt_out(self, function: str, arguments: list[ast.expr]) -> str | None:
@@ -66,6 +77,8 @@ class Banks(Scope):
                 return f"mrc({rwa}, revised) - mrc({rwa}, current)"
             case "step", [name, year] if f"{name}_{int(year) - 1}" in self.frame:
                 return f"{name}_{year} - {name}_{int(year) - 1}"
+            case "move", [name, earlier, later]:
+                return f"{name}_{later} - {name}_{earlier}"
             case "continued", [name, year]:
                 return self._extrapolation(name, *(int(year) - back for back in (2, 1, 1, 0)))
             case "off_line", [name, *years]:
@@ -94,8 +107,7 @@ class Banks(Scope):
         formula = (
             self.spelt_out(function, arguments) or f"{name}_{year} - continued({name}, {year})"
         )
-        off, level = self.values(formula), self.values(f"{name}_{year}")
-        return Figure(np.where(np.abs(off) < 1e-9 * np.abs(level), 0, off))
+        return _without_noise(self.values(formula), self.values(f"{name}_{year}"))
 
     def values(self, formula: str) -> Values:
         if formula not in self._values:
@@ -116,6 +128,8 @@ class Banks(Scope):
 
     def codes(self, dimension: str) -> list[str]:
         """A dimension's values. Years, shocks, countries and dates are those of the run."""
+        if dimension == "two_years":
+            return [", ".join(pair) for pair in combinations(self.codes("year"), 2)]
         if dimension == "two_spans":  # of years, one after the other
             spans = combinations(combinations(self.codes("year"), 2), 2)
             return [", ".join(one + other) for one, other in spans if one[1] <= other[0]]

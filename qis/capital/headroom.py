@@ -14,6 +14,7 @@ class Headroom(NamedTuple):
     mda: Figure  # to the trigger for restrictions on payouts, the maximum distributable amount
     leverage: Figure
     free_cet1: Figure  # a share of RWA: what the minimum and Pillar 2 leave for the buffer
+    tightest_tier: Figure  # the tier with the least headroom, by its position in ByTier
 
 
 def headroom_of(
@@ -24,10 +25,13 @@ def headroom_of(
     That is CRD Art. 141a. Reported capital is net of the current provision deficit only.
     """
     held = ByTier(*(tier - new_deficit for tier in required.targets.usable(capital)))
-    by_tier = (own - ratio * required.rwa for own, ratio in zip(held, required.ratios, strict=True))
-    mda = smaller(*by_tier)
+    cet1, tier1, total = (
+        own - ratio * required.rwa for own, ratio in zip(held, required.ratios, strict=True)
+    )
+    mda = smaller(cet1, tier1, total)
+    tightest = where(cet1 > mda, where(tier1 > mda, 2, 1), 0)
     leverage = held.tier1 - required.leverage_rate * position.exposure
-    return Headroom(mda, leverage, mda / required.rwa + required.targets.buffer)
+    return Headroom(mda, leverage, mda / required.rwa + required.targets.buffer, tightest)
 
 
 def retained_profit(inputs: Inputs, rules: Earnings) -> Figure:

@@ -24,7 +24,11 @@ def resolution_figures(bank: Assessment) -> dict[str, Figure]:
             own[f"{name}_shortfall_current"].known() & own[f"{name}_shortfall_revised"].known()
         )
         figures |= own | {f"in_{name}_sample": topic_sample(bank.inputs, is_known)}
-    return figures
+    rates = bank.scenario.tlac
+    return figures | {
+        "required_tlac_of_rwa": rates.of_rwa,
+        "required_tlac_of_exposure": rates.of_exposure,
+    }
 
 
 def _mrel(bank: Assessment, basis: Basis) -> dict[str, Figure]:

@@ -99,6 +99,7 @@ def _headroom(bank: Assessment) -> Named:
         figures |= {
             f"mda_headroom_{basis}": room.mda,
             f"mda_shortfall_{basis}": positive_part(-room.mda),
+            f"tightest_tier_{basis}": room.tightest_tier,
             f"free_cet1_{basis}": room.free_cet1,
             f"leverage_headroom_{basis}": room.leverage,
         }

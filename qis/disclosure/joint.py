@@ -60,6 +60,11 @@ class Joint:
             for number, release in enumerate(self._releases)
             for formula in release.expansion.implied
         ]
+        self.differences = [
+            mark_formula(number, formula)
+            for number, release in enumerate(self._releases)
+            for formula in release.expansion.differences
+        ]
         self.unknowns: dict[str, Values] = {}
         self._values: dict[str, Values] = {}
         self._unknowns_of: dict[str, dict[str, Mask]] = {}
@@ -80,6 +85,11 @@ class Joint:
                     release, release.banks.values(name), np.nan
                 )
         return self._values[formula]
+
+    def columns_in(self, formula: str) -> list[str]:
+        """The columns of `banks` that a marked formula reads, each marked likewise."""
+        number, name = split_mark(formula)
+        return [mark_formula(number, c) for c in self._releases[number].banks.columns_in(name)]
 
     def factors(self, formula: str) -> list[str]:
         """The terms into which a formula expands, each marked with the formula's release."""

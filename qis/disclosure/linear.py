@@ -7,8 +7,9 @@ has the unknowns `credit` and `market`, each with the coefficient `rate`.
 import ast
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from fnmatch import fnmatchcase
+from functools import partial
 from itertools import product
 from typing import TypeAlias
 
@@ -32,19 +33,21 @@ class Expansion:
 
     def __init__(self, banks: Banks) -> None:
         self._banks = banks
-        self._public, implied, declared = declared_identities()
-        of_study = own_figures()
-        self._public = [*self._public, *of_study.parameters]
+        declared, of_study = declared_identities(), own_figures()
+        self._public = [*declared.public, *of_study.parameters]
         self._one = np.ones(len(banks))
         self._symbols: list[str] = []
         self._expanded: dict[str, Linear] = {}
-        self.implied = [f.format(**codes) for f in implied for codes in self._codes(f)]
-        self.identities = {
-            ast.unparse(parsed(name)): min(formulas, key=lambda f: self._misfit(name, f))
-            for pattern, stated in declared.items()
-            for name, formulas in self._instances(pattern, stated)
-            if name in banks.frame or not name.isidentifier()
-        } | {n: f for n, (f, _) in of_study.formulas.items() if of_study.columns[n].type != "flag"}
+        self.implied, self.differences = (
+            [f.format(**codes) for f in patterns for codes in self._codes(f)]
+            for patterns in (declared.implied, declared.differences)
+        )
+        self.identities = self._best_fitting(declared.exact, self._misfit)
+        for name, formula in self._best_fitting(declared.usual, self._count_departing).items():
+            self.identities[name] = f"{formula} - gap({formula}, {name})"
+        self.identities |= {
+            n: f for n, (f, _) in of_study.formulas.items() if of_study.columns[n].type != "flag"
+        }
 
     def of(self, formula: str) -> Linear:
         """A formula's coefficient for each unknown, without the constant term.
@@ -79,9 +82,9 @@ class Expansion:
         match node:
             case ast.Constant():
                 return {(): self._banks.values(text)}
-            case ast.Name() | ast.Attribute() if any(
-                fnmatchcase(text, public) for public in self._public
-            ):
+            case ast.Name() | ast.Attribute() if self._is_public(text):
+                return {(): self._banks.values(text)}
+            case ast.Compare(ast.Name(name), _, [ast.Constant(str())]) if self._is_public(name):
                 return {(): self._banks.values(text)}
             case ast.Call(ast.Name(name), arguments) if spelt := self._banks.spelt_out(
                 name, arguments
@@ -93,6 +96,9 @@ class Expansion:
                 combined = _combine(operator, self._expand(left), self._expand(right))
                 return self._as_unknown(text) if combined is None else combined
         return self._as_unknown(text)
+
+    def _is_public(self, name: str) -> bool:
+        return any(fnmatchcase(name, pattern) for pattern in self._public)
 
     def _as_unknown(self, text: str) -> Linear:
         """Treat a formula as a single unknown.
@@ -109,6 +115,27 @@ class Expansion:
         if twin is None:
             self._symbols.append(twin := f"({text})")
         return {(twin,): self._one}
+
+    def _best_fitting(
+        self, declared: Mapping[str, str | list[str]], misfit: Callable[[str, str], float]
+    ) -> dict[str, str]:
+        """For each figure of this run that has a declared relation, the formula that fits it best.
+
+        A formula that is unknown for all banks, as in a run of an earlier version, says nothing
+        about a figure that is known.
+        """
+        chosen = {}
+        for pattern, stated in declared.items():
+            for name, formulas in self._instances(pattern, stated):
+                if name in self._banks.frame or not name.isidentifier():
+                    usable = [f for f in formulas if self._is_known(f) or not self._is_known(name)]
+                    if usable:
+                        chosen[ast.unparse(parsed(name))] = min(usable, key=partial(misfit, name))
+        return chosen
+
+    def _is_known(self, formula: str) -> bool:
+        """Whether any bank has a value of the formula."""
+        return not np.isnan(self._banks.values(formula)).all()
 
     def _instances(self, pattern: str, stated: str | list[str]) -> Iterator[tuple[str, list[str]]]:
         """The identities that a declared pattern stands for, each with its possible formulas.
@@ -130,6 +157,10 @@ class Expansion:
     def _misfit(self, name: str, formula: str) -> float:
         """How far a formula is from the figure that it should equal, summed over the banks."""
         return float(np.nansum(np.abs(self._banks.values(name) - self._banks.values(formula))))
+
+    def _count_departing(self, name: str, formula: str) -> int:
+        """The number of banks for which a formula differs from the figure that it usually is."""
+        return int((np.abs(self._banks.values(f"gap({formula}, {name})")) > 0).sum())
 
 
 def _combine(operator: ast.operator, left: Linear, right: Linear) -> Linear | None:

@@ -30,7 +30,8 @@ def find_secrets(
     """List all that a reader must not be able to work out.
 
     - Revealing sums, whether they are among `sums` or are one of those less others.
-    - Every formula over a handful of banks (fewer than `min_banks`) that a reader can isolate.
+    - Every formula over a handful of banks (fewer than `min_banks`) that a reader can isolate. A
+      formula that is only implied is no secret where it is zero.
     - Revealing differences between two sums, within a release or across two.
     """
     hidden = list(remainders(sums))
@@ -41,6 +42,8 @@ def find_secrets(
     handfuls = [members for members in sets if members.count(1) < rules.min_banks]
     masks = np.array([as_mask(members) for members in handfuls]).reshape(-1, len(banks))
     known = {f: ~masks[:, np.isnan(banks.values(f))].any(axis=1) for f in formulas}
+    for formula in set(known).intersection(banks.implied) - {one.formula for one in groups}:
+        known[formula] &= masks[:, banks.values(formula) != 0].any(axis=1)
     secrets += [
         Sum(f, handfuls[n]) for f, is_known in known.items() for n in np.flatnonzero(is_known)
     ]

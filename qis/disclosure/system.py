@@ -1,7 +1,7 @@
 """All sums as rows of a matrix over the unknowns, split into blocks that share none."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,13 +48,14 @@ class System:
                 u: where.astype(float) for u, where in banks.unknowns_of(term).items()
             }
         self._sums = [one for one in groups if self._linear[one.formula]]
-        implied = [*self._implied_sums(), *self._sums_of_few(rules)]
+        unshown = [*self._unshown_sums(banks.implied, self._unknowns_in_release)]
+        formulas = list(self._linear)  # those that are secret for any handful of banks
+        unshown += self._unshown_sums(banks.differences, banks.columns_in)
+        unshown += self._sums_of_few(rules)
         self._first, self._atom = self._atoms()
         atoms = [(self._atom == atom).tobytes() for atom in range(len(self._first))]
         shown = {one: groups[one] for one in self._sums}
-        self._secrets = find_secrets(
-            [*self._sums, *implied], self._linear, atoms, shown, banks, rules
-        )
+        self._secrets = find_secrets([*self._sums, *unshown], formulas, atoms, shown, banks, rules)
 
     def blocks(self) -> Iterator[Block]:
         """Split the system into blocks that share no unknown, with only the secrets at risk."""
@@ -71,8 +72,7 @@ class System:
             scale[kept],
         )
         rows, secrets = rows[:, kept], secrets[at_risk][:, kept]
-        links = abs(sparse.vstack([rows, secrets]))
-        _, label = connected_components(links.T @ links, directed=False)
+        label = _linked_unknowns(sparse.vstack([rows, secrets], "csr"))
         of_row, of_secret = (label[m.indices[m.indptr[:-1]]] for m in (rows, secrets))
         for block in np.unique(of_row):
             in_block, hidden, columns = (
@@ -88,19 +88,33 @@ class System:
                 scale[columns],
             )
 
-    def _implied_sums(self) -> Iterator[Sum]:
-        """The sums that no table shows, but whose formulas identities.toml lists as implied.
+    def _unshown_sums(
+        self, formulas: list[str], parts_of: Callable[[str], Iterable[Hashable]]
+    ) -> Iterator[Sum]:
+        """The sums of formulas that no table shows, but that a reader might form.
 
-        Such a formula is summed over the members of every sum that shares an unknown with it.
+        A formula is summed over the members of every sum with which it shares a part, if they all
+        have it. Of formulas that are the same, as in years without change, one will do.
         """
-        for formula in self._banks.implied:
-            linear = self._banks.linear(formula)
-            if linear and linear.keys() <= set(self._unknowns):
+        holding = defaultdict[Hashable, dict[bytes, None]](dict)
+        parts = {f: list(parts_of(f)) for f in dict.fromkeys(one.formula for one in self._sums)}
+        for formula, members in self._sums:
+            for part in parts[formula]:
+                holding[part][members] = None
+        seen, unknowns = set[Hashable](), set(self._unknowns)
+        for formula in formulas:
+            values = self._banks.values(formula)
+            linear = self._banks.linear(formula) if np.nan_to_num(values).any() else {}
+            key = split_mark(formula)[0], values.tobytes(), *linear
+            if linear and linear.keys() <= unknowns and key not in seen:
+                seen.add(key)
                 self._linear[formula] = linear
-                release = split_mark(formula)[0]
-                sums = (s for s in self._sums if split_mark(s.formula)[0] == release)
-                holding = (s for s in sums if linear.keys() & self._linear[s.formula].keys())
-                yield from dict.fromkeys(Sum(formula, one.members) for one in holding)
+                sets = dict.fromkeys(m for part in parts_of(formula) for m in holding[part])
+                yield from (Sum(formula, m) for m in sets if not np.isnan(values[as_mask(m)]).any())
+
+    def _unknowns_in_release(self, formula: str) -> list[tuple[int, str]]:
+        """A formula's unknowns, each with the number of the formula's release."""
+        return [(split_mark(formula)[0], unknown) for unknown in self._linear[formula]]
 
     def _sums_of_few(self, rules: Disclosure) -> Iterator[Sum]:
         """The sums of single terms to which only one or two of a row's banks contribute.
@@ -168,6 +182,13 @@ def _may_be_negative(values: Values) -> bool:
     none negative.
     """
     return bool((values < 0).any() or not values.any())
+
+
+def _linked_unknowns(rows: sparse.csr_array) -> Index:
+    """Label the unknowns, so that all those in one row have the same label."""
+    first = np.repeat(rows.indices[rows.indptr[:-1]], np.diff(rows.indptr))
+    links = sparse.coo_array((np.ones(rows.nnz), (first, rows.indices)), (rows.shape[1],) * 2)
+    return np.asarray(connected_components(links, directed=False)[1])
 
 
 def _merge_unknowns(

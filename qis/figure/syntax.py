@@ -76,6 +76,8 @@ FUNCTIONS = {
     "mrc": Function("rwa, basis", "shipped tables"),
     "change": Function("rwa", "shipped tables"),
     "step": Function("name, year", "shipped tables"),
+    "move": Function("name, earlier, later", "shipped tables"),
+    "gap": Function("a, b", "shipped tables"),
     "continued": Function("name, year", "shipped tables"),
     "bend": Function("name, year", "shipped tables"),
     "off_line": Function("name, year, year, year, year", "shipped tables"),

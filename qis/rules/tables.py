@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from functools import cache
+from typing import NamedTuple
 
 from qis.rules.definitions import per_study
 from qis.rules.own_checks import OwnCheck, own_checks
@@ -16,14 +17,25 @@ PER_BANK = ("banks", "banks_trend")
 CONSTANT_SAMPLES = {"in_sample": "in_constant_sample", "in_nsfr_sample": "in_constant_nsfr_sample"}
 
 
+class Identities(NamedTuple):
+    """What a reader of a release knows, as schemas/identities.toml declares it."""
+
+    public: list[str]  # columns of `banks`
+    implied: list[str]  # formulas whose sums follow from the tables
+    differences: list[str]  # between figures that tables show
+    exact: dict[str, str | list[str]]  # relations that hold for every bank
+    usual: dict[str, str | list[str]]  # relations from which some banks may depart
+
+
 @cache
-def declared_identities() -> tuple[list[str], list[str], dict[str, str | list[str]]]:
-    """The columns of `banks` that are public, the formulas that tables imply, and the relations."""
+def declared_identities() -> Identities:
     files = declarations("identities")
-    return (
+    return Identities(
         [name for file in files for name in file.get("public", ())],
         [formula for file in files for formula in file.get("implied", ())],
+        [formula for file in files for formula in file.get("differences", ())],
         {name: formulas for file in files for name, formulas in file.get("identities", {}).items()},
+        {name: formulas for file in files for name, formulas in file.get("usually", {}).items()},
     )
 
 

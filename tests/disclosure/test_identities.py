@@ -13,8 +13,8 @@ from qis.rules.tables import group_tables_for
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def scope():
+@pytest.fixture(scope="module", params=["basel3", "crr3_actual"])
+def scope(request):
     random = np.random.default_rng(7)
 
     def scrambled(of):
@@ -58,9 +58,16 @@ def scope():
             figures["leverage.exposure.revised"] = figures["leverage.exposure.current"]
         elif random.random() < 0.15:  # so that leverage binds even some with a floor from the start
             figures["leverage.exposure.revised"] *= 4
+        if request.param == "crr3_actual":
+            figures |= {
+                "pillar2.total": random.uniform(0.01, 0.03),
+                "pillar2.leverage": random.uniform(0, 0.002),
+                "buffer.countercyclical": random.uniform(0, 0.02),
+            }
         return figures | {"currency": "EUR", "op.approach": "ama"}
 
-    frame = computed(item_table({of.bank_id: scrambled(of) for of in banks(900)}, DAY)).banks
+    sent = item_table({of.bank_id: scrambled(of) for of in banks(900)}, DAY)
+    frame = computed(sent, request.param).banks
     return Banks(frame.query("in_sample and op_ama_type.notna()").reset_index(drop=True))
 
 
@@ -71,6 +78,14 @@ def test_each_identity_holds(scope):
             == pytest.approx(scope.values(formula), rel=1e-9, abs=1e-2, nan_ok=True)
             or np.isnan(scope.values(formula)).all()
         ), name
+
+
+@pytest.mark.parametrize(
+    "figure", ["rwa_2027", "mda_headroom_revised", "leverage_headroom_revised"]
+)
+def test_a_usual_relation_leaves_no_gap_without_books_or_swiss_capital(scope, figure):
+    unknowns = Expansion(scope).of(figure)
+    assert len(unknowns) > 1 and not any("gap(" in factor for u in unknowns for factor in u)
 
 
 def test_none_is_lacking(scope):
