@@ -3,9 +3,11 @@
 import math
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
+from qis.report.markdown import markdown_table
+from qis.report.parameter_page import parameter_page
 from qis.rules.findings import rules
 from qis.rules.items import Item, sections
 from qis.rules.layouts import Field, layouts
@@ -37,6 +39,7 @@ def dictionary() -> dict[str, str]:
     pages = {
         "items": ("Items that banks report", _items()),
         "inputs": ("Input tables", _layouts()),
+        "parameters": ("Parameters of a scenario", parameter_page()),
         **{
             n: (f"Results: {t}", _tables(_tables_in_files(numbers)))
             for n, (t, numbers) in _PAGES.items()
@@ -45,7 +48,7 @@ def dictionary() -> dict[str, str]:
         "findings": ("Findings", _findings()),
     }
     links = "\n".join(f"- [{title}]({name}.md)" for name, (title, _) in pages.items())
-    index = [_INTRODUCTION.format(links=links), _table(["type", "unit"], UNITS.items())]
+    index = [_INTRODUCTION.format(links=links), markdown_table(["type", "unit"], UNITS.items())]
     texts = {f"{n}.md": "\n".join([f"# {title}\n", *parts]) for n, (title, parts) in pages.items()}
     return texts | {"README.md": "\n".join([*index, *_dimensions()])}
 
@@ -64,7 +67,7 @@ def _items() -> Iterator[str]:
             )
             for line, item in firsts
         )
-        yield _table(["item", "suffixes", "type", "meaning"], rows)
+        yield markdown_table(["item", "suffixes", "type", "meaning"], rows)
 
 
 def _describe_type(item: Item) -> str:
@@ -85,7 +88,7 @@ def _layouts() -> Iterator[str]:
             (f"**`{n}`**" if f.required else f"`{n}`", _choices(f) or f.type, f.meaning)
             for n, f in layout.columns.items()
         )
-        yield _table(["column", "type", "meaning"], rows)
+        yield markdown_table(["column", "type", "meaning"], rows)
 
 
 def _choices(field: Field) -> str:
@@ -111,7 +114,7 @@ def _tables(declared: list[str]) -> Iterator[str]:
         inherited = f" It also has all columns of `{model}`." if model else ""
         yield f"## `{name}`\n\n{table.title}. {table.meaning}{inherited}\n"
         listed = ((n, c) for n, c in table.columns.items() if n not in shown.get(model or "", ()))
-        yield _table(
+        yield markdown_table(
             ["column", "type", "meaning"], ((f"`{n}`", c.type, c.meaning) for n, c in listed)
         )
         shown[name] = set(table.columns)
@@ -123,7 +126,7 @@ def _dimensions() -> Iterator[str]:
         n: "; ".join(f"`{c}` {label}" for c, label in d.values.items())
         for n, d in dimensions().items()
     }
-    yield _table(
+    yield markdown_table(
         ["dimension", "codes"], ((f"`{name}`", text) for name, text in codes.items() if text)
     )
 
@@ -133,12 +136,7 @@ def _findings() -> Iterator[str]:
     rows = (
         (f"`{n}`", r.severity, re.sub(r"\{[^}]*\}", "…", r.message)) for n, r in rules().items()
     )
-    yield _table(["rule", "severity", "message"], rows)
-
-
-def _table(headings: list[str], rows: Iterable[Iterable[str]]) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    yield markdown_table(["rule", "severity", "message"], rows)
 
 
 if __name__ == "__main__":

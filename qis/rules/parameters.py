@@ -1,7 +1,8 @@
 """Parameters as data, and overlays that name only what differs.
 
 A parameter is a table with `value`, `unit` and `source`. The shipped base file fixes which
-parameters exist and their units; an overlay can change values and nothing else.
+parameters exist and their units; an overlay can change values and nothing else. Where it is
+declared, a parameter also has a `meaning`, for the manual alone.
 """
 
 import copy
@@ -10,7 +11,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from qis.errors import QisError, UsageError, did_you_mean
 from qis.figure import Figure
@@ -34,6 +35,11 @@ _UNITS: dict[str, tuple[Callable[[float], bool], str]] = {
     "count": (lambda x: 0 <= x < math.inf and x == int(x), "a whole number"),
     "year": (lambda x: 1900 <= x <= 2200 and x == int(x), "a year, such as 2025"),
 }
+_OTHER_UNITS = {
+    "switch": "true or false",
+    "rulebook": "a rulebook's name or file, in quotation marks",
+    TEXT: "a word or a formula, in quotation marks",
+}
 
 
 class Parameter(Figure):
@@ -55,6 +61,13 @@ def walk(tree: Tree, path: str = "") -> Iterator[tuple[str, Tree]]:
             yield path + key, node
         else:
             yield from walk(node, f"{path}{key}.")
+
+
+def without_meanings(tree: Tree) -> Tree:
+    """The tree as a run records it, so that rewording the manual changes no manifest."""
+    if is_parameter(tree):
+        return {key: stated for key, stated in tree.items() if key != "meaning"}
+    return {key: without_meanings(node) for key, node in tree.items()}
 
 
 def as_parameters(tree: Tree, name: str = "") -> Any:
@@ -217,13 +230,16 @@ def parameter_units() -> tuple[str, ...]:
     return (*_UNITS, "switch")
 
 
+def describe_unit(unit: str) -> str:
+    """What a value in this unit must be, such as "a whole number"."""
+    return _OTHER_UNITS.get(unit) or _UNITS[unit][1]
+
+
 def misfit(value: object, unit: str) -> str | None:
     """None if a value fits its unit, or else a description of what it should have been."""
-    if unit == "switch":
-        return None if isinstance(value, bool) else "true or false"
-    if unit == "rulebook":
-        return None if isinstance(value, str) else "a rulebook's name or file, in quotation marks"
-    fits, wanted = _UNITS[unit]
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return wanted
-    return None if fits(value) else wanted
+    if unit in _OTHER_UNITS:
+        fits = isinstance(value, bool if unit == "switch" else str)
+    else:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        fits = is_number and _UNITS[unit][0](cast(float, value))
+    return None if fits else describe_unit(unit)

@@ -20,9 +20,10 @@ from qis.rules.parameters import (
     locate,
     overlay,
     shipped,
+    without_meanings,
 )
 from qis.rules.rulebook import Rulebook, load_rulebook, recorded_rulebook
-from qis.rules.schemas import Declared
+from qis.rules.schemas import Declared, read_toml
 from qis.rules.shocks import SHOCKS, Shock, unknown_bucket, with_shock_changes
 from qis.rules.topics import DeclaredJurisdiction, Topic, rulebook_roles, topics
 
@@ -223,8 +224,7 @@ def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
     _check_name(path)
     (_, base), *overlays = lineage(path, "scenarios")
     description = base.pop("description")
-    for topic in topics():
-        base |= topic.declares("parameters")
+    base = without_meanings(_with_topics(base))
     both = base.pop("both")
     base |= own_parameters()
     for basis in BASES:
@@ -246,6 +246,18 @@ def load_scenario(reference: str, beside: Path = Path()) -> Scenario:
     scenario = Scenario.of(path.stem, description, base).model_copy(update=origin)
     require_consistent(scenario, path.name)
     return scenario
+
+
+def declared_parameters() -> Tree:
+    """Every shipped parameter as schemas/ declares it, with its default and its meaning."""
+    base = read_toml(shipped("scenarios")["basel3"])
+    del base["description"]
+    return _with_topics(base)
+
+
+def _with_topics(base: Tree) -> Tree:
+    declared = (topic.declares("parameters") for topic in topics())
+    return base | {name: section for tree in declared for name, section in tree.items()}
 
 
 def recorded_scenario(manifest: Manifest) -> Scenario:

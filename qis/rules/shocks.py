@@ -5,32 +5,19 @@ A shock is kept among the scenario's parameters, so that its numbers can be swep
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Literal
 
 from qis.errors import QisError, did_you_mean
 from qis.figure import Figure
 from qis.rules.parameters import TEXT, Tree, is_parameter, misfit, walk
-from qis.rules.schemas import Declared
+from qis.rules.schemas import Declared, read_toml, schema_folder
 from qis.rules.table_types import dimensions
 
 SHOCKS = "shocks"
 CREDIT = ("credit_sa", "credit_irb")
 OTHER_EXPOSURES = "other_exposures"  # the asset class `other`, as a category has that name too
 _ACTIONS = ("multiply", "add_weight", "minimum_weight", "reweigh", "add")
-_UNITS = {
-    "multiply": "multiple",
-    "add_weight": "weight_change",
-    "minimum_weight": "weight",
-    "reweigh.from": "weight",
-    "reweigh.to": "weight",
-    "from_year": "year",
-    "until_year": "year",
-    **dict.fromkeys(("on", "add", "banks", "rules", "where_unknown"), TEXT),
-}
-_CHOICES = {
-    "rules": ("both", "standardised", "modelled"),
-    "where_unknown": ("excluded", "unchanged"),
-}
 
 
 class Shock(Declared):
@@ -86,6 +73,12 @@ class Shock(Declared):
         return f"further RWA of {self.add}"
 
 
+@cache
+def shock_keys() -> Tree:
+    """The keys that a shock can have, each with its unit, its meaning and any choices."""
+    return read_toml(schema_folder() / "shock_keys.toml")
+
+
 def portfolio_labels() -> dict[str, str]:
     """All that a shock can be on, each with its label."""
     classes = dimensions()["asset_class"].values
@@ -125,9 +118,9 @@ def _parameters_of(
                 raise QisError(f"{place}: write reweigh = {{ from = 0, to = 0.02 }}.")
             yield from _parameters_of(given, place, origin, "reweigh.")
             continue
-        if key not in _UNITS:
+        if key not in shock_keys():
             raise QisError(
-                f"{place}: unknown key '{key}'. {did_you_mean(key, [*_UNITS, 'reweigh'])}"
+                f"{place}: unknown key '{key}'. {did_you_mean(key, [*shock_keys(), 'reweigh'])}"
             )
         value, source = given, f"set in {origin}"
         if is_parameter(given):
@@ -135,7 +128,7 @@ def _parameters_of(
         value = _as_stored(key, value)
         if wanted := _misfit(key, value):
             raise QisError(f"{place}.{key} is {value!r}, but must be {wanted}.")
-        yield key, {"value": value, "unit": _UNITS[key], "source": source}
+        yield key, {"value": value, "unit": shock_keys()[key]["unit"], "source": source}
 
 
 def _as_stored(key: str, value: object) -> object:
@@ -149,11 +142,12 @@ def _misfit(key: str, value: object) -> str | None:
     if key == "on":
         is_list = isinstance(value, list) and value and all(isinstance(v, str) for v in value)
         return None if is_list else "a name in quotation marks, or a list of names"
-    if key in _CHOICES:
-        return None if value in _CHOICES[key] else f"one of: {', '.join(_CHOICES[key])}"
-    if _UNITS[key] == TEXT:
+    unit, choices = shock_keys()[key]["unit"], shock_keys()[key].get("choices")
+    if choices:
+        return None if value in choices else f"one of: {', '.join(choices)}"
+    if unit == TEXT:
         return None if isinstance(value, str) and value.strip() else "a formula in quotation marks"
-    return misfit(value, _UNITS[key])
+    return misfit(value, unit)
 
 
 def _mistake(shock: Tree) -> str | None:

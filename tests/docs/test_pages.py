@@ -7,6 +7,9 @@ from support import ROOT, run_and_load
 
 from qis.report.dictionary import dictionary
 from qis.rules.findings import rules
+from qis.rules.parameters import walk
+from qis.rules.scenario import load_scenario
+from qis.rules.shocks import Shock
 from qis.rules.tables import tables
 
 
@@ -14,6 +17,22 @@ def test_the_data_dictionary_is_that_of_the_schemas():
     pages = {page.name: page.read_text("utf-8") for page in ROOT.glob("docs/dictionary/*")}
     assert pages == dictionary()
     assert [name for name in tables() if f"## `{name}`" not in "".join(pages.values())] == []
+
+
+def test_the_page_of_parameters_has_every_key_and_its_meanings_stay_out_of_a_run():
+    sections = dictionary()["parameters.md"].split("## `[")[1:]
+    listed = {
+        f"{section.partition(']')[0]}.{key}"
+        for section in sections
+        for key in re.findall(r"^\| `([\w.]+)`", section, re.MULTILINE)
+    }
+    parameters = dict(walk(load_scenario("crr3").parameters))
+    in_both = {name: re.sub(r"^(current|revised)\.", "both.", name) for name in parameters}
+    assert [name for name, both in in_both.items() if listed.isdisjoint({name, both})] == []
+    of_shocks = {name.split(".")[2] for name in listed if name.startswith("shocks.")}
+    assert of_shocks == set(Shock.model_fields)
+    assert "| `relief_years` | 0 | count | Years after the phase-in" in "".join(sections)
+    assert [name for name, parameter in parameters.items() if "meaning" in parameter] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
