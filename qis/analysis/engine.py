@@ -7,7 +7,7 @@ import pandas as pd
 
 from qis.analysis.own_figures import BankFigures, with_own_figures
 from qis.analysis.shock_formulas import shocks_of
-from qis.capital.additions import topics_with_items
+from qis.capital.additions import active_topics
 from qis.capital.assessment import Assessment, assess, with_shocks
 from qis.capital.jurisdiction import jurisdiction_of
 from qis.capital.result_columns import Named, headline_figures, level_figures, named_figures
@@ -30,7 +30,7 @@ def figures_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
     bank, steps = assess_banks(inputs, scenario)
     figures = named_figures(bank) | steps | jurisdiction.add_figures(bank)
     figures["in_sample"] = jurisdiction.narrow_sample(bank, figures["in_sample"])
-    for topic in topics_with_items(inputs):
+    for topic in active_topics(inputs, scenario):
         if topic.figures:
             figures |= resolve_name(topic.figures)(bank, figures)
     return with_own_figures(figures, bank.inputs, scenario)
@@ -41,6 +41,9 @@ def headline_of(inputs: Inputs, scenario: Scenario) -> BankFigures:
     bank, _ = assess_banks(inputs, scenario)
     figures = (level_figures(bank) if in_force().files else {}) | headline_figures(bank)
     figures["in_sample"] = jurisdiction_of(scenario).narrow_sample(bank, figures["in_sample"])
+    for topic in active_topics(inputs, scenario):
+        if topic.swept_figures:
+            figures |= resolve_name(topic.swept_figures)(bank)
     return with_own_figures(figures, bank.inputs, scenario)
 
 

@@ -50,11 +50,12 @@ def _columns(scope: BankFigures) -> Iterator[tuple[str, Column, str]]:
     """The sweep's columns, each with its name and its sample."""
     absent = [f"{name}_pct" for name in added_categories() if f"impact_{name}" not in scope.figures]
     for name, column in _shipped_columns():
-        if name in absent:
+        if name in absent or (column.optional and column.sum not in scope.figures):
             continue
         topic = name.partition("_")[0]
         sample = f"in_{topic}_sample" if topic in ("nsfr", "mrel") else "in_sample"
-        yield name, column, f"{sample} and known({column.sum})" if column.partial else sample
+        known = [f"known({part})" for part in (column.sum, column.over) if part and column.partial]
+        yield name, column, " and ".join([sample, *known])
     for name, (table, column) in swept_tables().items():
         needed = (part for part in table.columns.values() if not part.optional)
         known = [

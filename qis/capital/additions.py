@@ -19,15 +19,20 @@ class Addition(NamedTuple):
     required_funding: Figure = _NONE
 
 
-def topics_with_items(inputs: Inputs) -> list[Topic]:
-    """The topics of which some bank has an item."""
-    return [topic for topic in topics() if topic.items and inputs.sent(topic.items).holds.any()]
+def active_topics(inputs: Inputs, scenario: Scenario) -> list[Topic]:
+    """The topics of which some bank has an item, or which the scenario starts."""
+    return [
+        topic
+        for topic in topics()
+        if (topic.items and inputs.sent(topic.items).holds.any())
+        or (topic.started_by and scenario.value_of(topic.started_by) is not None)
+    ]
 
 
 def additions_of(inputs: Inputs, scenario: Scenario) -> dict[str, Addition]:
     """Each topic's addition, by the name of its category of RWA."""
     return {
         topic.name: resolve_name(topic.adds)(inputs, scenario)
-        for topic in topics_with_items(inputs)
+        for topic in active_topics(inputs, scenario)
         if topic.adds
     }

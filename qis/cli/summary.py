@@ -8,6 +8,7 @@ import pandas as pd
 from qis.capital.jurisdiction import jurisdiction_of
 from qis.cli.findings import show_findings, tally, with_names
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
+from qis.pricing.parameters import describe_assumptions
 from qis.queries.staleness import has_older_release
 from qis.report.coverage import shown_components
 from qis.report.shocks import describe_reach
@@ -57,6 +58,7 @@ def show_results(results: Results, where: str) -> None:
         say(plain(text, STYLES["warning"]))
     _show_shocks(results)
     _show_shortfalls(results)
+    _show_spreads(results)
     findings = with_names(results.table("findings"), results.table("banks"))
     on_headline = findings["rule"] == "filings_under_crr3"
     show_findings(findings[on_headline])
@@ -100,6 +102,29 @@ def _show_shortfalls(results: Results) -> None:
             )
             banks = counted(int(rows["n_banks"].max()), "bank")
             say(f"{what}, of {banks}: {before} before the reform; {after} after.")
+
+
+def _show_spreads(results: Results) -> None:
+    if "loan_spreads" not in results.names:
+        return
+    cells = results.table("loan_spreads").query("bank_group == @ALL_BANKS")
+    cells = cells.set_index(["cost_of_equity", "loan_class"])
+    constant, endogenous = cells.loc["constant"], cells.loc["endogenous", "spread_bp"]
+    rows = [
+        [label_of("loan_class", code), _signed(spread), _signed(endogenous[code]), f"{count:,}"]
+        for code, spread, count in constant[["spread_bp", "n_banks"]].itertuples()
+        if count
+    ]
+    if rows:
+        title = "Change in loan spreads, basis points, by cost of equity"
+        show_table(title, ["", "Constant", "Endogenous", "Banks"], rows)
+        show_assumed_beta(results)
+
+
+def show_assumed_beta(results: Results) -> None:
+    with results.definitions.in_force():
+        if assumed := describe_assumptions(recorded_scenario(results.manifest)):
+            say(assumed)
 
 
 def _short_by(count: float, amount: float, results: Results) -> str:
@@ -172,7 +197,7 @@ def _show_impact(title: str, impact: pd.DataFrame, components: list[str]) -> Non
     rows = [
         [
             label_of("component", code),
-            *(_percent(cells.loc[(code, g), "impact_pct"]) for g in groups),
+            *(_signed(cells.loc[(code, g), "impact_pct"]) for g in groups),
         ]
         for code in components
     ]
@@ -180,5 +205,5 @@ def _show_impact(title: str, impact: pd.DataFrame, components: list[str]) -> Non
     show_table(title, ["", *groups], rows)
 
 
-def _percent(value: float) -> str:
+def _signed(value: float) -> str:
     return "n/a" if pd.isna(value) else f"{value:+z.1f}"

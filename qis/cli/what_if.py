@@ -69,6 +69,7 @@ def sweep(
         len(names),
     )
     _show_swept_shortfalls(whole, texts[names], results.manifest.currency)
+    _show_swept_spreads(whole, texts[names])
     show_requirements(results, names)
     say(f"All of it: {shown(results.folder, study)}/sweep.parquet, and figures/sweep.png")
 
@@ -94,6 +95,20 @@ def _show_swept_shortfalls(whole: "pd.DataFrame", points: "pd.DataFrame", curren
         show_table(title, list(rows), rows.to_numpy().tolist(), len(points.columns))
 
 
+def _show_swept_spreads(whole: "pd.DataFrame", points: "pd.DataFrame") -> None:
+    """Print the whole banks' change in the spread at each point, if the banks have betas."""
+    from qis.cli.terminal import counted, say, show_table
+
+    if "spread_bp" not in whole:
+        return
+    spreads = whole[["constant_spread_bp", "spread_bp"]].map("{:+z.2f}".format)
+    rows = points.join(spreads.replace("+nan", "n/a")).head(_POINTS_SHOWN).to_numpy().tolist()
+    title = "Change in loan spreads, basis points, by cost of equity"
+    show_table(title, [*points, "Constant", "Endogenous"], rows, len(points.columns))
+    if "n_assumed_beta" in whole and (count := whole["n_assumed_beta"].max()) > 0:
+        say(f"The beta, and any slope that is set, are assumed for {counted(int(count), 'bank')}.")
+
+
 def calibrate(
     study: StudyFolder,
     parameter: Annotated[
@@ -111,7 +126,7 @@ def calibrate(
     no_report: LeaveReport = False,
 ) -> None:
     """Find the value of a parameter that meets a target. Exits with 1 if none does."""
-    from qis.cli.summary import show_changes, show_requirements, title_of
+    from qis.cli.summary import show_assumed_beta, show_changes, show_requirements, title_of
     from qis.cli.terminal import say
     from qis.queries.staleness import changed_since
     from qis.queries.what_if import Target
@@ -126,6 +141,8 @@ def calibrate(
         show_changes(changed_since(results, opened, scenario))
     say(f"{title_of(results)}: {figure} of {group}, with a target of {target:g}.")
     show_requirements(results, [parameter])
+    if figure.endswith("spread_bp") and not parameter.startswith("pricing.assumed_"):
+        show_assumed_beta(results)
     if not answers["kind"].isin(["solution", "flat"]).any():
         raise QisError("\n".join(answers["message"]))
     for message in answers["message"]:

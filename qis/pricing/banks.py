@@ -5,14 +5,14 @@ from typing import NamedTuple
 from qis.capital.assessment import Assessment
 from qis.capital.observed import is_observed
 from qis.figure import MISSING, Figure, Remark, differ, positive_part, sum_given, total, where
-from qis.pricing.equity import annual_cost, offsets_more_than_fully, return_on_equity, revised_beta
+from qis.pricing.bank_equity import cost_of_equity
+from qis.pricing.equity import annual_cost
 from qis.pricing.parameters import Pricing
 from qis.rules.inputs import Inputs
 from qis.rules.items import items
 from qis.rules.scenario import BASES, Basis, Scenario
 from qis.rules.table_types import dimensions
 
-_SLOPES = {"endogenous": "slope", "low_slope": "slope_low", "high_slope": "slope_high"}
 _SAME = 1e-9
 
 
@@ -26,31 +26,35 @@ def loan_prices(assessment: Assessment, bank: dict[str, Figure]) -> dict[str, Fi
 
     `bank` holds the engine's figures. The names are those of the `banks` table.
     """
-    inputs, scenario = assessment.inputs, assessment.scenario
-    rules, capital = Pricing.of(scenario), _capital_by_class(inputs, scenario, bank)
-    beta, mrc = inputs["capm.beta"], [bank[f"mrc_{basis}"] for basis in BASES]
-    assets = inputs["total_assets"].otherwise(bank["leverage_exposure_current"])
-    own_leverage = assets / bank["capital_tier1"]
-    leverage = inputs["capm.leverage"].otherwise(own_leverage, Remark("own_leverage"))
-    roe = {"constant": return_on_equity(beta, rules)}
-    for name, slope in _SLOPES.items():
-        revised = revised_beta(beta, inputs[f"capm.{slope}"], leverage, *mrc)
-        roe[name] = return_on_equity(revised, rules)
-    roe["endogenous"] = roe["endogenous"].remark_if(
-        offsets_more_than_fully(beta, inputs["capm.slope"], leverage), Remark("offset_above_full")
-    )
-    figures = {"beta": beta, "equity_leverage": leverage, "discount_rate": rules.discount_rate}
-    figures |= {f"roe_{name}": rate for name, rate in roe.items()}
-    for loans in dimensions()["loan_class"].values:
-        before, after = (capital[loans, basis] for basis in BASES)
-        ead = bank["leverage_exposure_current"] if loans == "all" else inputs[f"ead.{loans}"]
-        figures |= {f"ead_{loans}": ead}
-        figures |= {f"capital_{loans}_current": before, f"capital_{loans}_revised": after}
-        figures |= {
-            f"cost_{name}_{loans}": annual_cost(before, after, roe["constant"], rate, rules)
-            for name, rate in roe.items()
-        }
+    inputs, rules = assessment.inputs, Pricing.of(assessment.scenario)
+    figures = whole_bank_prices(assessment) | {"discount_rate": rules.discount_rate}
+    capital = _capital_by_class(inputs, assessment.scenario, bank)
+    for loans in (name for name in dimensions()["loan_class"].values if name != "all"):
+        amounts = [capital[loans, basis] for basis in BASES]
+        figures |= _priced(loans, inputs[f"ead.{loans}"], amounts, figures, rules)
     return figures
+
+
+def whole_bank_prices(assessment: Assessment) -> dict[str, Figure]:
+    """The figures of `loan_prices` that need no classes of loans. A sweep computes these alone."""
+    figures, rules = cost_of_equity(assessment), Pricing.of(assessment.scenario)
+    mrc = [assessment.required[basis].mrc for basis in BASES]
+    return figures | _priced("all", assessment.positions["current"].exposure, mrc, figures, rules)
+
+
+def _priced(
+    loans: str, exposure: Figure, capital: list[Figure], equity: dict[str, Figure], rules: Pricing
+) -> dict[str, Figure]:
+    """A class's columns of `banks`, from its current and revised capital and the cost of equity."""
+    before, after = capital
+    costs = {
+        f"cost_{name}_{loans}": annual_cost(
+            before, after, equity["roe_constant"], equity[f"roe_{name}"], rules
+        )
+        for name in dimensions()["cost_of_equity"].values
+    }
+    amounts = {f"capital_{loans}_current": before, f"capital_{loans}_revised": after}
+    return {f"ead_{loans}": exposure} | amounts | costs
 
 
 def _capital_by_class(
@@ -78,8 +82,7 @@ def _capital_by_class(
         shares[name, "revised"] = where(
             bank["rwa_floor_revised"] > 0, share, shares[name, "revised"]
         )
-    capital = {key: bank[f"mrc_{key[1]}"] * share for key, share in shares.items()}
-    return capital | {("all", basis): bank[f"mrc_{basis}"] for basis in BASES}
+    return {key: bank[f"mrc_{key[1]}"] * share for key, share in shares.items()}
 
 
 def _rwa(inputs: Inputs, bank: dict[str, Figure], loans: str, basis: Basis) -> ByApproach:

@@ -148,7 +148,7 @@ def _format_value(value: object, unit: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, int | float):
-        return str(value)
+        return "not set" if value is None else str(value)
     if unit in ("fraction", "weight", "weight_change"):
         return f"{100 * value:.6g}%"
     if unit in ("EUR", "CHF"):

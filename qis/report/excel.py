@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from qis.pricing.parameters import describe_assumptions
 from qis.report.workbook import NUMBER_FORMATS, SYNTHETIC, Field, Workbook
 from qis.rules.manifest import Manifest, ReleaseManifest
+from qis.rules.scenario import recorded_scenario
 from qis.rules.table_types import UNITS, Column
 from qis.rules.tables import tables, users_columns, users_name
 
@@ -31,6 +33,8 @@ class Cover(NamedTuple):
         about += ["Released after disclosure control." if is_released else "Confidential."]
         if manifest.synthetic:
             about.append(SYNTHETIC)
+        if assumed := describe_assumptions(recorded_scenario(manifest)):
+            about.append(assumed)
         return cls(manifest.title, " ".join(about), manifest.currency)
 
 

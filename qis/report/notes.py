@@ -165,6 +165,8 @@ def _parameters(tree: Tree) -> Grid:
 def _parameter_text(value: Any, unit: str) -> str:
     if isinstance(value, list):
         return ", ".join(_parameter_text(one, unit) for one in value)
+    if value is None:
+        return "not set"
     if unit in ("rulebook", TEXT):
         return str(value)
     if unit == "switch":

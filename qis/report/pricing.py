@@ -5,10 +5,11 @@ from functools import partial
 
 import pandas as pd
 
+from qis.pricing.parameters import describe_assumptions
 from qis.report import charts
 from qis.report.canvas import Chart
 from qis.report.view import Block, View, label, words
-from qis.rules.scenario import BASES
+from qis.rules.scenario import BASES, recorded_scenario
 from qis.rules.table_types import ALL_BANKS
 
 
@@ -17,34 +18,60 @@ def spread_blocks(view: View) -> Iterator[Block]:
         "The change in Tier 1 MRC is priced at each bank's cost of equity, its beta times the "
         "equity premium. The endogenous cost falls as the new capital lowers leverage."
     )
+    if assumed := describe_assumptions(recorded_scenario(view.manifest)):
+        yield f"{assumed} They are an illustration, and no estimate of what banks' equity costs."
     if "betas" in view.frames:
         yield from capm_blocks(view)
     if not view.has_data("loan_spreads"):
         yield "No bank in the sample has a beta."
         return
-    rows = view.rows("loan_spreads", bank_group=ALL_BANKS).query("n_banks > 0")
-    if "loan_capital" in view.frames:
-        capital = view.rows("loan_capital", bank_group=ALL_BANKS).query(
-            "n_banks > 0 and loan_class != 'all'"
-        )
-        names = [label("loan_class", code) for code in capital["loan_class"]]
-        series = {b.capitalize(): capital[f"capital_{b}"] / view.divisor for b in BASES}
-        draw = partial(charts.bars, categories=names, series=series)
-        title = "Tier 1 MRC by class of loans"
-        yield Chart("loan_capital", title, view.money, "loan_capital", draw) if names else None
-    wide = rows.pivot(index="loan_class", columns="cost_of_equity", values="spread_bp")
-    wide = wide.reindex(rows["loan_class"].unique(), columns=["constant", "endogenous"])
-    names = [label("loan_class", code) for code in wide.index]
-    series = {f"{words(name)} cost of equity": wide[name] for name in wide}
-    draw = partial(charts.bars, categories=names, series=series)
-    yield Chart("loan_spreads", "Change in loan spreads", "Basis points", "loan_spreads", draw)
-    note = "Low and high are the ends of the slope's confidence interval."
+    yield _capital_chart(view)
+    yield _spread_chart(view, assumed or "")
+    has_interval = view.has_data("loan_spreads", cost_of_equity="low_slope")
+    interval = "Low and high are the ends of the slope's confidence interval."
+    note = " ".join(filter(None, [assumed, has_interval and interval]))
     for title, unit, column in (
         ("Change in spreads, all banks", "Basis points", "spread_bp"),
         ("Annual cost, all banks", view.money, "annual_cost"),
     ):
         keys = {"down": "loan_class", "note": note, "bank_group": ALL_BANKS}
         yield view.across(title, unit, "loan_spreads", column, "cost_of_equity", **keys)
+    yield view.columns(
+        "Banks behind the spreads",
+        "Number",
+        "loan_spreads",
+        {"n_banks": "Banks"} | ({"n_assumed": "With an assumed beta or slope"} if assumed else {}),
+        ["loan_class"],
+        "A class has the banks that gave its exposure and RWA.",
+        bank_group=ALL_BANKS,
+        cost_of_equity="constant",
+    )
+
+
+def _capital_chart(view: View) -> Chart | None:
+    if "loan_capital" not in view.frames:
+        return None
+    capital = view.rows("loan_capital", bank_group=ALL_BANKS)
+    capital = capital.query("n_banks > 0 and loan_class != 'all'")
+    names = [label("loan_class", code) for code in capital["loan_class"]]
+    series = {b.capitalize(): capital[f"capital_{b}"] / view.divisor for b in BASES}
+    draw = partial(charts.bars, categories=names, series=series)
+    title = "Tier 1 MRC by class of loans"
+    return Chart("loan_capital", title, view.money, "loan_capital", draw) if names else None
+
+
+def _spread_chart(view: View, assumed: str) -> Chart:
+    rows = view.rows(
+        "loan_spreads", bank_group=ALL_BANKS, cost_of_equity=["constant", "endogenous"]
+    )
+    rows = rows.query("n_banks > 0")
+    wide = rows.pivot(index="loan_class", columns="cost_of_equity", values="spread_bp")
+    wide = wide.reindex(rows["loan_class"].unique())
+    names = [label("loan_class", code) for code in wide.index]
+    series = {f"{words(name)} cost of equity": wide[name] for name in wide}
+    draw = partial(charts.bars, categories=names, series=series)
+    title = "Change in loan spreads" + (", at an assumed beta" if assumed else "")
+    return Chart("loan_spreads", title, "Basis points", "loan_spreads", draw, assumed)
 
 
 def capm_blocks(view: View) -> Iterator[Block]:

@@ -2,7 +2,8 @@
 
 A parameter is a table with `value`, `unit` and `source`. The shipped base file fixes which
 parameters exist and their units; an overlay can change values and nothing else. Where it is
-declared, a parameter also has a `meaning`, for the manual alone.
+declared, a parameter also has a `meaning`, for the manual alone. One that is declared without a
+value is missing until a scenario sets it.
 """
 
 import copy
@@ -61,6 +62,13 @@ def walk(tree: Tree, path: str = "") -> Iterator[tuple[str, Tree]]:
             yield path + key, node
         else:
             yield from walk(node, f"{path}{key}.")
+
+
+def with_blank_defaults(declared: Tree) -> Tree:
+    """Declared parameters, where each that has no default has the value None."""
+    if isinstance(declared.get("unit"), str):
+        return {"value": None} | declared
+    return {key: with_blank_defaults(node) for key, node in declared.items()}
 
 
 def without_meanings(tree: Tree) -> Tree:
@@ -208,7 +216,7 @@ def _set_parameter(parameter: Tree, change: object, origin: str, name: str) -> N
     ):
         raise QisError(f"{origin}: {name} must be a list of {len(parameter['value'])} values.")
     for value in stated["value"] if is_list else [stated["value"]]:
-        if wanted := misfit(value, parameter["unit"]):
+        if value is not None and (wanted := misfit(value, parameter["unit"])):
             raise QisError(f"{origin}: {name} is {value!r}, but must be {wanted}.")
     if "stands_in" in stated and not _is_stand_in(stated["stands_in"], parameter["unit"]):
         raise QisError(f'{origin}: {name}: a rulebook has stands_in = {{ law = "", better = "" }}.')

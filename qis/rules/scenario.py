@@ -20,6 +20,7 @@ from qis.rules.parameters import (
     locate,
     overlay,
     shipped,
+    with_blank_defaults,
     without_meanings,
 )
 from qis.rules.rulebook import Rulebook, load_rulebook, recorded_rulebook
@@ -256,7 +257,7 @@ def declared_parameters() -> Tree:
 
 
 def _with_topics(base: Tree) -> Tree:
-    declared = (topic.declares("parameters") for topic in topics())
+    declared = (with_blank_defaults(topic.declares("parameters")) for topic in topics())
     return base | {name: section for tree in declared for name, section in tree.items()}
 
 

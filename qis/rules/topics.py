@@ -50,8 +50,10 @@ class Topic(Declared):
     after_checks: tuple[str, ...] = ()  # the items that it supplies once the banks' are checked
     stage_parameters: tuple[str, ...] = ()  # starts of names; a sweep of one runs the stage again
     items: str | None = None  # a pattern; `adds` and `figures` run if a bank has such an item
+    started_by: str | None = None  # a parameter without a default; they also run if it is set
     adds: str | None = None  # a function that gives an Addition: a category of RWA of this name
     figures: str | None = None  # a function that gives more columns of `banks`
+    swept_figures: str | None = None  # a function that gives those of them that a sweep needs
     check: str | None = None  # a function that finds a contradiction among its parameters
     rulebooks: dict[str, RulebookRole] = {}
     not_in_a_study: tuple[str, ...] = ()  # sections of its parameters that only commands use

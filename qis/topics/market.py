@@ -10,7 +10,7 @@ from qis.execution.workers import Workers
 from qis.intake.periods import Period
 from qis.intake.supplied import Supplied
 from qis.pricing.betas import MarketData, estimate_betas
-from qis.pricing.parameters import Capm
+from qis.pricing.parameters import Capm, Pricing
 from qis.pricing.returns import yearly_rates
 from qis.pricing.spreads import fill_from_group_means
 from qis.rules.findings import Finding, finding
@@ -121,7 +121,8 @@ def _betas_of_banks(
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Each bank's beta and leverage, and the findings on them.
 
-    A listed bank has its latest window's. Other listings count in the mean of all banks.
+    A listed bank has its latest window's. Unless the scenario assumes a beta, an unlisted bank has
+    its group's mean, and other listings count in the mean of all banks.
     """
     recent = panel[panel["year"] > int(period.day[:4]) - _RECENT_YEARS]
     latest = recent.drop_duplicates("ticker", keep="last").merge(listings[["ticker", "bank_id"]])
@@ -130,14 +131,17 @@ def _betas_of_banks(
     banks = pd.DataFrame({"bank_id": inputs.banks.astype("str"), "group": groups})
     both = banks.merge(latest.sort_values("ticker"), "outer", on="bank_id")
     both = both[both["bank_id"].isna() | ~both["bank_id"].duplicated()]
-    filled, findings = fill_from_group_means(both.assign(leverage=1.0).astype({"beta": float}))
+    findings: list[Finding] = []
+    if not Pricing.of(scenario).assumes_beta:
+        filled, findings = fill_from_group_means(both.assign(leverage=1.0).astype({"beta": float}))
+        both = both.assign(beta=filled["beta"])
     window = (
         "window "
         + both["year"].astype("Int64").astype("str")
         + " of "
         + both["ticker"].astype("str")
     )
-    rows = both.assign(beta=filled["beta"], datapoint=window.fillna("the mean of listed banks"))
+    rows = both.assign(datapoint=window.fillna("the mean of listed banks"))
     rows = rows[rows["bank_id"].isin(inputs.banks)]
     long = rows.melt(["bank_id", "datapoint"], ["beta", "leverage"], "item")
     return long.astype({"value": float}), [
