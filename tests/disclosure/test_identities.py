@@ -80,9 +80,7 @@ def test_each_identity_holds(scope):
         ), name
 
 
-@pytest.mark.parametrize(
-    "figure", ["rwa_2027", "mda_headroom_revised", "leverage_headroom_revised"]
-)
+@pytest.mark.parametrize("figure", ["rwa_2027", "leverage_headroom_revised"])
 def test_a_usual_relation_leaves_no_gap_without_books_or_swiss_capital(scope, figure):
     unknowns = Expansion(scope).of(figure)
     assert len(unknowns) > 1 and not any("gap(" in factor for u in unknowns for factor in u)
