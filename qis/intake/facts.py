@@ -1,5 +1,6 @@
 """From a file's entries to its facts: one per bank, date and item, sound or marked as faulty."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from qis.intake.reading.measures import DOLLAR, Measure
 from qis.intake.reading.notation import Notation
 from qis.intake.reading.spellings import currency, distinct_currencies
 from qis.intake.values import Value, value_of
+from qis.rules.definitions import defined
 from qis.rules.findings import Finding, rules
 from qis.rules.items import ANY_ITEM, item_named, items
 
@@ -43,6 +45,7 @@ class Facts:
     def __init__(self) -> None:
         self.findings: list[Finding] = []
         self._held: dict[tuple[Owner, str], tuple[Value | None, Entry]] = {}
+        self._parts: dict[tuple[Owner, str], dict[str, tuple[Value, Entry]]] = defaultdict(dict)
         self._reported: set[tuple[object, ...]] = set()
         self._stated: dict[Owner, list[tuple[str, Value, Entry]]] = defaultdict(list)
 
@@ -76,6 +79,13 @@ class Facts:
             self.findings.append(found._replace(bank_id=owner[0], reference_date=owner[1]))
         if not owners:
             self.findings.append(found)
+
+    def add_up_parts(self) -> None:
+        """Keep the sum of each item that a map makes of several cells, with all their places."""
+        for (owner, item), parts in self._parts.items():
+            total = math.fsum(value.number or 0 for value, _ in parts.values())
+            entries = [entry for _, entry in parts.values()]
+            self._keep_value(owner, item, Value(total), _entry_of_sum(entries))
 
     def settle_measures(self) -> None:
         """Make what cells and headings say of their amounts the bank's unit and currency."""
@@ -113,11 +123,21 @@ class Facts:
             value = value_of(item, entry.value.content, notation, entry.measure)
         except Problem as problem:
             self._refuse(owner, item.name, entry, problem)
+            if (
+                problem.rule == "sheet_not_named"
+                and item.name in defined("items")
+                and item.absent is not None
+            ):
+                self._held.setdefault((owner, item.name), (None, entry))  # as it is not absent
             return True
         if item.type == "amount" or value.currency:
             self._stated[owner].append((item.name, value, entry))
         number = abs(value.number) if entry.deduction and value.number else value.number
-        self._keep_value(owner, item.name, Value(number, value.text), entry)
+        if entry.part:
+            earlier = self._parts[owner, item.name].setdefault(entry.part, (Value(number), entry))
+            self._require_same(owner, item.name, earlier, (Value(number), entry))
+        else:
+            self._keep_value(owner, item.name, Value(number, value.text), entry)
         return True
 
     def _add_unknown(self, owner: Owner, entry: Entry) -> None:
@@ -147,7 +167,13 @@ class Facts:
 
     def _keep_value(self, owner: Owner, item: str, value: Value, entry: Entry) -> None:
         """Keep an item's value, or refuse the item if the file has already given another."""
-        earlier, first = self._held.setdefault((owner, item), (value, entry))
+        earlier = self._held.setdefault((owner, item), (value, entry))
+        self._require_same(owner, item, earlier, (value, entry))
+
+    def _require_same(
+        self, owner: Owner, item: str, held: tuple[Value | None, Entry], new: tuple[Value, Entry]
+    ) -> None:
+        (earlier, first), (value, entry) = held, new
         if earlier is not None and earlier != value:
             places = {
                 "first_place": _describe_place(first, entry),
@@ -175,6 +201,14 @@ class Facts:
 
 def _reportable_items() -> list[str]:
     return [name for name, item in items().items() if not item.supervisor]
+
+
+def _entry_of_sum(parts: list[Entry]) -> Entry:
+    """An entry whose cell and datapoint list those of all the parts, as in B4 + B7."""
+    sheet, spots = parts[0].value.sheet, [part.value for part in parts if part.value.cell]
+    cells = (f"{s.cell}" if s.sheet == sheet else f"{s.cell} of {s.sheet}" for s in spots)
+    names = " + ".join(str(part.datapoint) for part in parts)
+    return parts[0]._replace(value=Spot(None, sheet, " + ".join(cells) or None), datapoint=names)
 
 
 def _describe_place(entry: Entry, other: Entry) -> str:

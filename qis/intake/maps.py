@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import lru_cache
 from itertools import combinations
 
 import pandas as pd
 
 from qis.errors import QisError
+from qis.intake.cell_codes import CellKey, cell_key, sheet_key, template_key
 from qis.intake.own_tables import File, Record, read_records
-from qis.intake.reading.cells import Cell, as_text, column_position, key
+from qis.intake.reading.cells import column_position, key
+from qis.intake.reading.spellings import flag
 from qis.rules.definitions import defined
-from qis.rules.findings import Finding
+from qis.rules.findings import Finding, finding
 from qis.rules.items import KEYS, item_named, items, shipped_item
 from qis.rules.layouts import Layout
 from qis.rules.parameters import parsed_user_toml
@@ -21,12 +22,15 @@ from qis.rules.schemas import schema_files
 from qis.rules.settings import Conventions
 from qis.rules.table_maps import TableMap, is_pattern, table_map
 
-CellKey = tuple[str | None, int | None, int | None]
+_DEFINITIONS = "definitions"  # stands for the map of an item that is `filed`
+_BETWEEN_SHEETS = " + "
 _PRINTED = re.compile(r"(?P<form>[A-Z]+\d) (?P<row>(EU )?\d+[a-z]?)( (?P<letter>(EU )?[a-z]))?")
 _OF_CELLS = Layout.of(
     "official cells",
     dict.fromkeys(("template", "row", "column", "item"), "text"),
-    dict.fromkeys(("datapoint", "sign", "name", "checked", "taxonomy", "signature"), "text"),
+    dict.fromkeys(
+        ("datapoint", "sign", "name", "checked", "taxonomy", "signature", "sheet", "sum"), "text"
+    ),
 )
 _OF_WORKBOOKS = Layout.of(
     "a workbook's cells",
@@ -40,12 +44,16 @@ _OF_WORKBOOKS = Layout.of(
 
 @dataclass(frozen=True)
 class MappedCell:
-    """The item that a cell of an official template holds."""
+    """An item that a cell of an official template feeds."""
 
     item: str
     name: str
     deduction: bool
     taxonomies: tuple[str, ...]  # the versions in which it holds, if its map names them
+    template: str  # this and the sheet as keys for comparing
+    sheet: str | None
+    part: str | None  # tells it from the other cells of a sum, if its item is one
+    study_map: str | None  # the study's file that maps it; None if qis does
 
 
 @dataclass(frozen=True)
@@ -78,54 +86,44 @@ class Target:
 class Maps:
     """All maps of a study, indexed in each of the ways in which a layout looks a cell up."""
 
-    cells: dict[CellKey, MappedCell] = field(default_factory=dict)
-    datapoints: dict[tuple[str, str], MappedCell] = field(default_factory=dict)
+    cells: dict[CellKey, list[MappedCell]] = field(default_factory=dict)
+    datapoints: dict[tuple[str, str], list[MappedCell]] = field(default_factory=dict)
     templates: set[str] = field(default_factory=set)
-    tables: set[str] = field(default_factory=set)  # with their suffix, as packages name them
+    # By name with its suffix, as in packages: the taxonomies that it is mapped for, "" for any
+    tables: dict[str, set[str]] = field(default_factory=dict)
     taxonomies: set[str] = field(default_factory=set)
-    signatures: dict[str, dict[str, MappedCell]] = field(default_factory=dict)  # and by template
+    signatures: dict[tuple[str, ...], list[MappedCell]] = field(default_factory=dict)
     # Of the official Excel forms: by the template's name, and by a row's code and a column's letter
-    forms: dict[str, dict[tuple[str, str], MappedCell]] = field(default_factory=dict)
+    forms: dict[str, dict[tuple[str, str], list[MappedCell]]] = field(default_factory=dict)
     of_tables: list[TableMap] = field(default_factory=list)
     workbooks: dict[str, list[Target]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)  # on the maps themselves
 
 
 def load_maps(files: Iterable[File], conventions: Conventions) -> Maps:
-    """The shipped maps, then the study's own, which win."""
+    """The shipped maps, then the study's own, which win, and then its items that are filed."""
     maps = Maps()
     shipped = [File(path.name, path.read_bytes()) for path in schema_files("maps/*.csv")]
-    for file in [*shipped, *_maps_of_own_items(), *files]:
-        if file.name.lower().endswith(".toml"):
-            maps.of_tables.append(table_map(file.name, parsed_user_toml(file.data, file.name)))
-            continue
-        records, findings = read_records(file, conventions, [_OF_CELLS, _OF_WORKBOOKS])
-        maps.findings += findings
-        for record in (record for record in records if record.table.layout is _OF_CELLS):
-            _add_cell(maps, record, file in shipped)
-        if targets := [_read_target(r) for r in records if r.table.layout is _OF_WORKBOOKS]:
-            maps.workbooks[file.name] = _check_targets(file.name, targets)
+    for file in shipped:
+        _add_file(maps, file, conventions, is_shipped=True)
+    as_shipped = [(place, cell) for place, slot in maps.cells.items() for cell in slot]
+    for file in [*files, *_maps_of_own_items()]:
+        _add_file(maps, file, conventions, is_shipped=False)
+    _drop_replaced_sums(maps)
+    maps.findings += _lost_cells(as_shipped, maps)
     return maps
 
 
-@lru_cache(maxsize=4096)
-def template_key(name: Cell) -> str:
-    """A template's name for comparing: C 02.00, c_02.00.a and C_02.00.b are one template.
-
-    Suffixes w to z split a template by currency, and so are kept.
-    """
-    return re.sub(r"(?<=\d)[a-v]$", "", key(name))
-
-
-def cell_key(template: Cell, row: Cell, column: Cell) -> CellKey:
-    return template_key(template) or None, _code(row), _code(column)
-
-
-@lru_cache(maxsize=4096)
-def _code(cell: Cell) -> int | None:
-    """A row's or a column's code as a number: 10 for 0010, r0010 and Excel's 10."""
-    found = re.fullmatch(r"[rc]?(\d{1,6})([.,]0+)?", as_text(cell).lower(), re.ASCII)
-    return int(found[1]) if found else None
+def _add_file(maps: Maps, file: File, conventions: Conventions, is_shipped: bool) -> None:
+    if file.name.lower().endswith(".toml"):
+        maps.of_tables.append(table_map(file.name, parsed_user_toml(file.data, file.name)))
+        return
+    records, findings = read_records(file, conventions, [_OF_CELLS, _OF_WORKBOOKS])
+    maps.findings += findings
+    for record in (record for record in records if record.table.layout is _OF_CELLS):
+        _add_cell(maps, record, None if is_shipped else file.name)
+    if targets := [_read_target(r) for r in records if r.table.layout is _OF_WORKBOOKS]:
+        maps.workbooks[file.name] = _check_targets(file.name, targets)
 
 
 def _maps_of_own_items() -> Iterator[File]:
@@ -136,37 +134,106 @@ def _maps_of_own_items() -> Iterator[File]:
                 "filed", "give template, row and column in braces, for one plain item."
             )
         cell = item._replace(name=f"{item.name}.filed", stated=item.stated["filed"])
-        cell.require_keys(("template", "row", "column"), ("datapoint", "name", "signature"))
-        row = {key: cell.text(key) for key in cell.stated} | {"item": item.name}
+        needed, optional = ("template", "row", "column"), ("datapoint", "name", "signature")
+        cell.require_keys(needed, (*optional, "sheet"))
+        row = {key: cell.text(key) for key in cell.stated if key != "sheet"} | {"item": item.name}
+        row["sheet"] = _BETWEEN_SHEETS.join(cell.texts("sheet"))
+        if _BETWEEN_SHEETS in row["sheet"] and not _can_be_added(item.name):
+            raise cell.error("sheet", "only amounts and numbers can be added up. Give one sheet.")
         if None in cell_key(row["template"], row["row"], row["column"]):
             raise cell.error("", "row and column must be codes such as 0010.")
-        yield File("filed.csv", pd.DataFrame([row]).to_csv(index=False).encode())
+        yield File(_DEFINITIONS, pd.DataFrame([row]).to_csv(index=False).encode())
 
 
-def _add_cell(maps: Maps, record: Record, is_shipped: bool) -> None:
+def _add_cell(maps: Maps, record: Record, study_map: str | None) -> None:
     """Enter one row of a map of official cells into each index of the maps."""
-    template, row, column = (record.text(name) for name in ("template", "row", "column"))
-    place = cell_key(template, row, column)
+    place = cell_key(*(record.text(name) for name in ("template", "row", "column")))
     if None in place:
         raise record.error("row", "row and column must be codes such as 0010.")
+    cells = _read_cells(record, place, study_map)
+    template, versions = cells[0].template, cells[0].taxonomies
+    maps.templates.add(template)
+    maps.taxonomies.update(versions)
+    slots = [maps.cells.setdefault(place, [])]
+    if signature := record.optional("signature"):
+        metric, *dimensions = signature.split()
+        slots.append(maps.signatures.setdefault((metric, *sorted(dimensions)), []))
+    if printed := _PRINTED.fullmatch(cells[0].name):
+        letter = printed["letter"] or chr(ord("a") + (place[2] or 0) // 10 - 1)
+        form = maps.forms.setdefault(key(printed["form"]), {})
+        slots.append(form.setdefault((key(printed["row"]), key(letter)), []))
+    if datapoint := record.optional("datapoint"):
+        slots.append(maps.datapoints.setdefault((template, key(datapoint)), []))
+        maps.tables.setdefault(record.text("template").lower(), set()).update(versions or [""])
+    for cell in cells:
+        for slot in slots:
+            _enter(slot, cell)
+
+
+def _read_cells(record: Record, place: CellKey, study_map: str | None) -> list[MappedCell]:
+    """A row of a map of official cells, once for each sheet that it names."""
+    template, row, column = (record.text(name) for name in ("template", "row", "column"))
     name = record.optional("name") or f"{template} r{row} c{column}"
     versions = (record.optional("taxonomy") or "").split()
     versions = [f"{version}.0" if version.isdigit() else version for version in versions]
-    item = shipped_item(record.text("item")) if is_shipped else record.choice("item", list(items()))
-    mapped = MappedCell(item, name, _is_deduction(record), tuple(versions))
-    maps.taxonomies.update(versions)
-    if signature := record.optional("signature"):
-        metric, *dimensions = signature.split()
-        by_template = maps.signatures.setdefault(" ".join([metric, *sorted(dimensions)]), {})
-        by_template[template_key(template)] = mapped
-    if printed := _PRINTED.fullmatch(name):
-        letter = printed["letter"] or chr(ord("a") + (place[2] or 0) // 10 - 1)
-        maps.forms.setdefault(key(printed["form"]), {})[key(printed["row"]), key(letter)] = mapped
-    maps.cells[place] = mapped
-    maps.templates.add(template_key(template))
-    if datapoint := record.optional("datapoint"):
-        maps.datapoints[template_key(template), key(datapoint)] = mapped
-        maps.tables.add(template.lower())
+    item = record.choice("item", list(items())) if study_map else shipped_item(record.text("item"))
+    sheets = record.text("sheet").split(_BETWEEN_SHEETS) if record.has("sheet") else []
+    is_part = len(sheets) > 1 or (record.has("sum") and record.read("sum", flag))
+    if is_part and not _can_be_added(item):
+        raise record.error("item", "only amounts and numbers can be added up.")
+    cell = MappedCell(
+        item=item,
+        name=name,
+        deduction=_is_deduction(record),
+        taxonomies=tuple(versions),
+        template=template_key(template),
+        sheet=None,
+        part=str(place) if is_part else None,
+        study_map=study_map,
+    )
+    return [_on_sheet(cell, sheet.strip()) for sheet in sheets] or [cell]
+
+
+def _on_sheet(cell: MappedCell, name: str) -> MappedCell:
+    sheet = sheet_key(cell.template, name)
+    part = cell.part and f"{cell.part} {sheet}"
+    return replace(cell, name=f"{cell.name} [{name}]", sheet=sheet, part=part)
+
+
+def _can_be_added(item: str) -> bool:
+    return items()[item].type in ("amount", "number")
+
+
+def _enter(slot: list[MappedCell], new: MappedCell) -> None:
+    """Add an item to those that a cell feeds.
+
+    A study's map takes the cell from earlier maps. A definition takes it from none.
+    """
+    rivals = [old for old in slot if (old.template, old.sheet) == (new.template, new.sheet)]
+    if new.study_map == _DEFINITIONS:
+        slot += [] if any(old.item == new.item for old in rivals) else [new]
+        return
+    for old in rivals:
+        if old.item == new.item or old.study_map != new.study_map:
+            slot.remove(old)
+    slot.append(new)
+
+
+def _drop_replaced_sums(maps: Maps) -> None:
+    """Drop the shipped sums for the items that a study's map takes whole from one cell."""
+    cells = (cell for slot in maps.cells.values() for cell in slot)
+    whole = {cell.item for cell in cells if cell.study_map and not cell.part}
+    for slot in (*maps.cells.values(), *maps.datapoints.values(), *maps.signatures.values()):
+        slot[:] = [
+            cell for cell in slot if cell.study_map or not cell.part or cell.item not in whole
+        ]
+
+
+def _lost_cells(before: Iterable[tuple[CellKey, MappedCell]], maps: Maps) -> Iterator[Finding]:
+    """Notes on the items from which a study's map has taken a cell."""
+    for place, old in before:
+        if not any((cell.item, cell.sheet) == (old.item, old.sheet) for cell in maps.cells[place]):
+            yield finding("cell_remapped", file="maps", name=old.name, other=old.item)
 
 
 def _read_target(record: Record) -> Target:

@@ -73,6 +73,7 @@ def _collect_facts(maps: Maps, contents: Contents) -> Facts:
         )
     else:
         _add_recognised(facts, contents, maps)
+    facts.add_up_parts()
     facts.settle_measures()
     return facts
 

@@ -30,6 +30,7 @@ class Entry(NamedTuple):
     datapoint: str | None = None
     deduction: bool = False  # official templates print a deduction with either sign
     measure: Measure = PLAIN  # what the heading or the title says of the value
+    part: str | None = None  # which cell of a sum it is, if the item is one
 
 
 def not_mapped(templates: Iterable[str], sheet: str | None) -> Iterator[Entry]:

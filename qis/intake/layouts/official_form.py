@@ -52,12 +52,14 @@ def form_entries(contents: Contents, sheets: list[Sheet], maps: Maps) -> Iterato
             content = merged_value(cell.item, sheet.at(*first)) if first else sheet.at(row, column)
             value = Spot(content, sheet.place, address(row, column))
             applying = measure if items()[cell.item].type == "fraction" else general
-            yield Entry(Spot(bank), day, cell.item, value, cell.name, cell.deduction, applying)
+            yield Entry(
+                Spot(bank), day, cell.item, value, cell.name, cell.deduction, applying, cell.part
+            )
 
 
 def _recognise_form(
     sheet: Sheet, maps: Maps
-) -> tuple[dict[tuple[str, str], MappedCell], int, dict[str, int]] | None:
+) -> tuple[dict[tuple[str, str], list[MappedCell]], int, dict[str, int]] | None:
     """If the sheet is a form: its mapped cells, the row of column letters, and their positions."""
     titles = [as_text(c) for _, cells in islice(sheet.rows.items(), 1) for c in cells if c]
     found = next(filter(None, map(_TEMPLATE.search, [sheet.name or "", *titles])), None)
@@ -72,7 +74,7 @@ def _recognise_form(
 
 
 def _locate_cells(
-    sheet: Sheet, cells: dict[tuple[str, str], MappedCell], top: int, letters: dict[str, int]
+    sheet: Sheet, cells: dict[tuple[str, str], list[MappedCell]], top: int, letters: dict[str, int]
 ) -> Iterator[tuple[MappedCell, int, int]]:
     """Each mapped cell that the form has, with its row and column on the sheet."""
     for row, line in sheet.rows.items():
@@ -80,7 +82,7 @@ def _locate_cells(
         if row <= top or not codes:
             continue
         for letter, column in letters.items():
-            if cell := cells.get((codes[0], letter)):
+            for cell in cells.get((codes[0], letter), []):
                 yield cell, row, column
 
 

@@ -1,9 +1,12 @@
 """The two plain tables: one row per item, or one row per cell of an official template."""
 
 from collections.abc import Iterator
+from functools import partial
 
+from qis.intake.cell_codes import cell_key
 from qis.intake.layouts.entry import Entry, Spot, not_mapped
-from qis.intake.maps import Maps, cell_key
+from qis.intake.layouts.sheets import FiledCell, entries_by_sheet
+from qis.intake.maps import MappedCell, Maps
 from qis.intake.reading.cells import Problem, as_text
 from qis.intake.reading.table import Row, Table
 from qis.rules.definitions import per_study
@@ -22,7 +25,7 @@ def plain_layouts() -> tuple[Layout, Layout]:
     place: dict[str, FieldType] = dict.fromkeys(("template", "row", "column"), "text")
     return (
         Layout.of("items", {**keys, "item": item, "value": "any"}, optional),
-        Layout.of("cells", {**keys, **place, "value": "any"}, optional),
+        Layout.of("cells", {**keys, **place, "value": "any"}, {**optional, "sheet": "text"}),
     )
 
 
@@ -37,29 +40,43 @@ def _item_entries(table: Table) -> Iterator[Entry]:
 
 
 def _cell_entries(table: Table, maps: Maps) -> Iterator[Entry]:
-    unmapped = []
+    filed, unmapped = [], set()
     for row in table.rows():
         place = cell_key(row["template"], row["row"], row["column"])
-        if mapped := maps.cells.get(place):
-            yield from _row_entries(row, mapped.item, mapped.name, mapped.deduction)
-        elif None in place and (not place[0] or place[0] in maps.templates):
+        mapped = maps.cells.get(place, [])
+        if None in place and (not place[0] or place[0] in maps.templates):
             yield from _row_entries(row, "")
-        else:
-            unmapped.append(row["template"])
-    yield from not_mapped(map(as_text, set(unmapped)), table.sheet.place)
+            continue
+        if mapped or (row["sheet"] is not None and place[0] in maps.templates):
+            filed.append(_filed_cell(row, mapped))
+        if not mapped:
+            unmapped.add(row["template"])
+    yield from entries_by_sheet(filed)
+    yield from not_mapped(map(as_text, unmapped), table.sheet.place)
 
 
-def _row_entries(
-    row: Row, name: str, datapoint: str | None = None, deduction: bool = False
-) -> Iterator[Entry]:
+def _filed_cell(row: Row, mapped: list[MappedCell]) -> FiledCell:
+    bank, day, value = (_spot(row, column) for column in ("bank_id", "reference_date", "value"))
+    template, sheet = as_text(row["template"]), as_text(row["sheet"])
+    return FiledCell(bank, day, template, sheet, value, mapped, partial(_mapped_entries, row))
+
+
+def _mapped_entries(row: Row, cell: MappedCell) -> Iterator[Entry]:
+    value, *measures = _row_entries(row, cell.item)
+    yield value._replace(datapoint=cell.name, deduction=cell.deduction, part=cell.part)
+    yield from measures
+
+
+def _spot(row: Row, column: str) -> Spot:
+    return Spot(row[column], row.batch.sheet, row.address(column))
+
+
+def _row_entries(row: Row, name: str) -> Iterator[Entry]:
     """The entry of a row's value and, for an amount, those of its currency, unit and version."""
-
-    def spot(column: str) -> Spot:
-        return Spot(row[column], row.batch.sheet, row.address(column))
-
+    spot = partial(_spot, row)
     bank, day = spot("bank_id"), spot("reference_date")
     value = Spot(row.whole("value"), row.batch.sheet, row.address("value"))
-    yield Entry(bank, day, name, value, datapoint, deduction, row.measure("value"))
+    yield Entry(bank, day, name, value, measure=row.measure("value"))
     item = item_named(name)
     if value.content is None or item is None or item.type != "amount":
         return

@@ -1,0 +1,124 @@
+"""Official templates with a sheet for each exposure class, and cells that feed several items."""
+
+import pytest
+from support import read, run_and_load, shared, values, write_files, zipped
+
+from qis.errors import QisError
+from qis.intake.maps import load_maps
+from qis.intake.own_tables import File
+from qis.rules.settings import Conventions
+
+LEI = "0W2PZJM8XOY22M4GG883"
+HEADINGS = "template,row,column,datapoint,signature,item,sheet,sum\n"
+CR6 = 'template = "K_26.00.a", row = "0180", column = "0090", datapoint = "dp3529822"'
+
+
+def own_map(*rows):
+    return load_maps([File("maps/own.csv", (HEADINGS + "\n".join(rows)).encode())], Conventions())
+
+
+def cell_table(*rows):
+    lines = "".join(f"L,2025-12-31,{row}\n" for row in rows)
+    return "bank_id,reference_date,template,row,column,sheet,value\n" + lines
+
+
+def package(**tables):
+    reports = {name.replace("x", "."): text for name, text in tables.items()}
+    reports["parameters"] = "name,value\nentityID,rs:L.CON\nrefPeriod,2025-12-31\n"
+    return zipped({f"p/reports/{name}.csv": text for name, text in reports.items()})
+
+
+def instance(*facts):
+    """XML from facts such as ("qHNJ qEBB=qEC:qx16", 5)."""
+    domains = ("qPL", "qOR", "qTR", "qEC", "qAE", "qSR", "qAP", "GA")
+    spaces = " ".join(f'xmlns:{name}="urn:dom/{name}"' for name in domains)
+    body = ""
+    for n, (signature, value) in enumerate(facts):
+        metric, *pairs = (part.split("=") for part in signature.split())
+        members = "".join(f'<member dimension="d:{d}">{m}</member>' for d, m in pairs)
+        body += (
+            f'<context id="c{n}"><entity><identifier>L.CON</identifier></entity><period>'
+            f"<instant>2025-12-31</instant></period><scenario>{members}</scenario></context>"
+            f'<{metric[0]} contextRef="c{n}">{value}</{metric[0]}>'
+        )
+    return f'<?xml version="1.0"?><xbrl xmlns="http://www.xbrl.org/2003/instance" {spaces}>{body}</xbrl>'
+
+
+def messages(content, rule, **options):
+    return read(content, **options)[1].query("rule == @rule")["message"].tolist()
+
+
+def test_items_on_the_sheets_of_a_real_cr6(tmp_path):
+    """The same bank's CR7-A has these amounts too: rows 0040, and 0060 + 0080."""
+    sheets = {
+        "by_code": '"qx2018"',
+        "with_prefix": '"eba_qAE:qx2018"',
+        "by_label": '"F-IRB Institutions"',
+        "added": '["qx2012", "qx2076"]',
+        "misspelt": '"Instutions"',
+    }
+    lines = [
+        f'{n} = {{ type = "amount", filed = {{ {CR6}, sheet = {s} }} }}' for n, s in sheets.items()
+    ]
+    lines += [
+        f'unnamed = {{ type = "amount", filed = {{ {CR6} }} }}',
+        f'unnamed_or_0 = {{ type = "amount", absent = 0, filed = {{ {CR6} }} }}',
+        'tier1_again = { type = "amount", filed = { template = "K_61.00", row = "0020", '
+        'column = "0010", datapoint = "dp84817" } }',
+    ]
+    (path,) = shared("data/xbrl-csv").glob("*.zip")
+    files = {"definitions/d.toml": "\n".join(["[items]", *lines]), "inbox/p.zip": path.read_bytes()}
+    outcome = run_and_load(write_files(tmp_path, files), scenarios="crr3")
+    given = outcome.inputs.set_index("item")
+    assert set(given.loc[["by_code", "with_prefix", "by_label"], "value"]) == {888_257_690.56}
+    assert given.loc["added", "value"] == pytest.approx(3_600_312_766.61 + 48_873_557.18)
+    assert given.loc["tier1_again", "value"] == given.loc["capital.tier1", "value"] > 0
+    assert not {"unnamed", "misspelt"} & set(given.index)
+    assert given.loc["unnamed_or_0", "status"] == "faulty"
+    assert outcome.banks.loc[LEI, "in_sample"] and not outcome.rules("error")
+    said = outcome.findings.query("item == 'unnamed'")["message"].item()
+    assert said.count("eba_qAE:") == 6 and "qx2018 (F-IRB institutions)" in said
+    assert outcome.findings.query("item == 'misspelt'")["rule"].item() == "sheet_not_found"
+    unread = outcome.findings.query("rule == 'sheets_not_read'")["message"].item()
+    assert "qx2014" in unread and "qx2018" not in unread
+
+
+def test_an_item_without_a_sheet_reads_a_cell_that_is_on_only_one():
+    maps = own_map("C_09.04,0010,0010,dp1,,profit,,")
+    for sheet in ("", "NL"):
+        assert values(cell_table(f"C_09.04,10,10,{sheet},5"), maps=maps) == {("L", "profit"): 5}
+    both = cell_table("C_09.04,10,10,NL,5", "C_09.04,10,10,DE,5")
+    assert values(both, maps=maps) == {}
+    assert "DE; NL" in messages(both, "sheet_not_named", maps=maps)[0]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "content"),
+    [
+        ("s0002", cell_table("C_09.04,10,10,1,4", "C_09.04,10,10,0002,5")),
+        ("NL", package(c_09x04="datapoint,factValue,RIO\ndp1,4,eba_GA:DE\ndp1,5,eba_GA:NL\n")),
+        ("NL | 2", package(c_09x04="datapoint,qOGR,factValue,RIO\ndp1,1,4,NL\ndp1,2,5,NL\n")),
+        ("Retail", package(c_09x04="datapoint,factValue\ndp2,4\ndp1,5\n")),
+        ("NL", instance(("m RIO=GA:DE", 4), ("m RIO=GA:NL", 5), ("m", 9))),
+        ("NL | 2", instance(("m RIO=GA:NL qOGR=1", 4), ("m RIO=GA:NL qOGR=2", 5))),
+    ],
+    ids=["numbered", "key", "two keys", "datapoint", "xml", "two keys in xml"],
+)
+def test_a_sheet_in_each_format(sheet, content):
+    maps = own_map(f"C_09.04,0010,0010,dp1,m,profit,{sheet},")
+    assert values(content, maps=maps) == {("L", "profit"): 5}
+
+
+def test_a_studys_map_takes_a_cell_unless_it_keeps_the_old_item_too():
+    content, row = cell_table("C_01.00,0015,0010,,7"), "C_01.00,0015,0010,,,{},,"
+    taken = own_map(row.format("capital.cet1"))
+    assert values(content, maps=taken) == {("L", "capital.cet1"): 7}
+    assert "no longer feeds capital.tier1" in taken.findings[0].message
+    both = own_map(row.format("capital.cet1"), row.format("capital.tier1"))
+    assert values(content, maps=both) == {("L", "capital.cet1"): 7, ("L", "capital.tier1"): 7}
+    assert not both.findings
+
+
+def test_only_amounts_and_numbers_are_added_up():
+    with pytest.raises(QisError, match="only amounts and numbers"):
+        own_map("C_09.04,0010,0010,,,buffer.gsii,NL + DE,")
