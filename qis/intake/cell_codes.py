@@ -8,6 +8,7 @@ from qis.rules.schemas import Declared, read_toml, schema_folder
 
 CellKey = tuple[str | None, int | None, int | None]
 BETWEEN_KEYS = " | "  # in the name of a sheet whose table has several key dimensions
+_TABLES_WITH_OWN_ROWS = ("k2702a", "k2702b")  # CR7-A, whose tables both start at row 0010
 _PREFIX = re.compile(r"^\w+:(?=\S+$)")
 
 
@@ -29,7 +30,8 @@ def template_key(name: Cell) -> str:
 
 
 def cell_key(template: Cell, row: Cell, column: Cell) -> CellKey:
-    return template_key(template) or None, _code(row), _code(column)
+    table = key(template) if key(template) in _TABLES_WITH_OWN_ROWS else template_key(template)
+    return table or None, _code(row), _code(column)
 
 
 @lru_cache(maxsize=4096)

@@ -52,6 +52,8 @@ class Facts:
     def __iter__(self) -> Iterator[Fact]:
         for (owner, item), (value, entry) in self._held.items():
             number, text, *_ = value or Value()
+            if number == 0 and items()[item].sparse:
+                continue
             _, sheet, cell = entry.value
             yield Fact(*owner, item, number, text, value is None, sheet, cell, entry.datapoint)
 

@@ -24,7 +24,7 @@ from qis.rules.table_maps import TableMap, is_pattern, table_map
 
 _DEFINITIONS = "definitions"  # stands for the map of an item that is `filed`
 _BETWEEN_SHEETS = " + "
-_PRINTED = re.compile(r"(?P<form>[A-Z]+\d) (?P<row>(EU )?\d+[a-z]?)( (?P<letter>(EU )?[a-z]))?")
+_PRINTED = re.compile(r"(?P<form>[A-Z]+\d) (?P<row>(EU )?[\d.]+[a-z]?)( (?P<letter>(EU )?[a-z]))?")
 _OF_CELLS = Layout.of(
     "official cells",
     dict.fromkeys(("template", "row", "column", "item"), "text"),

@@ -72,6 +72,7 @@ class Item(Declared):
     choices: tuple[str, ...] = ()
     expense: bool = False
     supervisor: bool = False
+    sparse: bool = False  # of a table that is mostly zeros, which are not kept
 
     @property
     def is_number(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from qis.intake.cell_codes import cell_key
+from qis.intake.cell_codes import cell_key, template_key
 from qis.intake.layouts.entry import Entry, Spot, not_mapped
 from qis.intake.layouts.sheets import FiledCell, entries_by_sheet
 from qis.intake.maps import MappedCell, Maps
@@ -44,10 +44,11 @@ def _cell_entries(table: Table, maps: Maps) -> Iterator[Entry]:
     for row in table.rows():
         place = cell_key(row["template"], row["row"], row["column"])
         mapped = maps.cells.get(place, [])
-        if None in place and (not place[0] or place[0] in maps.templates):
+        is_known = template_key(row["template"]) in maps.templates
+        if None in place and (not place[0] or is_known):
             yield from _row_entries(row, "")
             continue
-        if mapped or (row["sheet"] is not None and place[0] in maps.templates):
+        if mapped or (row["sheet"] is not None and is_known):
             filed.append(_filed_cell(row, mapped))
         if not mapped:
             unmapped.add(row["template"])
