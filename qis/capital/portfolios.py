@@ -44,6 +44,10 @@ class Portfolio:
     buckets: Mapping[float, Figure] = field(default_factory=dict)
     modelled_buckets: Mapping[float, Figure] = field(default_factory=dict)
 
+    @property
+    def rwa(self) -> Figure:
+        return self.standardised + self.modelled
+
     def changed_by(self, change: Change) -> "Portfolio":
         amounts = {name: getattr(self, name) + by for name, by in change._asdict().items()}
         return replace(self, **amounts)

@@ -170,7 +170,8 @@ def _breakdowns(bank: Assessment) -> Named:
         figures |= {f"{name}_{part}_{basis}": amount for (part, basis), amount in parts.items()}
     figures["rwa_market_sa_revised"] -= adjustment
     for name, change in shocks_on_parts(bank).items():
-        figures[f"{name}_revised"] += change
+        part = figures[f"{name}_revised"]
+        figures[f"{name}_revised"] = where(part.known(), part + change, part)
     return figures
 
 

@@ -68,9 +68,10 @@ class _Portfolios:
     def apply(self, shock: BanksShock) -> None:
         changes = {name: self._change_of(shock, name) for name in shock.rules.on}
         whole = _sum_of(changes.values())
-        has_data = (whole.rwa.known() & whole.base.known()).values
-        is_known = Figure(has_data, operation="the bank has the data for the shock")
-        is_unknown = (~is_known).remark_if(
+        has_data = whole.rwa.known() & whole.base.known()
+        is_known = Figure(has_data.values, operation="the bank has the data for the shock")
+        # By way of `has_data`, a fault that stops the shock becomes a finding.
+        is_unknown = where(is_known, 0, ~has_data).remark_if(
             ~is_known, Remark("shock_unknown", f"shocks.{shock.name}")
         )
         if shock.rules.where_unknown == "unchanged":
@@ -90,8 +91,9 @@ class _Portfolios:
     def _change_of(self, shock: BanksShock, name: str) -> Change:
         portfolio = self.categories[name] if name in CATEGORIES else self.classes[_class_code(name)]
         change = change_of(shock, portfolio)
-        if shock.added is not None and name in CATEGORIES:
-            rest = portfolio.standardised + portfolio.modelled + change.rwa
+        if shock.added is not None:
+            credit = total(self.categories[own].rwa for own in CREDIT)
+            rest = portfolio.rwa.otherwise(credit) + change.rwa
             fault = Remark("shock_below_zero", f"shocks.{shock.name}")
             is_below = (rest < 0) & (change.rwa < 0)
             change = change._replace(standardised=change.standardised.refuse_if(is_below, fault))
@@ -158,11 +160,11 @@ def _under_all_rules(shock: BanksShock, portfolio: Portfolio) -> Iterable[Figure
         return ((factor - 1) * rwa for rwa, _ in amounts)
     if (weight := rules.add_weight) is not None:  # no weight falls below zero
         return (
-            where(weight < 0, larger(weight * exposure, -rwa), weight * exposure)
+            where(weight < 0, larger(weight * exposure, -positive_part(rwa)), weight * exposure)
             for rwa, exposure in amounts
         )
     if (least := rules.minimum_weight) is not None:
-        return (positive_part(least * exposure - rwa) for rwa, exposure in amounts)
+        return (positive_part(least * exposure - positive_part(rwa)) for rwa, exposure in amounts)
     assert rules.reweigh
     weight, step = rules.reweigh["from"], rules.reweigh["to"] - rules.reweigh["from"]
     own = _in_bucket(portfolio.buckets, weight, portfolio.standardised_exposure)

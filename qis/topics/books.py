@@ -38,7 +38,8 @@ _ASSET_CLASSES = {
     "land_development": "commercial_mortgage",
     "fund": "funds",
 }
-_REPLACED = ("rwa.credit_*", "irb.provision_deficit.*", "credit_sa.*", "credit_irb.*", "ead.*")
+_BY_CLASS = ("credit_sa.*", "credit_irb.*", "ead.*", "exposure_sa.*", "exposure_irb.*")
+_REPLACED = ("rwa.credit_*", "irb.provision_deficit.*", *_BY_CLASS)
 _REPORTED_CREDIT_RWA = ("rwa.credit_*", "filed.overview.credit*")
 
 
@@ -279,6 +280,7 @@ def _template_items(totals: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
     """
     is_credit, is_modelled = totals["risk_category"] == "credit", totals["approach"] != "sa"
     credit = is_modelled.map({False: "credit_sa", True: "credit_irb"})
+    exposure = is_modelled.map({False: "exposure_sa", True: "exposure_irb"})
     category = credit.where(is_credit, totals["risk_category"])
     asset_class, revised = (
         totals["exposure_class"].replace(_ASSET_CLASSES),
@@ -299,6 +301,7 @@ def _template_items(totals: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
         totals.assign(item="ead." + asset_class, value=totals["ead"])[
             ~revised & asset_class.isin(dimensions()["loan_class"].values)
         ],
+        totals.assign(item=exposure + "." + asset_class, value=totals["ead"])[revised & is_credit],
         totals.assign(item="book.ead", value=totals["ead"])[~revised],
         banks.assign(
             item="irb.provision_deficit." + banks["basis"], value=banks["provision_deficit"]
