@@ -6,7 +6,17 @@ from qis.capital.assessment import Assessment
 from qis.capital.asset_classes import class_portfolios
 from qis.capital.observed import is_observed
 from qis.capital.portfolios import Change, Portfolio
-from qis.figure import MISSING, Figure, Remark, differ, positive_part, sum_given, total, where
+from qis.figure import (
+    MISSING,
+    Figure,
+    Remark,
+    differ,
+    larger,
+    positive_part,
+    sum_given,
+    total,
+    where,
+)
 from qis.rules.inputs import Inputs
 from qis.rules.items import items
 from qis.rules.scenario import BASES, Basis
@@ -38,8 +48,10 @@ def loan_classes(assessment: Assessment, bank: dict[str, Figure]) -> dict[str, L
     inputs, categories = assessment.inputs, assessment.without_shocks.rwa.categories
     portfolios = class_portfolios(inputs, assessment.scenario, categories)
     has_exposures = total(map(inputs.sent, _EXPOSURES)) > 0
+    names = [name for name in dimensions()["loan_class"].values if name != "all"]
+    equivalents = _in_irb_classes(inputs, bank, {name: portfolios[name] for name in names})
     classes = {}
-    for name in (name for name in dimensions()["loan_class"].values if name != "all"):
+    for name in names:
         own, shock = portfolios[name], assessment.effects.by_class.get(name)
         current, revised = _without_breakdown(assessment, name, own, has_exposures)
         if shock:
@@ -53,7 +65,7 @@ def loan_classes(assessment: Assessment, bank: dict[str, Figure]) -> dict[str, L
         classes[name] = Loans(
             inputs[f"ead.{name}"].otherwise(exposure),
             rwa,
-            _shocked(where(has_exposures, own.equivalent, stated), shock),
+            _shocked(where(has_exposures, equivalents[name], stated), shock),
         )
     return classes
 
@@ -97,6 +109,36 @@ def _in_cms2(inputs: Inputs, name: str) -> ByApproach:
         return ByApproach(MISSING, MISSING)
     modelled, actual = (inputs[f"filed.class_{kind}.{name}"] for kind in ("modelled", "actual"))
     return ByApproach(positive_part(actual - modelled), modelled)
+
+
+def _in_irb_classes(
+    inputs: Inputs, bank: dict[str, Figure], portfolios: dict[str, Portfolio]
+) -> dict[str, Figure]:
+    """The standardised RWA of each class's IRB exposures, with the classes drawn as in CR7-A.
+
+    CMS2's row of mortgages has all loans on property, which CR7-A has mostly under corporates and
+    specialised lending unless they are retail loans on homes. The row is split by modelled RWA,
+    and the other part goes to the classes whose modelled RWA are lower in CMS2, by those gaps.
+    """
+    homes = "residential_mortgage"
+    in_cms2 = {name: _in_cms2(inputs, name).irb.otherwise(0) for name in portfolios}
+    strayed = positive_part(in_cms2[homes] - portfolios[homes].modelled)
+    is_filed = inputs.sent("cr7a.*") & ~bank[f"rwa_credit_irb_{homes}_revised"].known()
+    applies = is_filed & (strayed > 0).surely()
+    moved = inputs[f"credit_irb.{homes}.standardised"].otherwise(0) * strayed / in_cms2[homes]
+    moved = moved.remark_if(applies, Remark("mortgages_split", None, {"moved": moved}))
+    gaps = {
+        name: positive_part(own.modelled - in_cms2[name])
+        for name, own in portfolios.items()
+        if name != homes
+    }
+    # What the gaps do not explain, such as slotted loans, is in no class of CR7-A.
+    whole = larger(total(gaps.values()), strayed)
+    changes = {name: moved * gap / whole for name, gap in gaps.items()} | {homes: -moved}
+    return {
+        name: where(applies, own.equivalent + changes[name], own.equivalent)
+        for name, own in portfolios.items()
+    }
 
 
 def _stated_equivalent(inputs: Inputs, name: str, irb: Figure) -> Figure:
