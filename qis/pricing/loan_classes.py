@@ -128,7 +128,7 @@ def _in_irb_classes(
     moved = inputs[f"credit_irb.{homes}.standardised"].otherwise(0) * strayed / in_cms2[homes]
     moved = moved.remark_if(applies, Remark("mortgages_split", None, {"moved": moved}))
     gaps = {
-        name: positive_part(own.modelled - in_cms2[name])
+        name: where(own.modelled.known(), positive_part(own.modelled - in_cms2[name]), 0)
         for name, own in portfolios.items()
         if name != homes
     }
