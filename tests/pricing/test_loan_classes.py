@@ -1,7 +1,7 @@
 """Spreads by class of loans, from portfolios and under shocks. A unit of RWA costs 8.5% × 6%."""
 
 import pytest
-from support import MILLION, bank, computed
+from support import MILLION, bank, computed, shared
 
 COST = 0.085 * 0.06 * MILLION
 # No reform, and a leverage ratio that does not bind. RWA are 9,200, and the floor's base 11,200.
@@ -57,3 +57,37 @@ def test_a_shock_moves_a_class_that_is_known_only_from_its_portfolio():
     figures = priced(items, on="residential_mortgage", add_weight=0.02)
     assert figures.cost_constant_residential_mortgage == pytest.approx(200 * COST)
     assert figures.isna()["cost_constant_corporate"]
+
+
+def test_a_floor_on_a_base_with_relief_is_shared_by_rwa():
+    """Corporates have 6,000 of the 9,200 RWA before the floor."""
+    filed = {"filed.standardised.total": 17_200, "filed.standardised.transitional": 15_000}
+    changes = {"pricing": {"assumed_beta": 1.0}, "output_floor": {"keep_relief": True}}
+    outcome = computed({"A": FLOORED | filed}, changes=changes)
+    figures = outcome.banks.loc["A"]
+    assert figures.rwa_standardised < 17_200 * MILLION
+    assert figures.capital_corporate_revised == pytest.approx(figures.mrc_revised * 6000 / 9200)
+    assert "floor_shared_by_rwa" in set(outcome.findings["rule"])
+
+
+def test_a_real_banks_spread_on_homes_by_hand():
+    """Nordea's cells for December 2025, in EUR million. The floor binds it."""
+    name = "2025-12-31/529900ODI3047E2LIV03.CON.csv"
+    first, more = (
+        shared(f"data/{folder}/{name}").read_bytes()
+        for folder in ("pillar3/inbox", "pillar3_more/inbox/more")
+    )
+    changes = {"pricing": {"assumed_beta": 1.2, "assumed_slope": 0.0117}}
+    outcome = computed(first + more.partition(b"\n")[2], "crr3_actual", changes)
+    figures = outcome.banks.iloc[0]
+    standardised, modelled = 2170.6 + 34.6, 31_669.3  # CR4 rows 0160 and 0170; CR7-A row 0100
+    exposure = 6757.4 + 255.9 + 70.1 + 1.7 + 152_204.4
+    equivalent = 102_403.4 * modelled / 58_943.5  # CMS2 row 0210, columns b and a
+    rwa, base, leverage = 159_658.6, 271_982.3, 572_605.1 / 29_378.9
+    before = figures.required_tier1_ratio_current * (standardised + modelled)
+    after = figures.required_tier1_ratio_revised * 0.725 * (standardised + equivalent)
+    beta = 1.2 + 0.0117 * leverage * (rwa / (0.725 * base) - 1)
+    expected = [0.06 * (after * revised - before * 1.2) / exposure for revised in (1.2, beta)]
+    costs = figures[[f"cost_{kind}_residential_mortgage" for kind in ("constant", "endogenous")]]
+    assert (costs / figures.ead_residential_mortgage).tolist() == pytest.approx(expected, rel=1e-3)
+    assert "mortgages_split" in set(outcome.findings["rule"])
