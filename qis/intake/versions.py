@@ -20,6 +20,7 @@ from qis.rules.frames import FactsFrame
 from qis.rules.items import ANY_ITEM, profile_items
 
 _OF_THE_FILE = ("version", "unit", "currency")
+_OF_CLASSES = ("credit_sa.", "credit_irb.", "exposure_sa.", "exposure_irb.", "sme_relief.")
 _SAME_NAME = 0.7  # likeness from which two names are spellings of one
 _SAME_CAPITAL = 1.25  # a correction seldom moves Tier 1 by more than this factor
 
@@ -41,6 +42,11 @@ class _Version:
     def figures(self) -> set[str]:
         """The file's items, other than those of the bank's profile."""
         return self.values.keys() - profile_items() - {ANY_ITEM}
+
+    @property
+    def is_return(self) -> bool:
+        """Whether the file is a Pillar 3 or COREP return."""
+        return any(item.startswith("filed.") for item in self.values)
 
     @property
     def rank(self) -> tuple[object, ...]:
@@ -85,7 +91,10 @@ def _compete(one: _Version, other: _Version) -> bool:
     """Whether two files share a figure; or if neither has figures, an item of the profile."""
     if not one.figures and not other.figures:
         return bool((one.values.keys() & other.values.keys()) - set(_OF_THE_FILE))
-    return bool(one.figures & other.figures)
+    shared = one.figures & other.figures
+    if one.is_return != other.is_return:  # a table of asset classes may go beside a return's own
+        shared = {item for item in shared if not item.startswith(_OF_CLASSES)}
+    return bool(shared)
 
 
 def _replacement_findings(bank: str, loser: _Version, winner: _Version) -> Iterator[Finding]:

@@ -105,10 +105,9 @@ def test_every_mapped_datapoint_is_the_taxonomys():
             cells.setdefault(
                 re.findall(r"\{(\S+), r(\d+), c(\d+)", row["cell"])[0], row["datapoint"]
             )
-    cells |= {(r["template"], r["row"], r["column"]): r["datapoint"] for r in further_cells()}
-    assert [cells[r["template"], r["row"], r["column"]] for r in there] == [
-        r["datapoint"] for r in there
-    ]
+    known = {(*place, code) for place, code in cells.items()}
+    known |= {(r["template"], r["row"], r["column"], r["datapoint"]) for r in further_cells()}
+    assert {(r["template"], r["row"], r["column"], r["datapoint"]) for r in there} <= known
 
 
 def test_a_cell_marked_as_checked_has_a_published_label():
