@@ -199,3 +199,21 @@ def test_the_shipped_example_for_the_transparency_exercise(tmp_path):
     wide = rows.pivot(index="LEI_Code", columns="Period", values="Amount").astype(float)
     expected = (wide[202503] - wide[202412]).sum() * MILLION
     assert impact(study, "rwa_impact")["amount"]["credit_irb"] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.long
+def test_the_sme_factor_removed_in_the_transparency_exercise(tmp_path):
+    """A quarter of RWA on SMEs, by pandas alone."""
+    study = shutil.copytree(ROOT / "data/eba_transparency", tmp_path / "study")
+    data = shared("data/eu_2025")
+    files = [*(data / "inbox").iterdir(), data / "maps/key_metrics.toml"]
+    write_files(study, {p.relative_to(data).as_posix(): p.read_bytes() for p in files})
+    scenario = str(ROOT / "data/scenarios/no_sme_factor.toml")
+    (folder,) = qis.run_study(study, scenarios=[scenario], report=False)
+    banks = pd.read_parquet(folder / "banks.parquet").query("in_sample")["bank_id"]
+    rows = pd.read_parquet(study / "inbox/tr_cre.parquet")
+    rows = rows[rows["LEI_Code"].isin(banks)].query("Item == 2520533 and Period == 202412")
+    expected = rows.query("Country == 0").groupby("Portfolio")["Amount"].sum() * MILLION / 4
+    shocks = pd.read_parquet(folder / "shocks.parquet").query("bank_group == 'All banks'")
+    assert shocks["rwa_change"].tolist() == pytest.approx(expected.tolist(), rel=1e-5)
+    assert shocks["n_banks"].tolist() == [43, 43]
