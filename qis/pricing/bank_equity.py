@@ -65,9 +65,10 @@ def _with_assumptions(estimated: BetaAndSlopes, inputs: Inputs, rules: Pricing) 
     # An assumed slope has no interval. It stands for both ends of the others', so that every row
     # of a table has the same banks.
     slopes = {
-        name: where(takes_slope & (slope.given() | Figure(name == "endogenous")), assumed, slope)
+        name: where(takes_slope & slope.given(), assumed, slope)
         for name, slope in estimated.slopes.items()
     }
+    slopes["endogenous"] = where(takes_slope, assumed, estimated.slopes["endogenous"])
     labels = {
         "beta_assumed": ~is_listed,
         "slope_assumed": takes_slope,

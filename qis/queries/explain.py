@@ -12,6 +12,7 @@ from qis.analysis.groups import Aggregate, Row, rows
 from qis.analysis.scope import Banks
 from qis.errors import QisError, UsageError, closest, did_you_mean
 from qis.figure.lineage import Line
+from qis.pricing.parameters import describe_assumptions
 from qis.rules.findings import named, show
 from qis.rules.items import items
 from qis.rules.scenario import recorded_scenario
@@ -99,6 +100,11 @@ def explain_group(results: Results, group: str, figure: str, expand: int) -> lis
                 [declared.columns[column].meaning, _formula_text(row.aggregates[column])],
             )
         )
+    if "n_assumed" in declared.columns and (
+        assumed := describe_assumptions(recorded_scenario(results.manifest))
+    ):
+        for line in lines:
+            line.details.append(assumed)
     earlier = {formula for column in asked for formula in row.aggregates[column].formulas} - {"1"}
     explainers: dict[str, Explainer] = {}
     for line, column in zip(lines, asked, strict=True):

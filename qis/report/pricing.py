@@ -16,7 +16,9 @@ from qis.rules.table_types import ALL_BANKS
 def spread_blocks(view: View) -> Iterator[Block]:
     yield (
         "The change in Tier 1 MRC is priced at each bank's cost of equity, its beta times the "
-        "equity premium. The endogenous cost falls as the new capital lowers leverage."
+        "equity premium. The endogenous cost falls as the new capital lowers leverage. Where the "
+        "output floor binds, each class goes to the floor's share of its own standardised RWA, so "
+        "the spread can fall for a class whose weights are near the standardised ones."
     )
     if assumed := describe_assumptions(recorded_scenario(view.manifest)):
         yield f"{assumed} They are an illustration, and no estimate of what banks' equity costs."
@@ -29,7 +31,7 @@ def spread_blocks(view: View) -> Iterator[Block]:
     yield _spread_chart(view, assumed or "")
     has_interval = view.has_data("loan_spreads", cost_of_equity="low_slope")
     interval = "Low and high are the ends of the slope's confidence interval."
-    note = " ".join(filter(None, [assumed, has_interval and interval]))
+    note = " ".join(filter(None, [assumed, interval if has_interval else None]))
     for title, unit, column in (
         ("Change in spreads, all banks", "Basis points", "spread_bp"),
         ("Annual cost, all banks", view.money, "annual_cost"),

@@ -79,7 +79,7 @@ def test_every_output_says_what_is_assumed(tmp_path):
     table = qis.load_table(study, "loan_spreads", scenario="own")
     assert table["n_assumed"].tolist() == table["n_banks"].tolist() and table["n_banks"].any()
     explained = command("explain", study, "loan_spreads.all.constant", "--scenario", "own")
-    assert "the assumed beta of 1.2" in explained
+    assert LABEL in explained and "takes the assumed beta of 1.2" in explained
 
 
 def test_beside_share_prices_only_unlisted_banks_take_the_assumptions(tmp_path):
