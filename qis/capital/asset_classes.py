@@ -39,12 +39,7 @@ def class_portfolios(
             equivalent[c],
             standardised.exposure[c].otherwise(_sole_exposure(inputs, c, modelled.rwa[c])),
             modelled.exposure[c].otherwise(_sole_exposure(inputs, c, standardised.rwa[c])),
-            buckets={
-                weight: where(counts, amount, MISSING).otherwise(
-                    _none_if_0(standardised.exposure[c])
-                )
-                for weight, amount in cr5[c].items()
-            },
+            buckets=_buckets(cr5[c], counts, standardised.exposure[c]),
         )
         for c in CLASSES
     }
@@ -57,24 +52,29 @@ def _amounts(
     has_none = whole.equals(0)
     stated = _stated_rwa(inputs, f"credit_{approach}", whole, tolerance)
     rwa = {c: where(has_none, 0, stated[c].otherwise(filed.rwa[c])) for c in CLASSES}
-    pattern = f"exposure_{approach}.*"
-    all_stated, exposure = sum_given(inputs.matching(pattern)), {}
-    for c in CLASSES:
-        item = f"exposure_{approach}.{c}"
-        own = fitting_rwa(item, inputs[item], rwa[c], whole)
-        own = fitting_bank(
-            f"the rows {pattern}", all_stated, inputs["leverage.exposure.current"], own
-        )
-        if is_observed(inputs):
-            own = own.remark_if(own.known(), Remark("exposure_of_earlier_date"))
-        # Without RWA a bank may still have exposures that weigh 0%, but not under IRB.
-        in_filing = (
-            where(has_none, 0, filed.exposure[c]) if approach == "irb" else filed.exposure[c]
-        )
-        may_weigh_nothing = Figure(approach == "sa" and c == "sovereign") & ~inputs.sent(pattern)
-        is_none = has_none | (rwa[c].equals(0) & ~may_weigh_nothing)
+    gave_exposures = inputs.sent(f"exposure_{approach}.*")
+    exposure = {}
+    for c, own in _stated_exposure(inputs, f"exposure_{approach}", rwa, whole).items():
+        in_filing, is_none = filed.exposure[c], rwa[c].equals(0)
+        if approach == "irb":
+            in_filing = where(has_none, 0, in_filing)
+        elif c == "sovereign":  # which often weighs 0%, so that RWA of 0 tell nothing
+            is_none = has_none | (is_none & gave_exposures)
         exposure[c] = own.otherwise(in_filing).otherwise(where(is_none, 0, MISSING))
     return Amounts(rwa, exposure)
+
+
+def _stated_exposure(inputs: Inputs, prefix: str, rwa: ByClass, all_rwa: Figure) -> ByClass:
+    """Exposure by class, held against the class's RWA and the size of the bank."""
+    rows = {c: inputs[f"{prefix}.{c}"] for c in CLASSES}
+    all_rows, measure = sum_known(rows), inputs["leverage.exposure.current"]
+    for c, row in rows.items():
+        fitting = fitting_rwa(f"{prefix}.{c}", row, rwa[c], all_rwa)
+        rows[c] = fitting_bank(f"the rows {prefix}.*", all_rows, measure, fitting)
+    if is_observed(inputs):
+        earlier = Remark("exposure_of_earlier_date")
+        return {c: row.remark_if(row.known(), earlier) for c, row in rows.items()}
+    return rows
 
 
 def _stated_rwa(inputs: Inputs, prefix: str, whole: Figure, tolerance: Figure) -> ByClass:
@@ -123,6 +123,14 @@ def _equivalent(
         own = where(is_filed, filed[c], stated[c].otherwise(implied))
         amounts[c] = where(irb.revised.equals(0), 0, own)
     return amounts
+
+
+def _buckets(
+    filed: Mapping[float, Figure], filing_counts: Figure, exposure: Figure
+) -> dict[float, Figure]:
+    """A class's exposure by weight. A class without exposure has none at any."""
+    none = _none_if_0(exposure)
+    return {w: where(filing_counts, own, MISSING).otherwise(none) for w, own in filed.items()}
 
 
 def _sole_exposure(inputs: Inputs, name: str, under_other_approach: Figure) -> Figure:
