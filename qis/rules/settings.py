@@ -5,7 +5,14 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import Field, PositiveFloat, StringConstraints, ValidationError, field_validator
+from pydantic import (
+    Field,
+    PositiveFloat,
+    StrictBool,
+    StringConstraints,
+    ValidationError,
+    field_validator,
+)
 
 from qis.errors import QisError, did_you_mean
 from qis.rules.schemas import Declared
@@ -69,6 +76,7 @@ class Rounding(Declared):
 
 
 class Disclosure(Declared):
+    public: StrictBool = False  # all inputs are public, so a release hides nothing
     tables: list[str] | None = None  # in order of importance
     rounding: Rounding = Rounding()
     min_banks: int = Field(default=3, ge=1)
