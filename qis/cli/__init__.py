@@ -11,7 +11,18 @@ from typing import TYPE_CHECKING
 import typer
 from typer.core import TyperGroup
 
-from qis.cli import credit, crypto, intake, pricing, results, review, rules, running, what_if
+from qis.cli import (
+    credit,
+    crypto,
+    export,
+    intake,
+    pricing,
+    results,
+    review,
+    rules,
+    running,
+    what_if,
+)
 from qis.errors import QisError, UsageError
 from qis.store.permissions import umask
 
@@ -22,7 +33,7 @@ _BY_TASK: dict[str, tuple[Callable[..., None], ...]] = {
     "Start a study": (running.demo, intake.init, intake.template, intake.draft, intake.check),
     "Run and clean it": (running.run, review.review, running.serve),
     "Ask its results": (results.explain, results.diff, what_if.sweep, what_if.calibrate),
-    "Publish and defend them": (results.release, results.reproduce),
+    "Publish and defend them": (results.release, export.export, results.reproduce),
     "Without a study": (
         rules.rules, credit.weigh, pricing.capm, pricing.spreads, pricing.loans, crypto.crypto,
     ),

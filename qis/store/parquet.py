@@ -116,8 +116,9 @@ def _quick_writer(
 
 
 def write_table(table: pa.Table, path: Path) -> None:
+    """Write a table with Snappy, since a default build of R's arrow lacks zstd."""
     with path.open("wb") as file:
-        pq.write_table(table, file, compression="zstd")
+        pq.write_table(table, file, compression="snappy")
 
 
 def as_bytes(table: pa.Table) -> bytes:

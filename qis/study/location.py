@@ -67,12 +67,15 @@ def _writable(location: Location) -> Iterator[tuple[Path, dict[str, BucketFile]]
                 mirror.push(lease)
 
 
-def for_reading(location: Location) -> Study:
-    """Open a study without a lock. From object storage, only results and settings are fetched."""
+def for_reading(location: Location, releases: bool = False) -> Study:
+    """Open a study without a lock.
+
+    From object storage, only results and settings are fetched, and `releases` if asked for.
+    """
     if not is_remote(location):
         return Study.at(location)
     with private_files(), _mirror(bucket_at(os.fspath(location)), "read", wait=-1) as mirror:
-        mirror.pull(_FOR_READING)
+        mirror.pull((*_FOR_READING, "release/") if releases else _FOR_READING)
     return _study(location, mirror.folder)
 
 

@@ -1,0 +1,1 @@
+"""Internal. A study's tables, stacked over dates and scenarios, for R and Power BI."""
