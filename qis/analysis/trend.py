@@ -6,7 +6,7 @@ from qis.rules.findings import Finding, finding
 from qis.rules.tables import CONSTANT_SAMPLES
 
 NOTHING_SENT = "Sent nothing readable."  # the reason for a bank that a run does not have
-_GROUPING = ["group", "size", "gsii", "osii", "business_model"]
+GROUPING = ["group", "size", "gsii", "osii", "business_model"]
 _SPARSE = 0.05  # a constant sample with a smaller share of today's banks is none to speak of
 
 
@@ -40,7 +40,7 @@ def banks_trend(by_date: dict[str, pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat(by_date, names=["reference_date", None]).reset_index(0)
     stacked = stacked.reset_index(drop=True).astype({"reference_date": "str"})
     latest = stacked.drop_duplicates("bank_id", keep="last").set_index("bank_id")
-    stacked[_GROUPING] = latest.loc[stacked["bank_id"], _GROUPING].reset_index(drop=True)
+    stacked[GROUPING] = latest.loc[stacked["bank_id"], GROUPING].reset_index(drop=True)
     constant = {
         name: stacked.groupby("bank_id")[sample].transform("sum").eq(len(by_date))
         for sample, name in CONSTANT_SAMPLES.items()
