@@ -27,6 +27,14 @@ def country_code(text: str) -> str | None:
     return min(codes) if len(codes) == 1 else None
 
 
+def country_name(code: str) -> str:
+    """A country's usual English name; the code itself if ISO 3166 does not have it."""
+    import pycountry
+
+    names = dict(pycountry.countries.get(alpha_2=code) or {})
+    return names.get("common_name") or names.get("name") or code
+
+
 def _normalise(name: str) -> str:
     """A name without case, accents, punctuation and "the"."""
     words = _ARTICLE.sub("", name.casefold().replace("&", "and"))
