@@ -7,6 +7,7 @@ from qis.intake.reading.limits import limits
 from qis.rules.manifest import ReleaseManifest, RunManifest
 from qis.rules.parameters import shipped, walk
 from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
+from qis.rules.schemas import code_digest
 from qis.rules.topics import topics
 from qis.store.results import MANIFEST, Results, read_manifest, with_its_definitions
 from qis.study.files import sha256_of
@@ -21,6 +22,24 @@ def changed_since(results: Results, study: Study, scenario: str | None) -> list[
     """
     manifest = results.manifest
     return [*_changed_scenario(manifest, study, scenario), *_changed_files(manifest, study)]
+
+
+def is_up_to_date(results: Results, study: Study, scenario: Scenario, later: str | None) -> bool:
+    """Whether a new run would give these results: the same files, scenario and code.
+
+    `later` is the date of a reform observed, if that is what is asked for.
+    """
+    try:
+        manifest = results.manifest
+    except QisError:  # there are no results, or they are damaged
+        return False
+    if (manifest.versions.code, manifest.revised_from) != (code_digest(), later):
+        return False
+    if _changed_files(manifest, study):
+        return False
+    roles, recorded = list(manifest.rulebooks), recorded_scenario(manifest)
+    is_same = _resolved_values(scenario, roles) == _resolved_values(recorded, roles)
+    return is_same and scenario.description == recorded.description
 
 
 def has_older_release(results: Results) -> bool:
@@ -73,4 +92,4 @@ def _changed_scenario(manifest: RunManifest, study: Study, named: str | None) ->
 
 def _resolved_values(scenario: Scenario, roles: list[str]) -> tuple[object, ...]:
     values = {name: parameter["value"] for name, parameter in walk(scenario.parameters)}
-    return values, *(scenario.rulebook(role).record for role in roles)
+    return values, list(scenario.shocks), *(scenario.rulebook(role).record for role in roles)
