@@ -10,6 +10,7 @@ from typing import Any
 from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
+from matplotlib.transforms import BboxBase
 
 from qis.report.workbook import INK
 from qis.rules.table_types import ALL_BANKS
@@ -19,6 +20,7 @@ LIGHT_BLUE, LIGHT_GOLD = "#b9d0ea", "#ecd3a0"
 GROUP_COLOURS = {ALL_BANKS: INK, "Group 1": BLUE, "G-SIIs": RED, "Group 2": GOLD}
 GROUP_MARKERS = {ALL_BANKS: "o", "Group 1": "s", "G-SIIs": "^", "Group 2": "D"}  # for print
 SERIES = (INK, BLUE, LIGHT_BLUE, "#d7dde4", GOLD, LIGHT_GOLD, GREEN, GREY, RED, "#6b4f9e")
+_DPI = 180
 _MOST_STEPS = 8  # between the ticks of an axis
 _STYLE: dict[Any, Any] = {
     # The font that comes with matplotlib, drawn as outlines: no machine's own fonts take part.
@@ -63,6 +65,7 @@ class Rendered:
     inline: str  # without title and source, which the page sets
     svg: bytes
     png: bytes
+    margins: tuple[float, ...]  # shares of the PNG around the chart: left, top, right, bottom
 
 
 @contextmanager
@@ -101,8 +104,19 @@ def render(chart: Chart, footer: str) -> Rendered:
         figure.text(0.01, 1.09, chart.title, size=10, weight="bold", color=INK)
         figure.text(0.01, 1.03, chart.unit, color="#55606e")
         figure.text(0.01, -0.05, footer, size=7, color="#55606e")
-        files = (_export(figure, kind, bbox_inches="tight", dpi=180) for kind in ("svg", "png"))
-        return Rendered(_for_a_page(bare, chart.name), *files)
+        svg = _export(figure, "svg", bbox_inches="tight", dpi=_DPI)
+        figure.set_dpi(_DPI)
+        whole = figure.get_tightbbox().padded(0.1)
+        png = _export(figure, "png", bbox_inches=whole, dpi=_DPI)
+        return Rendered(_for_a_page(bare, chart.name), svg, png, _margins(figure, whole))
+
+
+def _margins(figure: Figure, whole: BboxBase) -> tuple[float, ...]:
+    """The shares of the whole picture that lie left of the chart, above, right of and below it."""
+    width, height = figure.get_size_inches()
+    left, right = -whole.x0 / whole.width, (whole.x1 - width) / whole.width
+    top, bottom = (whole.y1 - height) / whole.height, -whole.y0 / whole.height
+    return tuple(max(0.0, float(share)) for share in (left, top, right, bottom))
 
 
 def _export(figure: Figure, kind: str, **options: Any) -> bytes:
