@@ -11,7 +11,8 @@ from qis.errors import QisError, UsageError
 from qis.execution.connection import workers_at
 from qis.queries.staleness import is_up_to_date
 from qis.report.canvas import render
-from qis.report.excel import Cover, tables_workbook
+from qis.report.cover import Cover
+from qis.report.excel import tables_workbook
 from qis.report.note import Options, note_page
 from qis.report.page import page_files
 from qis.rules.scenario import Scenario
@@ -92,8 +93,8 @@ def _write(options: Options, out: Path, template: Path | None) -> None:
     rendered = {chart.name: render(chart, page.caption) for chart in page.charts}
     files = page_files(page, rendered)
     files[_PAGE] = files.pop("report.html")
-    about = f"{page.subtitle}, amounts in {first.currency}. {page.standing}"
-    files[_WORKBOOK] = tables_workbook(options.tables, Cover(page.title, about, first.currency))
+    cover = Cover(page.title, page.subtitle, first.currency, page.standing, options.assumed_betas)
+    files[_WORKBOOK] = tables_workbook(options.tables, cover)
     labels = {"reference_date": first.reference_date, "currency": first.currency}
     labels |= {"synthetic": str(first.synthetic).lower(), "standing": page.standing}
     write_tables(out, options.tables, labels)

@@ -1,14 +1,13 @@
 """All of a run's tables in one workbook."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import pandas as pd
 
-from qis.pricing.parameters import describe_assumptions
-from qis.report.workbook import NUMBER_FORMATS, SYNTHETIC, Field, Workbook
-from qis.rules.manifest import Manifest, ReleaseManifest
-from qis.rules.scenario import recorded_scenario
+from qis.report.cover import Cover
+from qis.report.excel_exhibits import INDEX, add_exhibits
+from qis.report.exhibits import exhibits
+from qis.report.workbook import NUMBER_FORMATS, Field, Workbook
 from qis.rules.table_types import UNITS, Column
 from qis.rules.tables import tables, users_columns, users_name
 
@@ -17,29 +16,9 @@ _TOP = 4
 _WIDTHS = {"message": 90, "reason": 70, "file": 36, "name": 36, "item": 34, "metric": 26}
 
 
-class Cover(NamedTuple):
-    """What the workbook says of its run."""
-
-    title: str
-    about: str
-    currency: str
-
-    @classmethod
-    def of(cls, manifest: Manifest) -> "Cover":
-        day, scenario = manifest.reference_date, manifest.scenario.name
-        about = [f"{day}, scenario {scenario}, amounts in {manifest.currency}."]
-        about += [f"Figures are {growth}."] if (growth := manifest.growth_included()) else []
-        is_released = isinstance(manifest, ReleaseManifest)
-        about += ["Released after disclosure control." if is_released else "Confidential."]
-        if manifest.synthetic:
-            about.append(SYNTHETIC)
-        if assumed := describe_assumptions(recorded_scenario(manifest)):
-            about.append(assumed)
-        return cls(manifest.title, " ".join(about), manifest.currency)
-
-
 def tables_workbook(frames: dict[str, pd.DataFrame], cover: Cover) -> bytes:
-    book, (title, about, currency) = Workbook(), cover
+    """A sheet for each table, which users' own workbooks link to, and then those for writers."""
+    book, title, about, currency = Workbook(), cover.title, cover.about, cover.currency
     names = sorted(frames, key=lambda name: (not tables()[name].groups, list(tables()).index(name)))
     contents = book.sheet("Contents", title, about)
     headings = [Field("Sheet", 28), Field("Table", 60), Field("Covers", 100)]
@@ -52,6 +31,9 @@ def tables_workbook(frames: dict[str, pd.DataFrame], cover: Cover) -> bytes:
     headings = [Field("Sheet", 28), Field("Column", 40), Field("Unit", 24), Field("Meaning", 100)]
     glossary = [row for name in names for row in _glossary(name, frames[name], currency)]
     book.listing(book.sheet("Columns", "What the columns mean", about), 3, headings, glossary)
+    if for_writers := list(exhibits(frames, cover)):
+        book.link(contents, 2, 0, INDEX, "Tables and charts for writers")
+        add_exhibits(book, for_writers, cover)
     return book.finished()
 
 

@@ -50,6 +50,14 @@ class Options:
     def money(self) -> str:
         return f"{self.manifests[0].currency} {'billion' if self.divisor == 1e9 else 'million'}"
 
+    @property
+    def assumed_betas(self) -> str:
+        """Sentences on the betas that the options assume, if any does."""
+        assumed = {s.name: text for s in self.scenarios if (text := describe_assumptions(s))}
+        if len(set(assumed.values())) == 1 and len(assumed) == len(self.scenarios):
+            return next(iter(assumed.values()))
+        return " ".join(f"Under {name}: {text}" for name, text in assumed.items())
+
     def of_all_banks(self, table: str) -> pd.DataFrame:
         rows = self.tables[table]
         return rows[rows["bank_group"] == ALL_BANKS]
@@ -177,12 +185,7 @@ def _counts(counts: pd.Series) -> pd.Series:
 def _on_spreads(options: Options) -> str:
     if "options_spreads" not in options.tables:
         return "There are no spreads, as no bank has a beta."
-    assumed = {s.name: text for s in options.scenarios if (text := describe_assumptions(s))}
-    if len(set(assumed.values())) == 1 and len(assumed) == len(options.scenarios):
-        labels = [next(iter(assumed.values()))]
-    else:
-        labels = [f"Under {name}: {text}" for name, text in assumed.items()]
-    return " ".join(["Spreads are at a constant cost of equity.", *labels])
+    return f"Spreads are at a constant cost of equity. {options.assumed_betas}".strip()
 
 
 def _by_option(options: Options, title: str, unit: str, table: str, down: str, column: str) -> Grid:

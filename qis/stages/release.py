@@ -12,7 +12,8 @@ from qis.analysis.difference import banks_that_differ
 from qis.disclosure.control import control_disclosure
 from qis.errors import QisError
 from qis.execution.progress import Step
-from qis.report.excel import Cover, tables_workbook
+from qis.report.cover import Cover
+from qis.report.excel import tables_workbook
 from qis.rules.final_release import FinalRelease
 from qis.rules.manifest import DisclosureRecord, ReleaseManifest
 from qis.rules.parameters import walk

@@ -10,7 +10,8 @@ from qis.execution.jobs import Job
 from qis.execution.local import LocalWorkers
 from qis.execution.progress import Step
 from qis.report.canvas import Rendered, render
-from qis.report.excel import Cover, tables_workbook
+from qis.report.cover import Cover
+from qis.report.excel import tables_workbook
 from qis.report.page import page_files, report_page
 from qis.rules.manifest import Manifest
 from qis.store.atomic import write_files
