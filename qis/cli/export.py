@@ -26,25 +26,21 @@ def export(
 
 
 def _export_tables(study: str, out: Path, file_format: str, released: bool) -> None:
+    from qis.cli.summary import warn
     from qis.cli.terminal import counted, say
     from qis.export.folder import ABOUT, export_tables
     from qis.report.workbook import SYNTHETIC
     from qis.study.location import for_reading
 
-    exported = export_tables(for_reading(study, released), out, file_format, released)
+    opened = for_reading(study, released)
+    exported = export_tables(opened, out, file_format, released)
     manifests = [source.manifest for source in exported.sources]
-    _show_warnings(exported.warnings)
+    for text in exported.warnings:
+        warn(text)
     origin = counted(len(manifests), "release" if released else "run")
     say(f"{counted(len(exported.tables), 'table')} of {origin}: {out}")
     say(f"What the columns mean: {out / ABOUT / f'columns.{file_format}'}")
     if any(manifest.synthetic for manifest in manifests):
         say(SYNTHETIC)
-    if not released:
+    if not (released or opened.settings.disclosure.public):
         say("Confidential: it has single banks' figures. --released gives what may be published.")
-
-
-def _show_warnings(warnings: list[str]) -> None:
-    from qis.cli.terminal import STYLES, plain, say
-
-    for text in warnings:
-        say(plain("warning", STYLES["warning"]), f" {text}")

@@ -30,7 +30,7 @@ def release(
     ] = False,
 ) -> None:
     """Apply disclosure control, and write what may be published."""
-    from qis.cli.summary import show_changes, show_release
+    from qis.cli.summary import show_changes, show_public_release, show_release
     from qis.cli.terminal import progress_bars, say
     from qis.queries.staleness import changed_since
     from qis.rules.manifest import ReleaseManifest
@@ -39,15 +39,20 @@ def release(
     from qis.study.location import for_writing, shown
 
     with progress_bars(), for_writing(study) as opened:
-        folder, account, few = released(opened, date, scenario, final)
+        folder, account, few, doubts = released(opened, date, scenario, final)
         changed = changed_since(opened.results(date, scenario), opened, scenario)
     show_changes(changed)
-    show_release(
-        read_manifest(folder, ReleaseManifest), opened.settings.disclosure.laxer_than_default, few
-    )
+    manifest, rules = read_manifest(folder, ReleaseManifest), opened.settings.disclosure
+    if rules.public:
+        show_public_release(manifest, doubts)
+    else:
+        show_release(manifest, rules.laxer_than_default, few)
+    if final:
+        say("It is recorded as final.")
     say(f"Release: {shown(folder, study)}")
-    where = f"{study.rstrip('/')}/{account.relative_to(opened.folder).as_posix()}"
-    say(f"Why each figure is hidden (confidential): {where}")
+    if not rules.public:
+        where = f"{study.rstrip('/')}/{account.relative_to(opened.folder).as_posix()}"
+        say(f"Why each figure is hidden (confidential): {where}")
 
 
 def reproduce(

@@ -153,13 +153,13 @@ def show_changes(files: list[str]) -> None:
     """Warn that these files have changed since the results were computed, if there are any."""
     if files:
         others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
-        _warn(
+        warn(
             f"{files[0]}{others} changed after these results were computed. "
             "To take that in, run the study again."
         )
 
 
-def _warn(text: str) -> None:
+def warn(text: str) -> None:
     say(plain("warning", STYLES["warning"]), f" {text}")
 
 
@@ -170,15 +170,13 @@ def show_release(release: ReleaseManifest, lax: list[str], few: list[str]) -> No
     differs from the one that it replaces.
     """
     if few:
-        _warn(
+        warn(
             "This release differs from the one that it replaces by only "
             f"{counted(len(few), 'bank')} ({', '.join(few)}), which subtraction gives away. Do not "
             "publish both. Use --final for a release that goes out."
         )
     if lax:
-        _warn(
-            f"study.toml relaxes disclosure control ({', '.join(lax)}). The audit proves no more."
-        )
+        warn(f"study.toml relaxes disclosure control ({', '.join(lax)}). The audit proves no more.")
     control = release.disclosure
     others = counted(earlier := control.earlier_releases, "final release")
     together = f", together with {others}" if earlier else ""
@@ -187,8 +185,12 @@ def show_release(release: ReleaseManifest, lax: list[str], few: list[str]) -> No
         f"revealing, and {control.secondary:,} more so that these cannot be derived. "
         f"The audit passed{together}."
     )
-    if control.final:
-        say("It is recorded as final.")
+
+
+def show_public_release(release: ReleaseManifest, doubts: list[str]) -> None:
+    for doubt in doubts:
+        warn(doubt)
+    say(f"{release.disclosure.reason} It has {counted(release.disclosure.figures, 'figure')}.")
 
 
 def _show_impact(title: str, impact: pd.DataFrame, components: list[str]) -> None:

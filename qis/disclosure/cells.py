@@ -1,6 +1,8 @@
 """The tables of a release in their order of importance, and the figures in them."""
 
+import re
 from collections.abc import Iterator, Mapping
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from qis.analysis.groups import Row
@@ -9,7 +11,7 @@ from qis.disclosure.sums import Sum
 from qis.errors import QisError, did_you_mean
 from qis.rules.settings import Disclosure
 from qis.rules.table_types import ALL_BANKS, Table, group_formulas
-from qis.rules.tables import group_tables_for, own_figures, tables, users_name
+from qis.rules.tables import declared_identities, group_tables_for, own_figures, tables, users_name
 
 _MAIN = (ALL_BANKS, "Group 1", "Group 2", "G-SIIs")
 _TOTALS = {"total", "mrc"}
@@ -27,7 +29,11 @@ class Cell(NamedTuple):
 
 def chosen_tables(banks: Banks, rules: Disclosure) -> list[Table]:
     """The tables to release: those that the study names and this run has, or else all."""
-    known = {users_name(n): t for n, t in tables().items() if t.groups and t.released != "none"}
+    known = {
+        users_name(name): table
+        for name, table in tables().items()
+        if table.groups and (rules.public or table.released != "none")
+    }
     for name in rules.tables or ():
         if name not in (*known, "data_quality"):
             hint = did_you_mean(name, known)
@@ -35,7 +41,30 @@ def chosen_tables(banks: Banks, rules: Disclosure) -> list[Table]:
     names = dict.fromkeys(known if rules.tables is None else rules.tables)
     of_run = {table.name for table in group_tables_for(banks.frame)}
     chosen = (known[name] for name in names if name in known and known[name].name in of_run)
-    return [table.changed(groups=table.released or table.groups) for table in chosen]
+    return [table if rules.public else _narrowed(table) for table in chosen]
+
+
+def _narrowed(table: Table) -> Table:
+    """A table with only the groups that may be released, and nothing in its withheld columns."""
+    empty = {
+        name: table.columns[name].model_copy(update={"sum": None, "over": None})
+        for name in withheld_columns(table)
+    }
+    return table.changed(groups=table.released or table.groups, columns=table.columns | empty)
+
+
+def withheld_columns(table: Table) -> list[str]:
+    """The columns that rest on a withheld figure of identities.toml, also by a study's figures."""
+
+    def is_withheld(formula: str) -> bool:
+        names = own_figures().behind(re.sub(r"\{\w+\}", "code", formula))
+        return any(fnmatchcase(n, one) for n in names for one in declared_identities().withheld)
+
+    return [
+        name
+        for name, column in table.columns.items()
+        if any(is_withheld(formula) for formula in (column.sum, column.over) if formula)
+    ]
 
 
 def cells_by_importance(rows: Mapping[str, list[Row]], banks: Banks, padding: int) -> list[Cell]:

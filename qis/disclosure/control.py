@@ -12,7 +12,7 @@ from qis.analysis.boxes import blurred_box
 from qis.analysis.groups import Row, compute_table, rows, with_growth
 from qis.analysis.scope import Banks
 from qis.disclosure.account import Reason, hidden_figures_table, primary_reason
-from qis.disclosure.cells import Cell, cells_by_importance, chosen_tables
+from qis.disclosure.cells import Cell, cells_by_importance, chosen_tables, withheld_columns
 from qis.disclosure.common_banks import rows_on_common_banks
 from qis.disclosure.joint import Joint, mark_formula
 from qis.disclosure.rounding import Room, rooms_of_sums, round_table
@@ -76,14 +76,15 @@ def control_disclosure(
         },
         summary,
         hidden_figures_table(hidden, cells, joint, rules),
-        pd.DataFrame(
-            [
-                (s.formula, g, np.flatnonzero(s.mask), *room[s])
-                for s, g in groups.items()
-                if s in shown
-            ],
-            columns=["formula", "bank_group", "rows", "down", "up"],
-        ),
+        record_of_sums({one: group for one, group in groups.items() if one in shown}, room),
+    )
+
+
+def record_of_sums(groups: Mapping[Sum, str], room: Mapping[Sum, Room]) -> pd.DataFrame:
+    """The sums that a release tells, each with its group, as a FinalRelease keeps them."""
+    return pd.DataFrame(
+        [(one.formula, g, np.flatnonzero(one.mask), *room[one]) for one, g in groups.items()],
+        columns=["formula", "bank_group", "rows", "down", "up"],
     )
 
 
@@ -122,6 +123,7 @@ def _table_to_publish(
     frame = compute_table(table, table_rows, banks, partial(blurred_box, neighbours=neighbours))
     statistics = [name for name, column in table.columns.items() if column.statistic]
     suppressed = frame[statistics].isna().any(axis="columns") & (frame["n_banks"] > 0)
+    suppressed |= bool(withheld_columns(tables()[table.name])) & (frame["n_banks"] > 0)
     before, gaps = frame.notna(), defaultdict(list)
     for cell in (cell for cell in hidden if cell.table == table.name):
         gaps[cell.column].append(cell.row)

@@ -36,6 +36,7 @@ class Expansion:
         declared, of_study = declared_identities(), own_figures()
         self._public = [*declared.public, *of_study.parameters]
         self._one = np.ones(len(banks))
+        self._has_shocks = bool(banks.codes("shock"))
         self._symbols: list[str] = []
         self._expanded: dict[str, Linear] = {}
         self.implied, self.differences = (
@@ -104,17 +105,19 @@ class Expansion:
         """Treat a formula as a single unknown.
 
         A reader may know that a figure is zero for all banks, or equal to another for all. The
-        first gives no unknown, and the second gives the other figure's.
+        first gives no unknown, and the second gives the other figure's. A shock that multiplies
+        makes one figure a known multiple of another, which likewise is no new unknown.
         """
         values = self._banks.values(text)
         if not np.nan_to_num(values).any():
             return {}
-        twin = next(
-            (s for s in self._symbols if _are_same_figure(self._banks.values(s), values)), None
-        )
-        if twin is None:
-            self._symbols.append(twin := f"({text})")
-        return {(twin,): self._one}
+        for symbol in self._symbols:
+            other = self._banks.values(symbol)
+            factor = _factor_between(other, values) if self._has_shocks else 1.0
+            if _are_same_figure(factor * other, values):
+                return {(symbol,): factor * self._one}
+        self._symbols.append(symbol := f"({text})")
+        return {(symbol,): self._one}
 
     def _best_fitting(
         self, declared: Mapping[str, str | list[str]], misfit: Callable[[str, str], float]
@@ -182,6 +185,12 @@ def _combine(operator: ast.operator, left: Linear, right: Linear) -> Linear | No
     for unknown, coefficient in terms:
         summed[unknown] = summed[unknown] + coefficient
     return dict(summed)
+
+
+def _factor_between(one: Values, other: Values) -> float:
+    """The only factor by which one column could give the other; 1 if too few banks tell."""
+    both = np.flatnonzero(np.nan_to_num(one * other))
+    return float(other[both[0]] / one[both[0]]) if len(both) > 1 else 1.0
 
 
 def _are_same_figure(one: Values, other: Values) -> bool:

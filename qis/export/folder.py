@@ -67,7 +67,7 @@ def export_tables(study: Study, out: Path, file_format: str, released: bool) -> 
 def _warn_of_sources(study: Study, sources: Sequence[Source]) -> Iterator[str]:
     """What a writer should know before setting these runs or releases side by side."""
     if len(currencies := sorted({source.manifest.currency for source in sources})) > 1:
-        yield f"Amounts are in {' and '.join(currencies)}, as the column currency says for each row."
+        yield f"Amounts are in {' and '.join(currencies)}: see the column currency."
     releases = [s.manifest for s in sources if isinstance(s.manifest, ReleaseManifest)]
     for release in releases:
         day, scenario = release.reference_date, release.scenario.name

@@ -21,8 +21,10 @@ class Cover:
     @classmethod
     def of(cls, manifest: Manifest) -> "Cover":
         standing = [f"Figures are {growth}."] if (growth := manifest.growth_included()) else []
-        is_released = isinstance(manifest, ReleaseManifest)
-        standing += ["Released after disclosure control." if is_released else "Confidential."]
+        if isinstance(manifest, ReleaseManifest):
+            standing.append(manifest.disclosure.reason or "Released after disclosure control.")
+        else:
+            standing.append("Confidential.")
         standing += [SYNTHETIC] if manifest.synthetic else []
         scenario = recorded_scenario(manifest)
         return cls(

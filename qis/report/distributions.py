@@ -12,7 +12,7 @@ def box_chart(
     view: View, name: str, title: str, unit: str, panels: Mapping[str, Sequence[str]]
 ) -> Chart:
     whiskers = "to the furthest bank within 1.5 interquartile ranges"
-    if view.released:
+    if view.controlled:
         whiskers = "to the 10th and 90th percentile. Each point is the mean of neighbouring banks"
     note = (
         "The box spans the quartiles, with the median as a line and the simple mean as a cross. "

@@ -109,7 +109,9 @@ def _method(view: View) -> Iterator[Block]:
         "Group 1 banks are large and internationally active; all others are in Group 2. Ratios of "
         "groups are weighted averages. A missing figure is never taken as zero without a finding."
     )
-    if isinstance(view.manifest, ReleaseManifest):
+    if isinstance(view.manifest, ReleaseManifest) and not view.controlled:
+        yield view.manifest.disclosure.reason
+    elif isinstance(view.manifest, ReleaseManifest):
         control = view.manifest.disclosure
         yield (
             f"A figure is suppressed (×) if fewer than {control.min_banks} banks stand "

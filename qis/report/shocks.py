@@ -1,6 +1,7 @@
 """What each of the scenario's shocks did, and which banks it could not reach."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -20,7 +21,17 @@ def shock_blocks(view: View) -> Iterator[Block]:
     )
     shocks = view.jurisdiction.scenario.shocks
     rows = view.rows("shocks", bank_group=ALL_BANKS).to_dict("records")
-    yield Grid(
+    if view.controlled:
+        yield "What each shock adds by itself is left out, as hidden figures could follow from it."
+    else:
+        yield _amounts(view, rows)
+    for row in rows:
+        yield f"{shocks[row['shock']].describe()}. {describe_reach(shocks[row['shock']], row)}"
+
+
+def _amounts(view: View, rows: list[dict[str, Any]]) -> Grid:
+    shocks = view.jurisdiction.scenario.shocks
+    return Grid(
         "What each shock adds, all banks",
         view.money,
         users_name("shocks"),
@@ -31,8 +42,6 @@ def shock_blocks(view: View) -> Iterator[Block]:
         ],
         "Each shock acts on what those before it have left. One that ends is as in its last year.",
     )
-    for row in rows:
-        yield f"{shocks[row['shock']].describe()}. {describe_reach(shocks[row['shock']], row)}"
 
 
 def describe_reach(shock: Shock, row: Mapping[str, float]) -> str:

@@ -65,6 +65,7 @@ class View:
     ) -> None:
         self.frames, self._manifest = frames, manifest
         self.released = isinstance(manifest, ReleaseManifest)
+        self.controlled = isinstance(manifest, ReleaseManifest) and not manifest.disclosure.public
         self.observed = bool(manifest and manifest.revised_from)
         size = self.figure("mrc", "mrc", basis="current") if manifest else 0
         self.divisor = 1e6 if size < _BILLIONS_FROM else 1e9

@@ -100,6 +100,7 @@ class DisclosureRecord(Record):
     """The rules under which a release was made, and how many figures they suppressed."""
 
     public: bool = False  # all inputs are public, so no rule was applied
+    reason: str = ""  # that, in words
     tables: list[str] | None = None
     rounding: dict[str, int | float] = {}
     min_banks: int

@@ -21,6 +21,7 @@ class Identities(NamedTuple):
     """What a reader of a release knows, as schemas/identities.toml declares it."""
 
     public: list[str]  # columns of `banks`
+    withheld: list[str]  # columns of `banks` of which no sum is released
     implied: list[str]  # formulas whose sums follow from the tables
     differences: list[str]  # between figures that tables show
     exact: dict[str, str | list[str]]  # relations that hold for every bank
@@ -32,6 +33,7 @@ def declared_identities() -> Identities:
     files = declarations("identities")
     return Identities(
         [name for file in files for name in file.get("public", ())],
+        [name for file in files for name in file.get("withheld", ())],
         [formula for file in files for formula in file.get("implied", ())],
         [formula for file in files for formula in file.get("differences", ())],
         {name: formulas for file in files for name, formulas in file.get("identities", {}).items()},

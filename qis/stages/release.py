@@ -9,7 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from qis.analysis.difference import banks_that_differ
-from qis.disclosure.control import control_disclosure
+from qis.disclosure.control import Controlled, control_disclosure
+from qis.disclosure.public import disclose_all
 from qis.errors import QisError
 from qis.execution.progress import Step
 from qis.report.cover import Cover
@@ -17,8 +18,10 @@ from qis.report.excel import tables_workbook
 from qis.rules.final_release import FinalRelease
 from qis.rules.manifest import DisclosureRecord, ReleaseManifest
 from qis.rules.parameters import walk
+from qis.rules.shocks import SHOCKS
 from qis.rules.tables import own_tables
 from qis.rules.tables import tables as declared
+from qis.stages.public_study import doubts_on_public
 from qis.stages.report import write_report
 from qis.store.atomic import whole_folder
 from qis.store.cache import fingerprint
@@ -29,6 +32,7 @@ from qis.store.results import Results, read_manifest, write_results
 from qis.study.study import Study
 
 _ACCOUNT = "hidden_figures.xlsx"
+_ALL_PUBLIC = "Nothing is suppressed, because the study declares that all its inputs are public."
 _SHORTEST_NAME = 4  # a shorter identifier, such as NA or 12, turns up in any text by chance
 
 
@@ -36,30 +40,31 @@ class Released(NamedTuple):
     folder: Path
     account: Path
     close_to_replaced: list[str]  # the few banks by which alone it differs from the one it replaces
+    doubts: list[str]  # that a study is as public as it says
 
 
 def release(study: Study, date: str | None, scenario: str | None, final: bool = False) -> Released:
     results, rules = study.results(date, scenario), study.settings.disclosure
     with study.store.opened(), results.definitions.in_force():
-        _require_anonymous(results)
+        if not rules.public:
+            _require_anonymous(results)
         banks, place = results.table("banks_trend"), Path(*results.folder.parts[-2:])
         target, ledger = study.folder / "release" / place, Ledger(study.store.folder / "releases")
         require_closed(target, ledger.account(place))
-        step, earlier = Step("Disclosure control and audit", 1), ledger.finals()
-        outcome = study.cache.reused(
-            f"release/{place}",
-            [fingerprint(banks), rules, results.definitions, list(earlier)],
-            lambda: control_disclosure(banks, rules, list(earlier.values())),
-        )
-        step.advance()
+        if rules.public:
+            outcome, few = disclose_all(banks, rules), []
+            doubts = list(doubts_on_public(study, results.manifest, ledger))
+        else:
+            outcome, doubts = _control(study, results, banks, ledger), []
+            few = _few_differing_banks(study, results, target, rules.min_banks)
         tables = dict(outcome.tables)
         if rules.tables is None or "data_quality" in rules.tables:
             tables["data_quality"] = results.table("data_quality").assign(suppressed=False)
+        reason = {"reason": _ALL_PUBLIC} if rules.public else {}
         control = DisclosureRecord.model_validate(
-            rules.model_dump() | outcome.summary | {"final": final}
+            rules.model_dump() | outcome.summary | {"final": final} | reason
         )
         manifest = results.manifest.for_release(control)
-        few = _few_differing_banks(study, results, target, rules.min_banks)
         with whole_folder(target) as draft:
             write_results(draft, tables, manifest)
             write_report(
@@ -68,7 +73,20 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
             _write_account(ledger.account(place), outcome.account, Cover.of(results.manifest))
             if final:  # before it appears, so that nothing is ever published without a record
                 ledger.record(FinalRelease(banks, outcome.sums, results.definitions), draft)
-    return Released(target, ledger.account(place) / _ACCOUNT, few)
+    return Released(target, ledger.account(place) / _ACCOUNT, few, doubts)
+
+
+def _control(study: Study, results: Results, banks: pd.DataFrame, ledger: Ledger) -> Controlled:
+    """Suppress and audit, together with the final releases. An unchanged outcome is reused."""
+    step, earlier = Step("Disclosure control and audit", 1), ledger.finals()
+    rules = study.settings.disclosure
+    outcome = study.cache.reused(
+        f"release/{Path(*results.folder.parts[-2:])}",
+        [fingerprint(banks), rules, results.definitions, list(earlier)],
+        lambda: control_disclosure(banks, rules, list(earlier.values())),
+    )
+    step.advance()
+    return outcome
 
 
 def _blank_unpublished_tables(
@@ -111,11 +129,13 @@ def _few_differing_banks(study: Study, results: Results, target: Path, min_banks
 def _require_anonymous(results: Results) -> None:
     """Refuse a release whose texts name a bank or a file.
 
-    The title, a scenario's texts and a study's tables go into the release as worded.
+    The title, a scenario's texts and shocks, and a study's tables go into the release as worded.
     """
     manifest, scenario = results.manifest, results.manifest.scenario
     sources = [parameter["source"] for _, parameter in walk(scenario.parameters)]
     texts = [manifest.title, scenario.name, scenario.description, *sources]
+    shocks = walk(scenario.parameters.get(SHOCKS, {}))
+    texts += [shock["value"] for _, shock in shocks if isinstance(shock["value"], str)]
     for table in own_tables().tables.values():
         texts += [table.title, table.meaning, *table.more_groups]
         texts += [column.meaning for column in table.columns.values()]

@@ -31,6 +31,11 @@ class Ledger:
         """The final releases, in the order in which they were made."""
         return {path.name: _read(path) for path in sorted(self.folder.glob("final/[!.]*"))}
 
+    def published(self) -> list[ReleaseManifest]:
+        """The manifests of the final releases."""
+        folders = sorted(self.folder.glob("final/[!.]*/published"))
+        return [read_manifest(folder, ReleaseManifest) for folder in folders]
+
     def record(self, final: FinalRelease, release: Path) -> None:
         """Record a final release. The same figures of the same run are recorded once."""
         sums = final.sums.assign(rows=final.sums["rows"].map(list)).to_json()

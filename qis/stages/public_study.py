@@ -1,0 +1,48 @@
+"""Reasons to doubt a study.toml that calls all of a study's inputs public."""
+
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+
+import pandas as pd
+
+from qis.rules.manifest import RunManifest
+from qis.rules.schemas import schema_folder
+from qis.rules.topics import topic_folders
+from qis.store.ledger import Ledger
+from qis.study.study import Study
+
+_NAMED = 3  # files
+
+
+def doubts_on_public(study: Study, run: RunManifest, ledger: Ledger) -> Iterator[str]:
+    """Warnings for whoever releases this run without disclosure control."""
+    if files := _files_other_than_filings(study, run):
+        more = f" and {len(files) - _NAMED:,} more" if len(files) > _NAMED else ""
+        yield (
+            "study.toml says that all inputs are public, but these are not Pillar 3 filings: "
+            f"{', '.join(files[:_NAMED])}{more}. Unless anyone may see them, do not publish this "
+            "release: remove disclosure.public, and release again."
+        )
+    if any(not release.disclosure.public for release in ledger.published()):
+        yield (
+            "An earlier final release was made under disclosure control. This one may show what "
+            "that one hid."
+        )
+
+
+def _files_other_than_filings(study: Study, run: RunManifest) -> list[str]:
+    """The run's files with banks' figures in which no cell is one of a Pillar 3 template."""
+    index, used = study.store.files(), [entry.reading for entry in run.inputs if entry.used]
+    facts = study.store.read("facts", index[index["reading"].isin(used)])
+    cells = {
+        name
+        for path in schema_folder().glob("maps/pillar3*.csv")
+        for name in pd.read_csv(path, usecols=["name"])["name"].dropna()
+    }
+    filings = facts.loc[facts["datapoint"].isin(cells), "file"]
+    positions = (
+        entry.file
+        for entry in run.study_files
+        if PurePosixPath(entry.file).parts[0] in topic_folders(dated=True)
+    )
+    return sorted({*facts["file"], *positions} - set(filings))
