@@ -5,24 +5,74 @@ from typing import Annotated
 
 import typer
 
-from qis.cli.options import StudyFolder
+from qis.cli.options import Date, OneScenario, StudyFolder
 from qis.errors import UsageError
 
 
 def export(
     study: StudyFolder,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables go.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR|REPORT.docx", help="Where the tables go, or the report in Word."),
+    ],
     file_format: Annotated[
-        str, typer.Option("--format", metavar="parquet|csv", help="Of the tables.")
-    ] = "parquet",
+        str | None,
+        typer.Option("--format", metavar="parquet|csv", help="Of the tables; by default parquet."),
+    ] = None,
     released: Annotated[
         bool, typer.Option("--released", help="Only what qis release has written.")
     ] = False,
+    template: Annotated[
+        Path | None, typer.Option(metavar="HOUSE.docx", help="Gives the report its styles.")
+    ] = None,
+    date: Date = None,
+    scenario: OneScenario = None,
 ) -> None:
-    """Stack each table over all dates and scenarios, for R and Power BI."""
+    """Stack each table over all dates and scenarios, or write one run's report in Word."""
     if out.parts and len(out.parts[0]) > 2 and out.parts[0].endswith(":"):  # s3://, but not C:
         raise UsageError("--out must be on this machine, and not in object storage.")
-    _export_tables(study, out.expanduser(), file_format.lower(), released)
+    if out.suffix.lower() == ".docx":
+        if file_format:
+            raise UsageError("--format is for a folder of tables. Leave it out for a report.")
+        house = template.expanduser() if template else None
+        _export_report(study, out.expanduser(), house, released, date, scenario)
+    elif template or date or scenario or out.suffix.lower() in (".doc", ".dotx", ".docm"):
+        raise UsageError(
+            "For one run's report, --out must end in .docx. A folder of tables has all dates and "
+            "scenarios, and takes no --template, --date or --scenario."
+        )
+    else:
+        _export_tables(study, out.expanduser(), (file_format or "parquet").lower(), released)
+
+
+def _export_report(
+    location: str,
+    out: Path,
+    template: Path | None,
+    released: bool,
+    date: str | None,
+    scenario: str | None,
+) -> None:
+    from qis.cli.summary import show_changes
+    from qis.cli.terminal import progress_bars, say
+    from qis.export.folder import require_outside
+    from qis.queries.document import write_document
+    from qis.queries.staleness import changed_since, has_older_release
+    from qis.study.location import for_reading, is_remote
+
+    study = for_reading(location, released)
+    require_outside(study, out)
+    results = study.results(date, scenario)
+    with progress_bars():
+        page = write_document(study, results, out, template, released)
+    if not is_remote(location):  # whose inputs are not fetched
+        show_changes(changed_since(results, study, scenario))
+    place = "/".join(results.folder.parts[-2:])
+    if released and has_older_release(results):
+        _show_warnings([f"The release of {place} is not of the latest run. Release it again."])
+    say(f"The {'released ' if released else ''}report of {place}: {out}")
+    if page.standing:
+        say(page.standing)
 
 
 def _export_tables(study: str, out: Path, file_format: str, released: bool) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from qis.errors import QisError, UsageError
 from qis.export.csv_file import write_csv
 from qis.export.stack import Source, describe_columns, describe_runs, find_sources, stack_table
-from qis.queries.staleness import has_older_release
+from qis.queries.staleness import has_older_release, require_controlled
 from qis.rules.definitions import FOLDER
 from qis.rules.manifest import ReleaseManifest
 from qis.rules.topics import topic_folders
@@ -44,8 +44,9 @@ def export_tables(study: Study, out: Path, file_format: str, released: bool) -> 
     if out.exists() and not out.is_dir():
         raise QisError(f"{out} is a file. Name a folder for the tables.")
     sources = find_sources(study, released)
-    if not study.settings.disclosure.public:
-        _require_controlled(sources)
+    for source in sources:
+        if isinstance(source.manifest, ReleaseManifest):
+            require_controlled(source.manifest, study)
     names = sorted({name for source in sources for name in source.manifest.tables})
     write, schemas = _WRITERS[file_format], {}
     with scratch_folder(out / _DRAFT) as draft:
@@ -89,16 +90,6 @@ def require_outside(study: Study, out: Path) -> None:
             f"{out} is a part of the study. Name a folder of its own, such as "
             f"{study.folder / 'export'}."
         )
-
-
-def _require_controlled(sources: Sequence[Source]) -> None:
-    """Refuse a release that hides nothing, as it is left from when the study was called public."""
-    for manifest in (source.manifest for source in sources):
-        if isinstance(manifest, ReleaseManifest) and manifest.disclosure.public:
-            raise QisError(
-                f"The release of {manifest.reference_date}/{manifest.scenario.name} hides nothing, "
-                "but study.toml no longer says that the study is public. Release it again."
-            )
 
 
 def _replace_export(draft: Path, out: Path) -> list[str]:

@@ -52,6 +52,15 @@ def has_older_release(results: Results) -> bool:
         return (release / MANIFEST).exists()
 
 
+def require_controlled(release: ReleaseManifest, study: Study) -> None:
+    """Refuse a release that hides nothing, as it is left from when the study was called public."""
+    if release.disclosure.public and not study.settings.disclosure.public:
+        raise QisError(
+            f"The release of {release.reference_date}/{release.scenario.name} hides nothing, "
+            "but study.toml no longer says that the study is public. Release it again."
+        )
+
+
 def _changed_files(manifest: RunManifest, study: Study) -> list[str]:
     was = {entry.file: entry.sha256 for entry in (*manifest.study_files, *manifest.inputs)}
     now, scenario = study.settings_files() | study.files_in("inbox"), recorded_scenario(manifest)

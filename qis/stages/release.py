@@ -68,7 +68,7 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         with whole_folder(target) as draft:
             write_results(draft, tables, manifest)
             write_report(
-                draft, tables, manifest, study.cache, _blank_unpublished_tables(results, tables)
+                draft, tables, manifest, study.cache, blank_unpublished_tables(results, tables)
             )
             _write_account(ledger.account(place), outcome.account, Cover.of(results.manifest))
             if final:  # before it appears, so that nothing is ever published without a record
@@ -89,7 +89,7 @@ def _control(study: Study, results: Results, banks: pd.DataFrame, ledger: Ledger
     return outcome
 
 
-def _blank_unpublished_tables(
+def blank_unpublished_tables(
     results: Results, published: Container[str]
 ) -> dict[str, pd.DataFrame]:
     """The tables that are not published, with their rows but no figures, for the report's sake."""

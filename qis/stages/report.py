@@ -19,7 +19,7 @@ from qis.store.cache import Cache, fingerprint
 
 T = TypeVar("T")
 WORKBOOK = "tables.xlsx"
-_SECONDS_PER_FIGURE, _SECONDS_PER_TABLE = 0.4, 0.05
+SECONDS_PER_FIGURE, _SECONDS_PER_TABLE = 0.4, 0.05
 
 
 def write_report(
@@ -39,7 +39,7 @@ def write_report(
         WORKBOOK: Job(tables_workbook, (tables, Cover.of(manifest)), 1, seconds)
     }
     for chart in page.charts:
-        jobs[chart.name] = Job(render, (chart, page.caption), 1, _SECONDS_PER_FIGURE)
+        jobs[chart.name] = Job(render, (chart, page.caption), 1, SECONDS_PER_FIGURE)
     slot = [manifest.reference_date, manifest.scenario.name, page.released]
     made = _run_or_reuse(jobs, cache, str(slot))
     write_files(folder, {WORKBOOK: cast(bytes, made.pop(WORKBOOK))})

@@ -60,8 +60,13 @@ class Results:
 
     def table(self, name: str) -> pd.DataFrame:
         with self.definitions.in_force():
-            back = {users: internal for internal, users in users_columns(name).items()}
-        return as_frame(self.arrow(name)).rename(columns=back)
+            return read_frame(self.path(users_name(name)), name)
+
+
+def read_frame(path: Path, name: str) -> pd.DataFrame:
+    """A table of a run or a release, with its columns named as the code knows them."""
+    back = {users: internal for internal, users in users_columns(name).items()}
+    return as_frame(read_table(path)).rename(columns=back)
 
 
 def with_its_definitions(function: Callable[P, T]) -> Callable[P, T]:
