@@ -8,8 +8,10 @@ import signal
 import socket
 import sys
 import time
+import zipfile
 from contextlib import suppress
 from itertools import count
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -31,11 +33,12 @@ from support import (
 
 import qis
 from qis.errors import TransientError
+from qis.export.folder import export_tables
 from qis.store import mirror
 from qis.store.bucket import Version
 from qis.store.keys import keys_by_name
 from qis.store.s3 import S3Bucket
-from qis.study.location import writable_folder
+from qis.study.location import for_reading, writable_folder
 
 RESULTS = f"results/{DAY}/basel3"
 
@@ -135,6 +138,16 @@ def test_a_study_on_s3(s3, tmp_path, monkeypatch):
 
 
 @pytest.mark.long
+def test_results_and_releases_are_exported_from_s3(s3, tmp_path):
+    with zipfile.ZipFile(Path(__file__).parents[1] / "interface/format_2.zip") as archive:
+        for name in (name for name in archive.namelist() if name.startswith(("re", "study"))):
+            s3.pipe(f"unit/2021/{name}", archive.read(name))
+    for released in (False, True):
+        export_tables(for_reading("s3://unit/2021", released), tmp_path / "out", "csv", released)
+        assert (tmp_path / "out/impact.csv").exists()
+        assert (tmp_path / "out/banks.csv").exists() is not released
+
+
 def test_workers_read_the_bucket_themselves(s3, tmp_path, monkeypatch, capsys):
     book = "bank_id,exposure_id,exposure_class,drawn\nA,1,corporate,8e9\n"
     s3.pipe("unit/2021/inbox/a.csv", submission(1500).encode())
