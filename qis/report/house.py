@@ -17,10 +17,12 @@ from docx.opc.part import Part
 from docx.oxml.ns import nsdecls, qn
 from docx.oxml.parser import parse_xml
 from docx.oxml.xmlchemy import BaseOxmlElement
+from docx.parts.hdrftr import FooterPart, HeaderPart
 from docx.shared import Mm
 
 from qis.errors import QisError
 
+FIELD_CODES = ".//w:instrText/text() | .//w:fldSimple/@w:instr"  # an XPath
 _COMPOUND_FILE = bytes.fromhex("d0cf11e0")  # how both a .doc and an encrypted .docx begin
 _CONTENT_TYPES = "[Content_Types].xml"
 _DOTX = CONTENT_TYPE.WML_DOCUMENT_MAIN.replace("document.main", "template.main")
@@ -36,6 +38,10 @@ _DROPPED_SETTINGS = (
     "attachedTemplate", "docVars", "documentProtection", "mailMerge", "trackRevisions",
     "updateFields", "writeProtection",
 )  # fmt: skip
+_MARGINS = {
+    "left_margin": 20, "right_margin": 20, "top_margin": 22, "bottom_margin": 22,
+    "header_distance": 12, "footer_distance": 12, "gutter": 0,
+}  # fmt: skip
 # Word stores its own styles under English names, whatever it shows. Other programs do not.
 _LOCAL_NAMES = {
     "Heading1": ("überschrift 1", "titre 1", "titolo 1", "título 1", "kop 1"),
@@ -117,18 +123,16 @@ def _empty(document: Document) -> House:
     styles = _complete_styles(document)
     _keep_last_section(document)
     _drop_content_parts(document)
+    _drop_properties(document)
     for name in _DROPPED_SETTINGS:
         remove(document.settings.element.findall(qn(f"w:{name}")))
     for language in document.styles.element.xpath(".//w:lang"):
         language.set(qn("w:val"), "en-GB")  # or Word underlines every word
     page = document.sections[0]
     page.page_width, page.page_height = page.page_width or Mm(210), page.page_height or Mm(297)
-    for side in ("left", "right", "top", "bottom"):
-        if getattr(page, f"{side}_margin") is None:
-            setattr(page, f"{side}_margin", Mm(22 if side in ("top", "bottom") else 20))
-    page.header_distance = page.header_distance or Mm(12)
-    page.footer_distance = page.footer_distance or Mm(12)
-    page.gutter = page.gutter or Mm(0)
+    for name, millimetres in _MARGINS.items():
+        if getattr(page, name) is None:
+            setattr(page, name, Mm(millimetres))
     across = sum(margin or 0 for margin in (page.left_margin, page.right_margin, page.gutter))
     down = sum(abs(margin or 0) for margin in (page.top_margin, page.bottom_margin))
     return House(document, styles, (page.page_width or 0) - across, (page.page_height or 0) - down)
@@ -171,7 +175,7 @@ def _keep_last_section(document: Document) -> None:
 
 
 def _drop_content_parts(document: Document) -> None:
-    """Drop the former text's pictures, comments and footnotes, and who wrote it where."""
+    """Drop the former text's pictures, comments and footnotes."""
     main = document.part
     _drop_parts(main, _KEPT_PARTS, set(document.element.xpath(".//@r:id")))
     for relation in main.rels.values():
@@ -182,10 +186,28 @@ def _drop_content_parts(document: Document) -> None:
             relation.target_part._blob = serialize_part_xml(notes)
         if kind in ("footnotes", "endnotes", "settings"):
             relation.target_part.rels.clear()
-    assert main.package
-    for key, relation in list(main.package.rels.items()):
-        if _kind(relation.reltype) != "officeDocument":
-            del main.package.rels[key]
+
+
+def _drop_properties(document: Document) -> None:
+    """Drop who wrote the template, and where. Properties that a header or footer shows stay."""
+    parts = [
+        relation.target_part for relation in document.part.rels.values() if not relation.is_external
+    ]
+    codes = "".join(
+        code
+        for part in parts
+        if isinstance(part, HeaderPart | FooterPart)
+        for code in part.element.xpath(FIELD_CODES)
+    )
+    package = document.part.package
+    assert package
+    for key, relation in list(package.rels.items()):
+        if _kind(relation.reltype) == "custom-properties":
+            properties = parse_xml(relation.target_part.blob)
+            remove([entry for entry in properties if entry.get("name") not in codes])
+            relation.target_part._blob = serialize_part_xml(properties)
+        elif _kind(relation.reltype) != "officeDocument":
+            del package.rels[key]
     document.core_properties._element.clear()
 
 

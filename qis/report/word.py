@@ -16,7 +16,7 @@ from docx.shared import Emu, Inches
 from docx.text.paragraph import Paragraph
 
 from qis.report.canvas import Chart, Rendered
-from qis.report.house import House, open_house, remove
+from qis.report.house import FIELD_CODES, House, open_house, remove
 from qis.report.page import Page
 from qis.report.view import HIDDEN, NO_DATA, Grid, Section
 from qis.report.word_tables import add_grid, printable
@@ -173,7 +173,7 @@ def _headers_and_footers(house: House) -> Iterator[tuple[_Header, _Footer]]:
 
 
 def _has_page_number(part: _Header | _Footer) -> bool:
-    codes = part._element.xpath(".//w:instrText/text() | .//w:fldSimple/@w:instr")
+    codes = part._element.xpath(FIELD_CODES)
     return any(re.search(r"\bPAGE\b", code, re.IGNORECASE) for code in codes)
 
 

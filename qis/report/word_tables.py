@@ -16,7 +16,10 @@ from qis.rules.table_types import ALL_BANKS
 
 # Sizes are in points.
 _SMALLEST_TYPE, _PADDING, _INDENT = 7.0, 2.5, 7.0
-_LONGEST_WORD = 12  # in widths of the type; Word breaks a longer one, such as a path
+_LETTER_WIDTHS = (
+    dict.fromkeys("ijlI.,:; ", 0.38) | dict.fromkeys("frt()-/", 0.48) | dict.fromkeys("mwMW%", 1.05)
+)
+_LONGEST_WORD = 24  # in widths of the type; Word breaks a longer one, such as a path
 _ROWS_KEPT_TOGETHER = 18
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -35,8 +38,9 @@ def add_grid(house: House, grid: Grid) -> None:
     if sum(_narrowest(grid, size)) > room and len(grid.headings) - grid.text_columns > 1:
         left, right = _halves(grid)
         add_grid(house, left)
-        gap = house.document.add_paragraph()  # or Word joins the two
-        gap._p.style = house.styles["TableText"]
+        between = house.document.add_paragraph("Continued")
+        between._p.style = house.styles["Unit"]
+        between.paragraph_format.space_before = Pt(8)
         add_grid(house, right)
     else:
         _add_table(house, grid, _widths(grid, size, room), None if size == usual else size)
@@ -64,8 +68,8 @@ def _halves(grid: Grid) -> tuple[Grid, Grid]:
 
 
 def _length(text: str) -> float:
-    """A text's length in widths of the type: a generous guess, as the font is the house's."""
-    return sum(0.36 if c in "fijlrtI.,:;()-/ " else 0.92 if c in "mwMW%" else 0.64 for c in text)
+    """A text's length in widths of the type, if the house's font is as wide as bold Verdana."""
+    return sum(_LETTER_WIDTHS.get(letter, 0.8 if letter.isupper() else 0.7) for letter in text)
 
 
 def _narrowest(grid: Grid, size: float) -> list[float]:
@@ -84,7 +88,7 @@ def _unwrapped(grid: Grid, size: float) -> list[float]:
     longest = [
         max((_length(row[n]) for row in grid.rows), default=0) for n in range(len(grid.headings))
     ]
-    widths = [size * min(length, 4 * _LONGEST_WORD) + 2 * _PADDING for length in longest]
+    widths = [size * min(length, 2 * _LONGEST_WORD) + 2 * _PADDING for length in longest]
     return [widths[0] + _INDENT, *widths[1:]]
 
 

@@ -8,6 +8,11 @@ import docx
 import pytest
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.opc.constants import RELATIONSHIP_TYPE
+from docx.opc.packuri import PackURI
+from docx.opc.part import Part
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
 from docx.shared import Inches, Mm, Pt
 from matplotlib.image import imread
 from msoffcrypto.format.ooxml import OOXMLFile
@@ -54,6 +59,17 @@ def house(tmp_path, rendered):
     secret = document.add_paragraph("Geheimbank fails")
     document.add_comment(secret.runs, "Geheimbank must not know", author="Erika Muster")
     secret.part.relate_to("file:///Geheimbank.xlsx", "http://x/hyperlink", is_external=True)
+    notes = f'<w:footnotes {nsdecls("w")}><w:footnote w:id="0" w:type="separator"/><w:footnote w:id="1"><w:p><w:r><w:t>Geheimbank</w:t></w:r></w:p></w:footnote></w:footnotes>'
+    attach(document.part, "/word/footnotes.xml", RELATIONSHIP_TYPE.FOOTNOTES, notes)
+    properties = '<Properties><property name="Dossier">B-17</property><property name="Owner">Erika</property></Properties>'
+    attach(
+        document.part.package,
+        "/docProps/custom.xml",
+        RELATIONSHIP_TYPE.CUSTOM_PROPERTIES,
+        properties,
+    )
+    field = f'<w:fldSimple {nsdecls("w")} w:instr="DOCPROPERTY Dossier"/>'
+    cover.footer.paragraphs[0]._p.append(parse_xml(field))
     document.add_table(1, 1, "Light Grid Accent 2")
     last = document.add_section()
     last.page_width, last.page_height = Inches(11), Inches(8.5)
@@ -67,6 +83,10 @@ def house(tmp_path, rendered):
     document.styles.add_style("Source", WD_STYLE_TYPE.CHARACTER)
     document.save(path := tmp_path / "house.docx")
     return path
+
+
+def attach(owner, name, relation, xml):
+    owner.relate_to(Part(PackURI(name), "application/xml", xml.encode()), relation)
 
 
 def opened(data):
@@ -146,6 +166,10 @@ def test_the_same_page_gives_the_same_bytes_and_names_nobody(written, house):
         assert (data := written(template=template)) == written(template=template)
         assert data[10:14] == b"\x00\x00\x21\x00"  # the archive's time: midnight, 1 January 1980
         assert not re.search(b"Geheimbank|Erika|python-docx", b"".join(parts_of(data).values()))
+
+
+def test_a_property_that_the_houses_footer_shows_is_kept(written, house):
+    assert b"B-17" in parts_of(written(template=house))["docProps/custom.xml"]
 
 
 def test_a_house_template_gives_its_styles_and_its_page(written, house):
