@@ -53,7 +53,7 @@ def _export_report(
     date: str | None,
     scenario: str | None,
 ) -> None:
-    from qis.cli.summary import show_changes
+    from qis.cli.summary import show_changes, warn
     from qis.cli.terminal import progress_bars, say
     from qis.export.folder import require_outside
     from qis.queries.document import write_document
@@ -69,7 +69,7 @@ def _export_report(
         show_changes(changed_since(results, study, scenario))
     place = "/".join(results.folder.parts[-2:])
     if released and has_older_release(results):
-        _show_warnings([f"The release of {place} is not of the latest run. Release it again."])
+        warn(f"The release of {place} is not of the latest run. Release it again.")
     say(f"The {'released ' if released else ''}report of {place}: {out}")
     if page.standing:
         say(page.standing)

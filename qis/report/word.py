@@ -18,7 +18,7 @@ from docx.text.paragraph import Paragraph
 from qis.report.canvas import Chart, Rendered
 from qis.report.house import FIELD_CODES, House, open_house, remove
 from qis.report.page import Page
-from qis.report.view import HIDDEN, NO_DATA, Grid, Section
+from qis.report.view import Grid, Section
 from qis.report.word_tables import add_grid, printable
 
 _CONTENTS_FROM = 7  # sections
@@ -38,15 +38,11 @@ def word_document(page: Page, rendered: Mapping[str, Rendered], template: Path |
     house.document.core_properties.title = printable(page.title)[:_LONGEST_PROPERTY]
     _mark_every_page(house, page.standing)
     _add_opening(house, page)
-    has_contents = len(page.sections) >= _CONTENTS_FROM
-    if has_contents:
+    if len(page.sections) >= _CONTENTS_FROM:
         _add_contents(house, page.sections)
     numbers: Counter[str] = Counter()
     for number, section in enumerate(page.sections, start=1):
-        heading = _add(house, "Heading1", section.title)
-        _bookmark(heading, number)
-        if has_contents and number == 1:
-            heading.paragraph_format.page_break_before = True
+        _bookmark(_add(house, "Heading1", section.title), number)
         for block in filter(None, section.blocks):
             if isinstance(block, str):
                 _add(house, "BodyText", block)
@@ -82,8 +78,6 @@ def _add_opening(house: House, page: Page) -> None:
         line.add_run(printable(f"{page.requirements}."))
     if page.summary:
         _add(house, "BodyText", page.summary)
-    hidden = f" and {HIDDEN} a figure that is suppressed to protect banks" if page.released else ""
-    _add(house, "Source", f"In the tables, {NO_DATA} means no data{hidden}.")
 
 
 def _add_contents(house: House, sections: Sequence[Section]) -> None:
@@ -155,7 +149,7 @@ def _mark_every_page(house: House, standing: str) -> None:
         remove([line for line in marked if line.style == house.styles["qisStanding"]])
         if standing or not header.paragraphs:
             _add(house, "qisStanding", standing, header)
-        if not any(map(_has_page_number, (header, footer))):
+        if not (_has_page_number(header) or _has_page_number(footer)):
             line = _add(house, "Footer", to=footer)
             line.alignment = WD_ALIGN_PARAGRAPH.RIGHT
             _add_field(line, "PAGE", "1")
