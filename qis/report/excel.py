@@ -1,12 +1,12 @@
 """All of a run's tables in one workbook."""
 
-from collections.abc import Iterator
-
 import pandas as pd
+from xlsxwriter.worksheet import Worksheet
 
 from qis.report.cover import Cover
 from qis.report.excel_exhibits import INDEX, add_exhibits
 from qis.report.exhibits import exhibits
+from qis.report.sheet_order import order_columns, order_tables
 from qis.report.workbook import NUMBER_FORMATS, Field, Workbook
 from qis.rules.table_types import UNITS, Column
 from qis.rules.tables import tables, users_columns, users_name
@@ -18,23 +18,32 @@ _WIDTHS = {"message": 90, "reason": 70, "file": 36, "name": 36, "item": 34, "met
 
 def tables_workbook(frames: dict[str, pd.DataFrame], cover: Cover) -> bytes:
     """A sheet for each table, which users' own workbooks link to, and then those for writers."""
-    book, title, about, currency = Workbook(), cover.title, cover.about, cover.currency
-    names = sorted(frames, key=lambda name: (not tables()[name].groups, list(tables()).index(name)))
-    contents = book.sheet("Contents", title, about)
-    headings = [Field("Sheet", 28), Field("Table", 60), Field("Covers", 100)]
-    book.listing(
-        contents, 3, headings, [(None, tables()[n].title, tables()[n].meaning) for n in names]
-    )
-    for row, name in enumerate(names, start=4):
-        book.link(contents, row, 0, users_name(name))
-        _table(book, name, frames[name], about)
-    headings = [Field("Sheet", 28), Field("Column", 40), Field("Unit", 24), Field("Meaning", 100)]
-    glossary = [row for name in names for row in _glossary(name, frames[name], currency)]
-    book.listing(book.sheet("Columns", "What the columns mean", about), 3, headings, glossary)
+    book, (fixed, later) = Workbook(), order_tables(frames)
+    columns = {name: order_columns(name, frames[name].columns) for name in (*fixed, *later)}
+    in_order = {name: frames[name][[*old, *new]] for name, (old, new) in columns.items()}
+    contents = _contents(book, list(columns), cover)
+    for name in fixed:
+        _table(book, name, in_order[name], cover.about)
+    explained = [(name, column) for name, (old, _) in columns.items() for column in old]
+    explained += [(name, column) for name, (_, new) in columns.items() for column in new]
+    _glossary(book, explained, cover)
+    for name in later:
+        _table(book, name, in_order[name], cover.about)
     if for_writers := list(exhibits(frames, cover)):
         book.link(contents, 2, 0, INDEX, "Tables and charts for writers")
         add_exhibits(book, for_writers, cover)
     return book.finished()
+
+
+def _contents(book: Workbook, names: list[str], cover: Cover) -> Worksheet:
+    sheet = book.sheet("Contents", cover.title, cover.about)
+    headings = [Field("Sheet", 28), Field("Table", 60), Field("Covers", 100)]
+    book.listing(
+        sheet, 3, headings, [(None, tables()[n].title, tables()[n].meaning) for n in names]
+    )
+    for row, name in enumerate(names, start=4):
+        book.link(sheet, row, 0, users_name(name))
+    return sheet
 
 
 def _table(book: Workbook, name: str, frame: pd.DataFrame, about: str) -> None:
@@ -62,8 +71,12 @@ def _field(name: str, column: Column) -> Field:
     )
 
 
-def _glossary(name: str, frame: pd.DataFrame, currency: str) -> Iterator[tuple[str, ...]]:
-    for heading in frame.columns:
-        _, column = tables()[name].declared(heading)
-        unit = currency if column.type == "amount" else UNITS.get(column.type, column.type)
-        yield users_name(name), users_columns(name).get(heading, heading), unit, column.meaning
+def _glossary(book: Workbook, columns: list[tuple[str, str]], cover: Cover) -> None:
+    """Add the sheet that explains these columns, each given by its table and its name."""
+    rows = []
+    for table, name in columns:
+        _, column = tables()[table].declared(name)
+        unit = cover.currency if column.type == "amount" else UNITS.get(column.type, column.type)
+        rows.append((users_name(table), users_columns(table).get(name, name), unit, column.meaning))
+    headings = [Field("Sheet", 28), Field("Column", 40), Field("Unit", 24), Field("Meaning", 100)]
+    book.listing(book.sheet("Columns", "What the columns mean", cover.about), 3, headings, rows)

@@ -75,6 +75,32 @@ def test_the_sheets_and_cells_of_an_earlier_release_stay_where_they_are(tmp_path
     assert links == [f"'{name}'!A1" for name in now.sheetnames[count + 1 :]]
 
 
+def test_tables_and_columns_shipped_since_then_move_nothing():
+    # Format 2 had floor_phase_in before interaction, no path, and no n_assumed in loan_spreads.
+    names = ["path", "interaction", "loan_spreads", "floor_phase_in"]
+    frames = {name: pd.DataFrame(columns=tables()[name].spelt_out) for name in names}
+    book = opened({**frames, "loan_spreads": frames["loan_spreads"].assign(suppressed=None)})
+    old = ["floor_phase_in", "interaction", "loan_spreads"]
+    assert book.sheetnames == ["Contents", *old, "Columns", "path"]
+    assert [row[0] for row in rows_of(book["Contents"])[1:]] == [*old, "path"]
+    assert [cell.value for cell in book["loan_spreads"][5][6:]] == [
+        "n_banks",
+        "suppressed",
+        "n_assumed",
+    ]
+    explained = [row[:2] for row in rows_of(book["Columns"])]
+    assert explained[explained.index(["loan_spreads", "suppressed"]) + 1][0] == "path"
+    assert explained[-1] == ["loan_spreads", "n_assumed"]
+
+
+def test_a_banks_columns_keep_the_order_of_format_2():
+    now = ["bank_id", "mrc_2030", "nsfr", "swiss_category", "rwa_crypto_current"]
+    (headings,) = opened({"banks": pd.DataFrame(columns=now)})["banks"].iter_rows(
+        5, values_only=True
+    )
+    assert headings == ("bank_id", "nsfr", "rwa_crypto_current", "swiss_category", "mrc_2030")
+
+
 @pytest.mark.parametrize(
     ("headings", "rows"), [(["a", "b"], []), (["LCR", "lcr"], [[1, 2]]), (["a_x0041_"], [[1]])]
 )
@@ -154,7 +180,7 @@ def test_a_chart_of_zeros_and_a_sheet_without_banks_are_left_out():
     book = opened(headroom(("All banks", "current", 4.0, 0.0, 9)))
     assert len(book["Headroom by group"]._charts) == 1 and not book["Shortfall by group"]._charts
     book = opened(headroom(("All banks", "current", None, None, 0)))
-    assert book.sheetnames == ["Contents", "headroom", "Columns"]
+    assert book.sheetnames == ["Contents", "Columns", "headroom"]
     assert book["Contents"]["A3"].value is None
 
 
