@@ -48,6 +48,7 @@ def word_document(page: Page, rendered: Mapping[str, Rendered], template: Path |
                 _add(house, "BodyText", block)
             else:
                 _add_exhibit(house, block, rendered, numbers)
+    house.document.paragraphs[-1].paragraph_format.keep_with_next = True
     _add(house, "Source", page.footer)
     return _save(house)
 
