@@ -12,7 +12,8 @@ import typer
 from typer.core import TyperGroup
 
 from qis.cli import (
-    compare, credit,
+    compare,
+    credit,
     crypto,
     export,
     intake,

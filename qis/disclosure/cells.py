@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from qis.analysis.coverage import COVERAGE_TABLES
 from qis.analysis.groups import Row
 from qis.analysis.scope import Banks
 from qis.disclosure.sums import Sum
@@ -35,7 +36,7 @@ def chosen_tables(banks: Banks, rules: Disclosure) -> list[Table]:
         if table.groups and (rules.public or table.released != "none")
     }
     for name in rules.tables or ():
-        if name not in (*known, "data_quality"):
+        if name not in (*known, "data_quality", *COVERAGE_TABLES):
             hint = did_you_mean(name, known)
             raise QisError(f"study.toml, disclosure.tables: '{name}' cannot be released. {hint}")
     names = dict.fromkeys(known if rules.tables is None else rules.tables)

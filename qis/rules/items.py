@@ -153,6 +153,7 @@ def profile_items() -> frozenset[str]:
 def own_layouts() -> dict[str, Layout]:
     """The layouts of the supervisor's register and table of exchange rates."""
     profile = {n: i.field for n, i in items().items() if i.type != "amount" and not i.supervisor}
+    profile["total_assets"] = Field(type="number")  # for coverage alone, so in any one unit
     rate = Field(type="number", has_holidays=True)
     return {
         "register": Layout.of("banks", {"bank_id": "text"}, profile),

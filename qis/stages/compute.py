@@ -7,6 +7,7 @@ import pandas as pd
 
 from qis.analysis.admission import sample_reasons
 from qis.analysis.banks import attribution_banks, bank_results, path_banks
+from qis.analysis.coverage import coverage_tables
 from qis.analysis.groups import group_tables
 from qis.analysis.trend import banks_trend, dropouts
 from qis.analysis.uncertainty import influence, intervals
@@ -73,6 +74,7 @@ def results_of(
         "banks": banks,
         "banks_trend": trend,
         **group_tables(trend),
+        **coverage_tables(banks, series.supervision.register.profiles()),
         "attribution_banks": attribution_banks(banks),
         "path_banks": path_banks(banks),
         "influence": influence(banks),
