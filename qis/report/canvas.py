@@ -1,16 +1,18 @@
 """The look of every figure, and its three forms: inline, SVG and PNG."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
+from textwrap import fill
 from typing import Any
 
 from matplotlib import style
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
-from matplotlib.transforms import BboxBase
+from matplotlib.transforms import BboxBase, ScaledTranslation
 
 from qis.report.workbook import INK
 from qis.rules.table_types import ALL_BANKS
@@ -21,6 +23,7 @@ GROUP_COLOURS = {ALL_BANKS: INK, "Group 1": BLUE, "G-SIIs": RED, "Group 2": GOLD
 GROUP_MARKERS = {ALL_BANKS: "o", "Group 1": "s", "G-SIIs": "^", "Group 2": "D"}  # for print
 SERIES = (INK, BLUE, LIGHT_BLUE, "#d7dde4", GOLD, LIGHT_GOLD, GREEN, GREY, RED, "#6b4f9e")
 _DPI = 180
+_QUIET = "#55606e"
 _MOST_STEPS = 8  # between the ticks of an axis
 _STYLE: dict[Any, Any] = {
     # The font that comes with matplotlib, drawn as outlines: no machine's own fonts take part.
@@ -77,6 +80,25 @@ def _draw(chart: Chart) -> Iterator[Figure]:
         yield figure
 
 
+def shorten(name: str, length: int) -> str:
+    """A user's name for something on one line, cut in the middle, as names differ at their ends."""
+    text = "".join(letter if letter.isprintable() else " " for letter in name)
+    tail = length // 3
+    return text if len(text) <= length else f"{text[: length - tail - 1]}…{text[-tail:]}"
+
+
+def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    """Put a legend under the chart, in as many columns as fit its width."""
+    wrapped = [fill(shorten(name, 80), 44) for name in names]
+    for columns in range(min(5, len(names)), 0, -1):
+        legend = figure.legend(
+            handles, wrapped, loc="outside lower center", ncols=columns, fontsize=7
+        )
+        if columns == 1 or legend.get_window_extent().width < 0.97 * figure.bbox.width:
+            return
+        legend.remove()
+
+
 def _settle_ticks(figure: Figure) -> None:
     """Fix the number of ticks before the layout is made.
 
@@ -95,15 +117,13 @@ def inline(chart: Chart) -> str:
 
 
 def render(chart: Chart, footer: str) -> Rendered:
-    """Draw a chart in all three forms. The files also get its title, its unit and the footer."""
+    """Draw a chart in all three forms. The files also get its captions and the footer."""
     with _draw(chart) as figure:
         bare = _export(figure, "svg").decode()
         figure.set_layout_engine("none")  # the layout is the slow part, and is done
         for legend in figure.legends:  # or it follows the picture's edge down, onto the footer
             legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
-        figure.text(0.01, 1.09, chart.title, size=10, weight="bold", color=INK)
-        figure.text(0.01, 1.03, chart.unit, color="#55606e")
-        figure.text(0.01, -0.05, footer, size=7, color="#55606e")
+        _add_captions(figure, chart, footer)
         svg = _export(figure, "svg", bbox_inches="tight", dpi=_DPI)
         figure.set_dpi(_DPI)
         whole = figure.get_tightbbox().padded(0.1)
@@ -117,6 +137,23 @@ def _margins(figure: Figure, whole: BboxBase) -> tuple[float, ...]:
     left, right = -whole.x0 / whole.width, (whole.x1 - width) / whole.width
     top, bottom = (whole.y1 - height) / whole.height, -whole.y0 / whole.height
     return tuple(max(0.0, float(share)) for share in (left, top, right, bottom))
+
+
+def _add_captions(figure: Figure, chart: Chart, footer: str) -> None:
+    """Write the title and unit above the figure, and the note and footer below it.
+
+    Distances are in points, since a share of a low figure's height would not clear a line of text.
+    """
+
+    def write(text: str, edge: int, points: float, **look: Any) -> None:
+        place = figure.transFigure + ScaledTranslation(0, points / 72, figure.dpi_scale_trans)
+        figure.text(0.01, edge, text, transform=place, va="bottom" if edge else "top", **look)
+
+    unit = fill(chart.unit, 110)
+    write(unit, 1, 4, color=_QUIET)
+    write(fill(chart.title, 80), 1, 18 + 10 * unit.count("\n"), size=10, weight="bold", color=INK)
+    below = "\n".join(fill(text, 130) for text in (chart.note, footer) if text)
+    write(below, 0, -6, size=7, color=_QUIET)
 
 
 def _export(figure: Figure, kind: str, **options: Any) -> bytes:

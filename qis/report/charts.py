@@ -24,7 +24,10 @@ from qis.report.canvas import (
     LIGHT_GOLD,
     RED,
     SERIES,
+    add_legend,
+    shorten,
 )
+from qis.report.marks import name_with_count
 from qis.report.view import MAIN, label, number
 from qis.report.workbook import INK
 from qis.rules.table_types import ALL_BANKS
@@ -36,6 +39,7 @@ _SHORT = {
     "ccp": "CCPs",
     "operational": "Opera- tional",
 }
+MOST_COINS = 8
 _BOX_POINTS = {
     "whislo": "whisker_low",
     "q1": "q1",
@@ -52,8 +56,7 @@ def waterfall(figure: Figure, start: float, end: float, parts: pd.Series) -> Non
     if parts.isna().any():
         steps["Sup- pressed"] = end - start - parts.sum()
     levels = start + np.cumsum([0, *steps.values()])
-    span = max(np.ptp(levels), 0.02 * start)
-    axes.set_ylim(max(0, levels.min() - 0.5 * span), levels.max() + 0.15 * span)
+    axes.set_ylim(*waterfall_range(start, end, parts))
     axes.bar([0, len(steps) + 1], [start, end], color=INK, width=0.7)
     changes = list(steps.values())
     colours = [RED if change > 0 else GREEN for change in changes]
@@ -67,34 +70,42 @@ def waterfall(figure: Figure, start: float, end: float, parts: pd.Series) -> Non
     axes.set_xticks(range(len(names)), [fill(name, 8) for name in names], size=7)
 
 
+def waterfall_range(start: float, end: float, parts: pd.Series) -> tuple[float, float]:
+    """The ends of a waterfall's axis."""
+    levels = np.append(start + np.cumsum([0, *parts.dropna()]), end)
+    span = max(np.ptp(levels), 0.02 * start)
+    return max(0, levels.min() - 0.5 * span), levels.max() + 0.15 * span
+
+
 def lines(figure: Figure, rows: pd.DataFrame, column: str, along: str) -> None:
     """A line for each main group."""
     axes = figure.subplots()
-    _group_lines(axes, rows, column, along)
+    _group_lines(axes, rows, column, along, 8)
     if along == "year":
         years = rows[rows["bank_group"] == ALL_BANKS]
         names = years["year"].astype("str")
         if "floor" in years:
             names += (100 * years["floor"]).map("\n{:g}%".format)
-        axes.set_xticks(range(len(names)), names)
+        every = math.ceil(len(names) / 14)
+        axes.set_xticks(range(0, len(names), every), names[::every])
     _legend(figure, axes)
 
 
 def funding_trend(figure: Figure, rows: pd.DataFrame) -> None:
     """Two panels: the NSFR over time, and the change in available and required funding."""
     left, right = figure.subplots(1, 2)
-    _group_lines(left, rows.assign(nsfr=100 * rows["nsfr"]), "nsfr", "reference_date")
+    _group_lines(left, rows.assign(nsfr=100 * rows["nsfr"]), "nsfr", "reference_date", 4)
     left.set_title("NSFR")
-    left.legend(ncols=2, fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.12))
     later = rows[rows["bank_group"] == ALL_BANKS].iloc[1:]
     dates = [label("reference_date", day) for day in later["reference_date"]]
     changes = {
         f"{side.capitalize()} funding": later[f"{side}_change_pct"]
         for side in ("available", "required")
     }
-    _side_by_side(right, dates, changes)
+    _side_by_side(right, dates, changes, colours=(GREEN, GREY), room=45)
+    _thin_ticks(right, dates, 4)
     right.set_title("Change since the date before, all banks")
-    right.legend(ncols=2, fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.12))
+    _legend(figure, left, right)
 
 
 def boxes(
@@ -120,7 +131,10 @@ def boxes(
                 )
         axes.set_title(title)
         axes.set_xlim(-0.6, len(groups) - 0.4)
-        axes.set_xticks(range(len(groups)), [fill(g, 6 if columns > 2 else 12) for g in groups])
+        counts = rows[rows["metric"].isin(metrics)].groupby("bank_group")["n_banks"].min()
+        names = [f"{fill(g, 6 if columns > 2 else 12)}\n({counts.get(g, 0):,})" for g in groups]
+        axes.set_xticks(range(len(groups)), names)
+        _widen_flat_axis(axes)
     if any(len(metrics) > 1 for metrics in panels.values()):
         keys = [
             Patch(fc=LIGHT_BLUE, ec=INK, label="Current"),
@@ -131,16 +145,16 @@ def boxes(
 
 def bars(figure: Figure, categories: Sequence[str], series: Mapping[str, Sequence[float]]) -> None:
     axes = figure.subplots()
-    _side_by_side(
-        axes, [fill(category, 88 // max(4, len(categories))) for category in categories], series
-    )
+    width = 88 // max(4, len(categories))
+    _side_by_side(axes, [_wrap_label(category, width) for category in categories], series)
+    axes.tick_params(axis="x", labelsize=8 if len(categories) < 8 else 7)
     _legend(figure, axes)
 
 
 def ranking(figure: Figure, names: Sequence[str], values: Sequence[float]) -> None:
     """A horizontal bar for each name, from the top down."""
     axes = figure.subplots()
-    drawn = axes.barh(names, values, 0.65, color=INK)
+    drawn = axes.barh([shorten(name, 48) for name in names], values, 0.65, color=INK)
     axes.bar_label(drawn, [number(value) for value in values], padding=2, size=7)
     axes.axvline(0, color=GREY, lw=0.8)
     axes.set_ylim(len(names) - 0.4, -0.6)
@@ -216,20 +230,20 @@ def curves(
     if target is not None:
         axes.axhline(target, color=RED, lw=0.8, ls="--")
         axes.plot(marks, [target] * len(marks), "o", color=RED, ms=5)
-    axes.set_xlabel(along)
+    axes.set_xlabel(shorten(along, 90))
     _legend(figure, axes)
 
 
 def pegs(figure: Figure, days: pd.DataFrame, band: float) -> None:
-    """A panel for each of the first eight coins. A breach is a red point."""
-    coins = list(days.groupby("asset"))[:8]
+    """A panel for each of the first coins. A breach is a red point."""
+    coins = list(days.groupby("asset"))[:MOST_COINS]
     grid = figure.subplots((len(coins) + 1) // 2, min(2, len(coins)), sharex=True, squeeze=False)
     for axes, (name, coin) in zip(grid.flat, coins, strict=False):
         dates, beyond = pd.to_datetime(coin["date"]), coin["deviation_bp"].abs() > band + 1e-9
         axes.axhspan(-band, band, color=LIGHT_BLUE, alpha=0.5, lw=0)
         axes.plot(dates, coin["deviation_bp"], color=INK, lw=0.6)
         axes.plot(dates[beyond], coin["deviation_bp"][beyond], "o", color=RED, ms=2.5)
-        axes.set_title(f"{name}: {beyond.sum()} beyond the band")
+        axes.set_title(f"{shorten(str(name), 20)}: {beyond.sum()} beyond the band")
         axes.xaxis.set(
             major_locator=MonthLocator(interval=3), major_formatter=DateFormatter("%b %Y")
         )
@@ -243,18 +257,20 @@ def stacks(figure: Figure, panels: Mapping[str, pd.DataFrame]) -> None:
     for axes, (title, frame) in zip(grid.flat, panels.items(), strict=True):
         bottom = np.zeros(len(frame))
         colours = SERIES if len(frame.columns) > 3 else (INK, BLUE, GREY)
-        for colour, (name, layer) in zip(colours, frame.fillna(0).items(), strict=False):
+        for colour, (name, layer) in zip(cycle(colours), frame.fillna(0).items()):
             axes.bar(frame.index, layer, 0.62, bottom, color=colour, label=name, ec="white", lw=0.4)
             bottom = bottom + layer.to_numpy()
         for position in np.flatnonzero(frame.isna().any(axis="columns")).tolist():
             _write_why_absent(
                 axes, position, "suppressed\nin part" if bottom[position] else "not shown"
             )
-        axes.set_title(title)
+        axes.set_title(title.replace(" (", "\n(") if len(panels) > 2 else title)
+        if len(panels) == 2:
+            _thin_ticks(axes, frame.index.tolist(), 4)
     _legend(figure, grid[0, 0])
 
 
-def _group_lines(axes: Axes, rows: pd.DataFrame, column: str, along: str) -> None:
+def _group_lines(axes: Axes, rows: pd.DataFrame, column: str, along: str, most_ticks: int) -> None:
     for group in MAIN:
         of_group = rows[rows["bank_group"] == group]
         if of_group[column].notna().any():
@@ -265,27 +281,59 @@ def _group_lines(axes: Axes, rows: pd.DataFrame, column: str, along: str) -> Non
                 marker=GROUP_MARKERS[group],
                 markersize=4,
                 lw=2.2 if group == ALL_BANKS else 1.2,
-                label=group,
+                label=name_with_count(group, of_group),
             )
     codes = rows[along].unique()
-    every = math.ceil(len(codes) / 8)
+    every = math.ceil(len(codes) / most_ticks)
     axes.set_xticks(range(0, len(codes), every), [label(along, code) for code in codes[::every]])
     axes.set_xlim(-0.3, len(codes) - 0.7)
 
 
 def _side_by_side(
-    axes: Axes, categories: Sequence[str], series: Mapping[str, Sequence[float]]
+    axes: Axes,
+    categories: Sequence[str],
+    series: Mapping[str, Sequence[float]],
+    colours: Sequence[str] = SERIES,
+    room: int = 105,
 ) -> None:
+    """Bars in clusters. Their figures stand upright if they need more than `room` characters."""
+    texts = [_number_or_na(value) for values in series.values() for value in values]
+    is_crowded = len(texts) * max(map(len, texts), default=0) > room
     width = 0.76 / len(series)
     for offset, (name, stated) in enumerate(series.items()):
         values = np.asarray(stated, dtype=np.float64)
         positions = np.arange(len(categories)) + width * (offset - (len(series) - 1) / 2)
-        colour = GROUP_COLOURS.get(name, SERIES[offset])
+        colour = GROUP_COLOURS.get(name.partition(" (")[0], colours[offset % len(colours)])
         drawn = axes.bar(positions, np.nan_to_num(values), width, color=colour, label=name)
-        axes.bar_label(drawn, list(map(_number_or_na, values)), padding=2, size=7)
+        axes.bar_label(
+            drawn,
+            list(map(_number_or_na, values)),
+            padding=2,
+            size=7,
+            rotation=90 if is_crowded else 0,
+        )
     axes.axhline(0, color=GREY, lw=0.8)
     axes.set_xticks(range(len(categories)), categories)
-    axes.margins(y=0.12)
+    axes.use_sticky_edges = not is_crowded
+    axes.margins(y=0.35 if is_crowded else 0.12)
+
+
+def _wrap_label(name: str, width: int) -> str:
+    """A bar's name in short lines, with its number of banks on a line of its own."""
+    return "\n".join(fill(part, width) for part in name.replace(" (", "\n(").splitlines())
+
+
+def _thin_ticks(axes: Axes, names: Sequence[str], most: int) -> None:
+    """Label only so many of the dates on an axis, the last among them."""
+    positions = range(len(names) - 1, -1, -max(1, math.ceil(len(names) / most)))
+    axes.set_xticks(positions, [names[position] for position in positions])
+
+
+def _widen_flat_axis(axes: Axes) -> None:
+    """Give room to boxes that all lie at one figure, or the axis would show binary rounding."""
+    low, high = axes.get_ylim()
+    if high - low < 1e-6:
+        axes.set_ylim(low - 1, high + 1)
 
 
 def _box(axes: Axes, row: Mapping[str, Any], position: float, colour: str) -> None:
@@ -323,9 +371,9 @@ def _number_or_na(value: float) -> str:
     return "n/a" if math.isnan(value) else number(value)
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
-    handles, names = axes.get_legend_handles_labels()
-    if handles:
-        figure.legend(
-            handles, names, loc="outside lower center", ncols=min(5, len(names)), fontsize=7
-        )
+def _legend(figure: Figure, *panels: Axes) -> None:
+    entries = [
+        entry for axes in panels for entry in zip(*axes.get_legend_handles_labels(), strict=True)
+    ]
+    if entries:
+        add_legend(figure, [handle for handle, _ in entries], [name for _, name in entries])

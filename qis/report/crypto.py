@@ -45,6 +45,8 @@ def asset_blocks(view: View, rules: Tree) -> Iterator[Block]:
         draw = partial(charts.pegs, days=pegs, band=1e4 * rules["peg"]["band"]["value"])
         files = ", ".join(view.frames["crypto_assets"]["price_file"].dropna().unique())
         note = f"The shaded band is the one that the test allows. Prices: {files}."
+        if (coins := pegs["asset"].nunique()) > charts.MOST_COINS:
+            note = f"The first {charts.MOST_COINS} of {coins} coins. {note}"
         height = 0.5 + 1.4 * min(4, (pegs["asset"].nunique() + 1) // 2)
         yield Chart(
             "pegs",

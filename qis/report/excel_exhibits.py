@@ -10,7 +10,7 @@ from xlsxwriter.worksheet import Worksheet
 from qis.report.canvas import BLUE, GOLD, GREEN, GREY, GROUP_COLOURS, RED, SERIES
 from qis.report.cover import Cover
 from qis.report.exhibits import Exhibit, Series
-from qis.report.view import FEWER
+from qis.report.marks import FEWER
 from qis.report.workbook import INK, Field, Workbook, distinct_headings
 
 INDEX = "For writers"

@@ -8,7 +8,8 @@ from typing import Literal
 import pandas as pd
 
 from qis.report.cover import Cover
-from qis.report.view import FEWER, HIDDEN, NO_DATA, label
+from qis.report.marks import FEWER, HIDDEN, NO_DATA
+from qis.report.view import label
 from qis.rules.schemas import Declared, read_toml, schema_folder
 from qis.rules.tables import tables
 

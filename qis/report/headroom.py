@@ -8,7 +8,8 @@ import pandas as pd
 
 from qis.report import charts
 from qis.report.canvas import Chart
-from qis.report.view import MAIN, NO_DATA, OF_MRC, Block, Grid, View, number
+from qis.report.marks import NO_DATA, describe_omissions, join_sentences, name_with_count
+from qis.report.view import MAIN, OF_MRC, Block, Grid, View, number
 from qis.rules.findings import show
 from qis.rules.scenario import BASES
 from qis.rules.table_types import ALL_BANKS, dimensions
@@ -62,6 +63,9 @@ def _path(view: View) -> Iterator[Block]:
     title = "What the reform costs in each year, after the leverage ratio"
     draw = partial(charts.lines, rows=view.rows("path"), column="impact_pct", along="year")
     note = "Each year is compared with the current requirement, and not with the year before."
+    note = join_sentences(
+        note, describe_omissions(view.rows("path", bank_group=MAIN), "impact_pct")
+    )
     yield Chart("path", title, OF_MRC, users_name("path"), draw, note)
     headings = {
         "mrc": "Tier 1 MRC",
@@ -90,9 +94,11 @@ def _headroom_by_group(view: View) -> Chart:
         ]
         for basis in BASES
     }
-    draw = partial(charts.bars, categories=groups, series=series)
+    names = [name_with_count(g, view.rows("headroom", bank_group=g)) for g in groups]
+    draw = partial(charts.bars, categories=names, series=series)
+    note = describe_omissions(view.rows("headroom", bank_group=groups), "mda_headroom_pct")
     title, source = "Headroom to the MDA trigger, by group", users_name("headroom")
-    return Chart("headroom", title, "Per cent of RWA", source, draw, height=2.6)
+    return Chart("headroom", title, "Per cent of RWA", source, draw, note, 2.6)
 
 
 def _headroom_by_bank(view: View) -> Chart:
@@ -136,7 +142,9 @@ def _banks_below_trigger(view: View) -> Iterator[Block]:
     if len(counted := below.query("in_sample")):
         yield _time_to_close(view, counted.sort_values("mda_shortfall_revised", ascending=False))
     else:
-        yield "No bank of the sample is below the trigger after the reform."
+        unknown = view.frames["banks"].query("in_sample")["mda_shortfall_revised"].isna().any()
+        which = " whose headroom is known" if unknown else ""
+        yield f"No bank of the sample{which} is below the trigger after the reform."
     if others := len(below) - len(counted):
         yield (
             f"Outside the sample, the table banks shows {others:,} below the trigger: "

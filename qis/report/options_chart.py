@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from qis.report.canvas import BLUE, GOLD, GREEN, GREY, RED
+from qis.report.canvas import BLUE, GOLD, GREEN, GREY, RED, add_legend
 from qis.report.view import label, number
 from qis.report.workbook import INK
 
 _COLOURS, _MARKERS = (INK, GOLD, RED, BLUE, GREEN, GREY, "#6b4f9e"), "os^Dv"
 _YEARS_NAMED = 6
+_MOST_LEVEL_LABELS = 5  # with more bars, their figures stand upright
 
 
 def draw_options(
@@ -40,16 +41,17 @@ def draw_options(
         )
     else:
         _spreads(last, spreads, colours)
-    names = [fill(name, 28) for name in totals.index]
-    figure.legend(lines, names, loc="outside lower center", ncols=min(3, len(names)))
+    add_legend(figure, lines, totals.index.tolist())
 
 
 def _bars(axes: Axes, title: str, values: pd.Series, colours: dict[str, str]) -> None:
+    is_crowded = len(values) > _MOST_LEVEL_LABELS
     drawn = axes.bar(range(len(values)), values.fillna(0), 0.6, color=list(colours.values()))
-    axes.bar_label(drawn, ["n/a" if math.isnan(v) else number(v) for v in values], padding=2)
+    texts = ["n/a" if math.isnan(value) else number(value) for value in values]
+    axes.bar_label(drawn, texts, padding=2, rotation=90 if is_crowded else 0)
     axes.axhline(0, color=GREY, lw=0.8)
-    axes.set(title=title, xticks=[])
-    axes.margins(y=0.15)
+    axes.set(title=fill(title, 40), xticks=[])
+    axes.margins(y=0.8 if is_crowded else 0.15)
 
 
 def _paths(axes: Axes, path: pd.DataFrame, colours: dict[str, str]) -> list[Line2D]:

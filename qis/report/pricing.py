@@ -8,6 +8,7 @@ import pandas as pd
 from qis.pricing.parameters import describe_assumptions
 from qis.report import charts
 from qis.report.canvas import Chart
+from qis.report.marks import describe_omissions, join_sentences, name_with_count
 from qis.report.view import Block, View, label, words
 from qis.rules.scenario import BASES, recorded_scenario
 from qis.rules.table_types import ALL_BANKS
@@ -55,11 +56,12 @@ def _capital_chart(view: View) -> Chart | None:
         return None
     capital = view.rows("loan_capital", bank_group=ALL_BANKS)
     capital = capital.query("n_banks > 0 and loan_class != 'all'")
-    names = [label("loan_class", code) for code in capital["loan_class"]]
+    names = _name_classes(capital)
     series = {b.capitalize(): capital[f"capital_{b}"] / view.divisor for b in BASES}
     draw = partial(charts.bars, categories=names, series=series)
     title = "Tier 1 MRC by class of loans"
-    return Chart("loan_capital", title, view.money, "loan_capital", draw) if names else None
+    note = _describe_omitted_classes(capital, "capital_revised")
+    return Chart("loan_capital", title, view.money, "loan_capital", draw, note) if names else None
 
 
 def _spread_chart(view: View, assumed: str) -> Chart:
@@ -69,11 +71,22 @@ def _spread_chart(view: View, assumed: str) -> Chart:
     rows = rows.query("n_banks > 0")
     wide = rows.pivot(index="loan_class", columns="cost_of_equity", values="spread_bp")
     wide = wide.reindex(rows["loan_class"].unique())
-    names = [label("loan_class", code) for code in wide.index]
+    names = _name_classes(rows)
     series = {f"{words(name)} cost of equity": wide[name] for name in wide}
     draw = partial(charts.bars, categories=names, series=series)
     title = "Change in loan spreads" + (", at an assumed beta" if assumed else "")
-    return Chart("loan_spreads", title, "Basis points", "loan_spreads", draw, assumed)
+    note = join_sentences(assumed, _describe_omitted_classes(rows, "spread_bp"))
+    return Chart("loan_spreads", title, "Basis points", "loan_spreads", draw, note)
+
+
+def _name_classes(rows: pd.DataFrame) -> list[str]:
+    by_class = rows.groupby("loan_class", sort=False)
+    return [name_with_count(label("loan_class", code), of_class) for code, of_class in by_class]
+
+
+def _describe_omitted_classes(rows: pd.DataFrame, column: str) -> str:
+    names = rows["loan_class"].map(partial(label, "loan_class"))
+    return describe_omissions(rows.assign(loan_class=names), column, "loan_class")
 
 
 def capm_blocks(view: View) -> Iterator[Block]:

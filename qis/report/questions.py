@@ -8,6 +8,7 @@ import pandas as pd
 
 from qis.report import charts
 from qis.report.canvas import Chart
+from qis.report.marks import name_with_count
 from qis.report.view import MAIN, OF_MRC, Block, Grid, View, number
 from qis.rules.manifest import Calibration, RunManifest, Sweep
 from qis.rules.table_types import ALL_BANKS
@@ -31,6 +32,7 @@ def question_blocks(view: View) -> Iterator[Block]:
         headings,
         ["component"],
         bank_group=ALL_BANKS,
+        component=view.components("impact"),
     )
     if not isinstance(view.manifest, RunManifest):  # the rest is confidential
         return
@@ -54,17 +56,19 @@ def sweep_chart(frames: Mapping[str, pd.DataFrame], asked: Sweep) -> Chart:
     table, names = frames["sweep"], asked.parameters
     along = max(names, key=lambda name: table[name].nunique())
     others = [name for name in names if name != along]
-    lines = {group: table[table["bank_group"] == group] for group in MAIN}
+    by_group = {group: table[table["bank_group"] == group] for group in MAIN}
+    lines = {name_with_count(group, rows): rows for group, rows in by_group.items()}
     note = ""
     if others:
-        groups = list(lines[ALL_BANKS].groupby(others, sort=False))
+        groups = list(by_group[ALL_BANKS].groupby(others, sort=False))
         shown = groups[:: math.ceil(len(groups) / _MOST_LINES)]
         lines = {
             ", ".join(f"{v}" if isinstance(v, str) else f"{v:g}" for v in key): rows
             for key, rows in shown
         }
         some = f"{len(shown)} of {len(groups)} " if len(shown) < len(groups) else ""
-        note = f"All banks. The lines are {some}settings of {', '.join(others)}."
+        banks = name_with_count(ALL_BANKS, by_group[ALL_BANKS])
+        note = f"{banks}. The lines are {some}settings of {', '.join(others)}."
     curves = {name: rows.set_index(along)["total_pct"].sort_index() for name, rows in lines.items()}
     draw = partial(charts.curves, lines=curves, along=along)
     return Chart("sweep", "The total impact under other parameters", OF_MRC, "sweep", draw, note)
@@ -123,7 +127,11 @@ def _influence(view: View) -> Iterator[Block]:
     largest = single.sort_values("influence", key=abs, ascending=False).head(_MOST_BANKS)
     names = view.frames["banks"].set_index("bank_id")["name"].fillna("")
     rows = [
-        [r.bank_id, names[r.bank_id], f"{r.without:z.2f}", f"{r.influence:+z.2f}"]
+        [
+            r.bank_id,
+            names[r.bank_id],
+            *(text.replace("-", "−") for text in (f"{r.without:z.2f}", f"{r.influence:+z.2f}")),
+        ]
         for r in largest.itertuples()
     ]
     headings = ["Bank", "", "Total impact without it", "Its influence"]

@@ -11,7 +11,8 @@ import pandas as pd
 
 from qis.capital.jurisdiction import Jurisdiction, jurisdiction_of
 from qis.report.canvas import Chart
-from qis.report.coverage import shown_components
+from qis.report.marks import FEWER, HIDDEN, NO_DATA, describe_small_rows, join_sentences
+from qis.report.unchanged import is_nil, shown_components
 from qis.rules.manifest import Manifest, ReleaseManifest
 from qis.rules.scenario import recorded_scenario
 from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
@@ -20,9 +21,7 @@ from qis.rules.topics import Topic, topics
 
 MAIN = tuple(group_sets()["main"])
 OF_MRC = "Per cent of current Tier 1 MRC"
-NO_DATA, HIDDEN = "–", "×"
 _SUBGROUPS = ("G-SIIs", "Group 1 ", "Group 2 ")
-FEWER = "†"
 _LISTED = 40
 _BILLIONS_FROM = 5e9  # of current MRC
 
@@ -33,7 +32,7 @@ class Grid:
 
     title: str
     unit: str
-    source: str  # the Parquet table
+    source: str  # the Parquet table; in a release, the study
     headings: list[str]
     rows: list[list[str]]
     note: str = ""
@@ -104,6 +103,14 @@ class View:
         """Whether the run has this table, with any bank behind the rows with these keys."""
         return table in self.frames and bool(self.rows(table, **keys)["n_banks"].any())
 
+    def is_nil(self, table: str, *columns: str, **keys: object) -> bool:
+        """Whether a table has banks, and nothing but zeros in these columns."""
+        return self.has_data(table, **keys) and is_nil(self.rows(table, **keys), *columns)
+
+    def count_finding(self, rule: str, column: str = "n_banks") -> int:
+        """The number of banks with a kind of finding, or with `n_findings` that of the findings."""
+        return int(self.rows("data_quality", rule=rule)[column].sum())
+
     def components(self, table: str) -> list[str]:
         return shown_components(self.frames, table, self.observed)
 
@@ -149,6 +156,8 @@ class View:
             for code in occupied.index[occupied > 0]
         ]
         headings = ["", *(label(dimension, code) for code in codes)]
+        if column != "n_banks":
+            note = join_sentences(note, _describe_small_groups(chosen, down))
         totals = ("total", "risk_based") if dimension == "component" else ()
         strong = frozenset(n for n, code in enumerate(codes, start=1) if code in totals)
         return (
@@ -174,6 +183,8 @@ class View:
             for row in chosen[chosen["n_banks"] > 0].to_dict("records")
         ]
         all_headings = [""] * len(down) + list(headings.values())
+        if "n_banks" not in headings:
+            note = join_sentences(note, _describe_small_groups(chosen, "bank_group"))
         source = users_name(table)
         return Grid(title, unit, source, all_headings, rows, note, len(down)) if rows else None
 
@@ -198,6 +209,16 @@ class View:
             note = f"The first {_LISTED} of {len(chosen):,} rows. {note}"
         all_headings = [*(words(text.removesuffix("_id")) for text in texts), *headings.values()]
         return Grid(title, unit, table, all_headings, rows, note, len(texts)) if rows else None
+
+
+def _describe_small_groups(rows: pd.DataFrame, down: str) -> str:
+    """The note on a table's groups or countries of one or two banks, where it shows figures."""
+    key = "country" if down == "country" else "bank_group"
+    if key not in rows:
+        return ""
+    shown = rows[~rows["suppressed"]] if "suppressed" in rows else rows
+    sizes = rows.groupby(key, sort=False)["n_banks"].max().loc[shown[key].unique()]
+    return describe_small_rows([label(key, code) for code in sizes.index], sizes.tolist())
 
 
 def words(code: str) -> str:
