@@ -10,8 +10,8 @@ from qis.cli.findings import show_findings, tally, with_names
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
 from qis.pricing.parameters import describe_assumptions
 from qis.queries.staleness import has_older_release
-from qis.report.coverage import shown_components
 from qis.report.shocks import describe_reach
+from qis.report.unchanged import shown_components
 from qis.rules.manifest import ReleaseManifest
 from qis.rules.scenario import BASES, recorded_scenario
 from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of

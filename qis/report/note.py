@@ -10,9 +10,10 @@ from qis.capital.jurisdiction import jurisdiction_of
 from qis.pricing.parameters import describe_assumptions
 from qis.report.canvas import Chart
 from qis.report.differences import describe_differences
+from qis.report.marks import NO_DATA
 from qis.report.options_chart import draw_options
-from qis.report.page import CONFIDENTIAL, Page
-from qis.report.view import NO_DATA, OF_MRC, Block, Grid, Section, label, long_date, number
+from qis.report.page import CONFIDENTIAL, Page, finish_section
+from qis.report.view import OF_MRC, Block, Grid, Section, label, long_date, number
 from qis.report.workbook import SYNTHETIC
 from qis.rules.countries import country_name
 from qis.rules.manifest import RunManifest
@@ -71,15 +72,16 @@ def note_page(options: Options) -> Page:
     first = options.manifests[0]
     dated = f"Based on data as of {long_date(first.reference_date)}"
     notices = [SYNTHETIC] if first.synthetic else []
+    sections = [
+        Section("The options", list(_how_they_differ(options))),
+        Section("What each costs", list(_costs(options))),
+        Section("Who gains or loses most", list(_movers(options))),
+        Section("What the figures cover", list(_coverage(options))),
+    ]
     return Page(
         f"{first.title}: options compared",
         ", ".join(filter(None, [dated, first.growth_included(long_date)])),
-        [
-            Section("The options", list(_how_they_differ(options))),
-            Section("What each costs", list(_costs(options))),
-            Section("Who gains or loses most", list(_movers(options))),
-            Section("What the figures cover", list(_coverage(options))),
-        ],
+        [finish_section(section) for section in sections],
         f"Computed with qis {first.versions.qis}.",
         " ".join(notices if options.is_public else [*notices, CONFIDENTIAL]),
         summary=" ".join(summary(options)),

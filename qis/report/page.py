@@ -1,7 +1,7 @@
 """report.html: one file that needs nothing else. Its figures are also given as files."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 
 import pandas as pd
@@ -9,11 +9,12 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from qis.report.canvas import Chart, Rendered, render
+from qis.report.marks import explain_marks, join_sentences
 from qis.report.notes import note_sections
 from qis.report.questions import calibration_chart, sweep_chart
 from qis.report.sections import result_sections
 from qis.report.summary import headline, summary
-from qis.report.view import Grid, Section, View, long_date
+from qis.report.view import Block, Grid, Section, View, long_date
 from qis.report.workbook import SYNTHETIC
 from qis.rules.manifest import Calibration, Manifest, ReleaseManifest, Sweep
 from qis.rules.tables import users_name
@@ -47,18 +48,41 @@ def report_page(
     frames: dict[str, pd.DataFrame], manifest: Manifest, left_out: Collection[str] = ()
 ) -> Page:
     view, scenario = View(frames, manifest), manifest.scenario
+    sections = _drop_left_out(left_out, [*result_sections(view), *note_sections(view)])
+    footer, name = f"Computed with qis {manifest.versions.qis}", f"Scenario {scenario.name}"
+    if view.released:  # its readers know neither the study's runs nor its files
+        name = "Scenario" if scenario.description else name
+    else:
+        footer += f", run {manifest.run}"
     return Page(
         manifest.title,
         _subtitle(manifest),
-        list(_drop_left_out(left_out, [*result_sections(view), *note_sections(view)])),
-        f"Computed with qis {manifest.versions.qis}, run {manifest.run}.",
+        [
+            finish_section(section, manifest.title if view.released else None)
+            for section in sections
+        ],
+        f"{footer}.",
         _notices(manifest),
-        f"Scenario {scenario.name}: {scenario.description}",
+        f"{name}: {scenario.description}",
         " ".join(summary(view)),
         headline(view),
         view.released,
         view.jurisdiction.describe_requirements(),
     )
+
+
+def finish_section(section: Section, source: str | None = None) -> Section:
+    """A section with each table's marks explained under it, and perhaps one source throughout."""
+
+    def finish(block: Block) -> Block:
+        if isinstance(block, Grid):
+            key = explain_marks(cell for row in block.rows for cell in row)
+            block = replace(block, note=join_sentences(block.note, key))
+        if source and isinstance(block, Grid | Chart):
+            block = replace(block, source=source.removesuffix("."))
+        return block
+
+    return Section(section.title, [finish(block) for block in section.blocks if block])
 
 
 def _drop_left_out(left_out: Collection[str], sections: list[Section]) -> Iterator[Section]:

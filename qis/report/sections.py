@@ -17,8 +17,9 @@ from qis.rules.topics import Topic
 
 
 def result_sections(view: View) -> Iterator[Section]:
-    """The sections for which there is data. Each is listed with the table that decides that."""
-    has_both_backstops = view.has_data("leverage") and view.has_data("floor_phase_in")
+    """The sections for which there is data, each listed with its table, and something to show."""
+    has_floor = view.has_data("floor_phase_in") and not view.is_nil("floor_phase_in", "floor")
+    has_both_backstops = view.has_data("leverage") and has_floor
     for title, table, blocks in (
         ("Impact on minimum required capital", "impact", impact_blocks),
         ("The scenario's shocks", "shocks", shock_blocks),
@@ -36,8 +37,11 @@ def result_sections(view: View) -> Iterator[Section]:
         ("Why, how sure, and what if", "impact", question_blocks),
         ("Net stable funding ratio", "nsfr", funding_blocks),
     ):
-        if view.has_data(table) and (has_both_backstops or blocks is not interaction_blocks):
-            yield Section(title, list(blocks(view)))
+        applies = {floor_blocks: has_floor, interaction_blocks: has_both_backstops}.get(
+            blocks, True
+        )
+        if applies and view.has_data(table) and any(filled := list(blocks(view))):
+            yield Section(title, filled)
     yield from (topic_section(view, topic) for topic in view.topics)
     if of_study := list(own_table_blocks(view)):
         yield Section("The study's own tables", of_study)

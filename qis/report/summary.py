@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from qis.report.view import MAIN, View, long_date, number
+from qis.report.coverage import describe_coverage
+from qis.report.marks import count_banks, join_with_and
+from qis.report.view import MAIN, View, label, long_date, number
 from qis.rules.scenario import BASES
+from qis.rules.table_types import dimensions
 
 
 def headline(view: View) -> list[tuple[str, str]]:
@@ -47,9 +50,11 @@ def summary(view: View) -> Iterator[str]:
         )
     if (view.observed or not banks.in_sample) and not math.isnan(rwa := _rwa_change(view)):
         count = view.figure("rwa_impact", "n_banks", component="total")
-        yield f"Risk-weighted assets change by {number(rwa, True)}% at {count:,.0f} banks."
+        yield f"Risk-weighted assets change by {number(rwa, True)}% at {count_banks(count)}."
+    verb = "is" if banks.in_sample == 1 else "are"
     yield (
-        f"Of {banks.sent:,} banks that sent data, {banks.in_sample:,} are in the cumulative sample."
+        f"Of {count_banks(banks.sent)} that sent data, {banks.in_sample:,} {verb} in the "
+        "cumulative sample."
     )
     current, revised = (
         view.figure("mrc", "mrc", basis=b) / view.divisor for b in ("current", "revised")
@@ -60,8 +65,9 @@ def summary(view: View) -> Iterator[str]:
             f"{number(revised)} ({view.money})."
         )
     by_group = {g: view.figure("impact", "impact_pct", g, component="total") for g in MAIN[1:]}
-    if known := [f"{number(v, True)}% for {g}" for g, v in by_group.items() if not math.isnan(v)]:
-        yield f"The change is {_join_with_and(known)}."
+    shown = {group: change for group, change in by_group.items() if not math.isnan(change)}
+    if known := [f"{number(v, True)}% for {_name_group(view, g)}" for g, v in shown.items()]:
+        yield f"The change is {join_with_and(known)}."
     risk, leverage = (
         view.figure("impact", "impact_pct", component=c) for c in ("risk_based", "leverage")
     )
@@ -71,11 +77,42 @@ def summary(view: View) -> Iterator[str]:
             f"change in the leverage add-on {number(leverage, True)}."
         )
     yield from _shortfalls(view)
-    if "one_framework" in set(view.frames["data_quality"]["rule"]):
+    if banks.in_sample and (coverage := describe_coverage(view)):
+        yield coverage
+    if view.count_finding("one_framework"):
         yield (
             "Official filings hold one framework, so for them only the scenario's own rules show "
             "an impact."
         )
+    if unchanged := _list_unchanged(view):
+        yield (
+            "The scenario shows no change in the following, so their tables and charts of zeros "
+            f"are left out: {'; '.join(unchanged)}."
+        )
+
+
+def _name_group(view: View, group: str) -> str:
+    """A group's name, with its number of banks if that is one or two."""
+    count = view.figure("impact", "n_banks", group, component="total")
+    return f"{group} ({count_banks(count)})" if count <= 2 else group
+
+
+def _list_unchanged(view: View) -> list[str]:
+    """What the report leaves out because the scenario does not move it."""
+    if view.is_nil("rwa_impact", "amount", "impact_pct"):
+        names = ["RWA before the output floor, for every kind of risk"]
+    else:
+        table = "impact" if view.has_data("impact") else "rwa_impact"
+        still = set(dimensions()["category"].values) - set(view.components(table))
+        names = [
+            label("component", code)
+            for code in dimensions()["category"].values
+            if code in still and view.has_data(table, component=code)
+        ]
+        names = [name if name[1].isupper() else name[0].lower() + name[1:] for name in names]
+    if view.is_nil("leverage", "exposure_change_pct", "rising_pct", "falling_pct"):
+        names.append("the leverage exposure")
+    return names
 
 
 def _shortfalls(view: View) -> Iterator[str]:
@@ -86,7 +123,3 @@ def _shortfalls(view: View) -> Iterator[str]:
         current, revised = (view.figure(table, column, basis=b) / view.divisor for b in BASES)
         if current + revised > 0:
             yield f"{what} goes from {number(current)} to {number(revised)} ({view.money})."
-
-
-def _join_with_and(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

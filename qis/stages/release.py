@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from qis.analysis.coverage import COVERAGE_TABLES
 from qis.analysis.difference import banks_that_differ
 from qis.disclosure.control import Controlled, control_disclosure
 from qis.disclosure.public import disclose_all
@@ -18,6 +19,7 @@ from qis.report.excel import tables_workbook
 from qis.rules.final_release import FinalRelease
 from qis.rules.manifest import DisclosureRecord, ReleaseManifest
 from qis.rules.parameters import walk
+from qis.rules.settings import Disclosure
 from qis.rules.shocks import SHOCKS
 from qis.rules.tables import own_tables
 from qis.rules.tables import tables as declared
@@ -60,6 +62,7 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         tables = dict(outcome.tables)
         if rules.tables is None or "data_quality" in rules.tables:
             tables["data_quality"] = results.table("data_quality").assign(suppressed=False)
+        tables |= _coverage_to_publish(results, rules)
         reason = {"reason": _ALL_PUBLIC} if rules.public else {}
         control = DisclosureRecord.model_validate(
             rules.model_dump() | outcome.summary | {"final": final} | reason
@@ -74,6 +77,19 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
             if final:  # before it appears, so that nothing is ever published without a record
                 ledger.record(FinalRelease(banks, outcome.sums, results.definitions), draft)
     return Released(target, ledger.account(place) / _ACCOUNT, few, doubts)
+
+
+def _coverage_to_publish(results: Results, rules: Disclosure) -> dict[str, pd.DataFrame]:
+    """The tables of coverage. Their share of assets is no sum of the audit, so it is hidden."""
+    published = {}
+    for name in COVERAGE_TABLES:
+        if name in results.names and (rules.tables is None or name in rules.tables):
+            rows = results.table(name)
+            hidden = rows["assets_pct"].notna() & (not rules.public)
+            published[name] = rows.assign(
+                assets_pct=rows["assets_pct"].mask(hidden), suppressed=hidden
+            )
+    return published
 
 
 def _control(study: Study, results: Results, banks: pd.DataFrame, ledger: Ledger) -> Controlled:

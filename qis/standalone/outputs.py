@@ -42,7 +42,7 @@ def write_page(
 ) -> None:
     """Write a report, with the findings last, beside the tables of a command outside a study."""
     from qis.report.canvas import render
-    from qis.report.page import CONFIDENTIAL, Page, page_files
+    from qis.report.page import CONFIDENTIAL, Page, finish_section, page_files
     from qis.report.view import Section, View
     from qis.report.workbook import SYNTHETIC
 
@@ -50,7 +50,6 @@ def write_page(
     listed = View({"findings": findings}).listing("Findings", "", "findings", texts, {})
     notes = [Section("Findings", [listed])] if listed else []
     standing = f"{SYNTHETIC} {CONFIDENTIAL}" if synthetic else CONFIDENTIAL
-    page = Page(
-        title, subtitle, [*sections, *notes], f"Computed with qis {version('basel-qis')}.", standing
-    )
+    finished = [finish_section(section) for section in (*sections, *notes)]
+    page = Page(title, subtitle, finished, f"Computed with qis {version('basel-qis')}.", standing)
     write_files(out, page_files(page, {c.name: render(c, page.caption) for c in page.charts}))

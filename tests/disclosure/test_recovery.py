@@ -138,7 +138,7 @@ def test_a_study_releases_its_chosen_tables_and_is_bound_only_by_a_final_one(tmp
     assert "by only 1 bank (B07)" in said and shown["All banks"] == 2
     assert [path.stem for path in folder.glob("*.parquet")] == ["mrc"]
     page = (folder / "report.html").read_text("utf-8")
-    assert "Source: mrc." in page and "Source: impact." not in page
+    assert "How the leverage add-on arises" in page and "From current to revised" not in page
     said, shown = released(CORRECTIONS)
     assert "with 1 final release" in said and shown["All banks"] == 0
     account = pd.read_excel(said.split()[-1], "hidden_figures", header=None, engine="openpyxl")
