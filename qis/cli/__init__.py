@@ -33,7 +33,9 @@ if TYPE_CHECKING:
 _BY_TASK: dict[str, tuple[Callable[..., None], ...]] = {
     "Start a study": (running.demo, intake.init, intake.template, intake.draft, intake.check),
     "Run and clean it": (running.run, review.review, running.serve),
-    "Ask its results": (results.explain, results.diff, compare.compare, what_if.sweep, what_if.calibrate),
+    "Ask its results": (
+        results.explain, results.diff, compare.compare, what_if.sweep, what_if.calibrate,
+    ),
     "Publish and defend them": (results.release, export.export, results.reproduce),
     "Without a study": (
         rules.rules, credit.weigh, pricing.capm, pricing.spreads, pricing.loans, crypto.crypto,

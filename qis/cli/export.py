@@ -55,13 +55,12 @@ def _export_report(
 ) -> None:
     from qis.cli.summary import show_changes, warn
     from qis.cli.terminal import progress_bars, say
-    from qis.export.folder import require_outside
     from qis.queries.document import write_document
     from qis.queries.staleness import changed_since, has_older_release
     from qis.study.location import for_reading, is_remote
 
     study = for_reading(location, released)
-    require_outside(study, out)
+    study.require_outside(out)
     results = study.results(date, scenario)
     with progress_bars():
         page = write_document(study, results, out, template, released)

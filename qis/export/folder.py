@@ -12,9 +12,7 @@ from qis.errors import QisError, UsageError
 from qis.export.csv_file import write_csv
 from qis.export.stack import Source, describe_columns, describe_runs, find_sources, stack_table
 from qis.queries.staleness import has_older_release, require_controlled
-from qis.rules.definitions import FOLDER
 from qis.rules.manifest import ReleaseManifest
-from qis.rules.topics import topic_folders
 from qis.store.atomic import scratch_folder, whole_file
 from qis.store.in_use import require_closed, retry_while_in_use
 from qis.store.parquet import write_table
@@ -40,7 +38,7 @@ def export_tables(study: Study, out: Path, file_format: str, released: bool) -> 
     """Write each table of the study's runs, or of its releases, as one file in `out`."""
     if file_format not in _WRITERS:
         raise UsageError(f"--format is {' or '.join(_WRITERS)}, and not '{file_format}'.")
-    require_outside(study, out)
+    study.require_outside(out)
     if out.exists() and not out.is_dir():
         raise QisError(f"{out} is a file. Name a folder for the tables.")
     sources = find_sources(study, released)
@@ -78,17 +76,6 @@ def _warn_of_sources(study: Study, sources: Sequence[Source]) -> Iterator[str]:
         yield (
             "These releases were not all audited together, so the difference between two may give "
             "a bank away. Release each with --final before you publish them."
-        )
-
-
-def require_outside(study: Study, out: Path) -> None:
-    """Refuse a place that qis reads as the study's input, or writes by itself."""
-    folder, target = study.folder.resolve(), out.resolve()
-    parts = ("inbox", "results", "release", "store", "maps", FOLDER, *topic_folders())
-    if target == folder or any(target.is_relative_to((folder / p).resolve()) for p in parts):
-        raise UsageError(
-            f"{out} is a part of the study. Name a folder of its own, such as "
-            f"{study.folder / 'export'}."
         )
 
 

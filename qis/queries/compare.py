@@ -15,6 +15,7 @@ from qis.report.cover import Cover
 from qis.report.excel import tables_workbook
 from qis.report.note import Options, note_page
 from qis.report.page import page_files
+from qis.report.word import check_template, word_document
 from qis.rules.scenario import Scenario
 from qis.stages.compute import compute
 from qis.stages.ingest import ingest
@@ -40,7 +41,10 @@ def compare(location: Location, request: Request, out: Path, template: Path | No
     if out.exists() and not out.is_dir():
         raise UsageError(f"{out} is a file. Name a folder for the note and its tables.")
     require_closed(out / _WORKBOOK, out / _DOCUMENT)
+    if template:
+        check_template(template)
     with for_running(location) as study:
+        study.require_outside(out)
         validate(study, request)
         scenarios = study.scenarios(request.scenarios)
         if len(scenarios) < 2:
@@ -73,7 +77,8 @@ def _bring_up_to_date(
     with workers_at(study.cluster(request.scheduler)) as workers:
         ingest(study, workers)
         later = request.revised_from or study.settings.revised_from
-        dates = ReferenceDates.of(study, study.store.inbox(), request.date, later and str(later))
+        inbox = study.store.inbox()
+        dates = ReferenceDates.of(study, inbox, request.date, str(later) if later else None)
         day = dates.dates[-1]
         runs = [Results(study.results_folder(day, scenario.name)) for scenario in scenarios]
         stale = [
@@ -93,6 +98,7 @@ def _write(options: Options, out: Path, template: Path | None) -> None:
     rendered = {chart.name: render(chart, page.caption) for chart in page.charts}
     files = page_files(page, rendered)
     files[_PAGE] = files.pop("report.html")
+    files[_DOCUMENT] = word_document(page, rendered, template)
     cover = Cover(page.title, page.subtitle, first.currency, page.standing, options.assumed_betas)
     files[_WORKBOOK] = tables_workbook(options.tables, cover)
     labels = {"reference_date": first.reference_date, "currency": first.currency}

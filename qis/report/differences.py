@@ -36,15 +36,19 @@ def _parameters(first: Scenario, other: Scenario) -> Iterator[str]:
         and was.get(name, {}).get("value") != now.get(name, {}).get("value")
     }
     meanings = {name: declared.get("meaning") for name, declared in walk(declared_parameters())}
+    switched: dict[str, list[str]] = {}  # the rules that are added or dropped, by their lead-in
     for name, (before, after) in _with_bases_joined(changed).items():
         in_both = f"both.{name.partition('.')[2]}"
         meaning = meanings.get(name) or meanings.get(in_both) or f"The parameter {name}"
         side = next((words for start, words in _SIDES.items() if name.startswith(start)), "")
         meaning, side = meaning.rstrip("."), "" if side in meaning else side
         if after in _SWITCHED:
-            yield f"It {_SWITCHED[after]} this rule{side}: {meaning}."
+            switched.setdefault(f"It {_SWITCHED[after]} {{rules}}{side}", []).append(meaning)
         else:
             yield f"{meaning}: {after}{side}, where it was {before}."
+    for lead_in, rules in switched.items():
+        counted = "this rule" if len(rules) == 1 else f"{len(rules)} rules"
+        yield f"{lead_in.format(rules=counted)}: {'. '.join(rules)}."
 
 
 def _with_bases_joined(changed: dict[str, tuple[str, str]]) -> dict[str, tuple[str, str]]:

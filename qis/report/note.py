@@ -10,7 +10,7 @@ from qis.capital.jurisdiction import jurisdiction_of
 from qis.pricing.parameters import describe_assumptions
 from qis.report.canvas import Chart
 from qis.report.differences import describe_differences
-from qis.report.marks import NO_DATA
+from qis.report.marks import NO_DATA, count_banks, join_with_and
 from qis.report.options_chart import draw_options
 from qis.report.page import CONFIDENTIAL, Page, finish_section
 from qis.report.view import OF_MRC, Block, Grid, Section, label, long_date, number
@@ -96,9 +96,10 @@ def note_page(options: Options) -> Page:
 def requirements_counted(options: Options) -> str:
     """The phrase on which requirements the options count, by option where they differ."""
     phrases = {s.name: jurisdiction_of(s).describe_requirements() for s in options.scenarios}
-    if len(set(phrases.values())) == 1:
-        return next(iter(phrases.values()))
-    return "; ".join(f"under {name}, {phrase}" for name, phrase in phrases.items())
+    alike = {p: [name for name in phrases if phrases[name] == p] for p in phrases.values()}
+    if len(alike) == 1:
+        return next(iter(alike))
+    return "; ".join(f"under {join_with_and(names)}, {phrase}" for phrase, names in alike.items())
 
 
 def summary(options: Options) -> Iterator[str]:
@@ -273,7 +274,7 @@ def _coverage(options: Options) -> Iterator[Block]:
 
 
 def _banks(count: int) -> str:
-    return {0: "no bank", 1: "1 bank"}.get(count, f"{count:,} banks")
+    return count_banks(count) if count else "no bank"
 
 
 def _text(value: object) -> str:

@@ -260,6 +260,16 @@ class Study:
             raise QisError(f"{day} has no results for {name}. {did_you_mean(name, names)}")
         return Results(self.results_folder(day, name))
 
+    def require_outside(self, out: Path) -> None:
+        """Refuse to write to a place that qis reads as the study's input, or writes by itself."""
+        folder, target = self.folder.resolve(), out.resolve()
+        parts = ("inbox", "results", "release", "store", "maps", FOLDER, *topic_folders())
+        if target == folder or any(target.is_relative_to((folder / p).resolve()) for p in parts):
+            raise UsageError(
+                f"{out} is a part of the study. Name a folder of its own, such as "
+                f"{self.folder / 'export'}."
+            )
+
     def results_folder(self, day: str, scenario: str) -> Path:
         return self.folder / "results" / day / scenario
 

@@ -1,5 +1,6 @@
 """Options side by side: the banks that all have, the words on them, and what is run again."""
 
+import docx
 import pandas as pd
 import pytest
 from support import DAY, MILLION, bank, command, item_table, run_and_load, write_files
@@ -79,6 +80,25 @@ def test_the_note_names_who_loses_and_is_marked_as_confidential(out):
 
 
 @pytest.mark.slow
+def test_the_note_in_word_has_the_same_table_and_the_same_mark(out):
+    note = docx.Document(out / "note.docx")
+    first_line = [cell.text for cell in note.tables[-5].rows[1].cells]
+    assert first_line == ["Change in required Tier 1 capital, %", "12.0", "13.5"]
+    assert "Confidential." in [line.text for line in note.sections[0].header.paragraphs]
+
+
+@pytest.mark.parametrize(
+    ("out", "template", "fault"),
+    [("study/inbox", None, "is a part of the study"), ("out", "study/frtb.toml", "save it as")],
+)
+def test_a_wrong_folder_or_template_is_refused_before_any_run(tmp_path, out, template, fault):
+    study, request = a_study(tmp_path / "study"), Request(scenarios=["basel3", "frtb.toml"])
+    with pytest.raises(QisError, match=fault):
+        compare(study, request, tmp_path / out, template and tmp_path / template)
+    assert not (study / "results").exists()
+
+
+@pytest.mark.slow
 def test_only_what_is_not_up_to_date_is_run(tmp_path):
     study = a_study(tmp_path / "study")
     write_files(study, {"study.toml": "[disclosure]\npublic = true"})
@@ -108,6 +128,10 @@ def test_one_scenario_is_no_comparison(tmp_path):
         (
             {"both": {"risk": {"pillar2": True}}},
             "It adds this rule: The bank's Pillar 2 requirement counts.",
+        ),
+        (
+            {"both": {"risk": {"pillar2": True}}, "output_floor": {"keep_relief": True}},
+            "It adds 2 rules: The bank's Pillar 2 requirement counts. The transitional base stays for good.",
         ),
         (
             {"revised": {"leverage": {"minimum": 0.04}}},
