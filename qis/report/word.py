@@ -135,6 +135,8 @@ def _add_picture(house: House, chart: Chart, forms: Rendered) -> None:
     picture.width, picture.height = Emu(int(width)), Emu(int(width * shape))
     crop = {side: str(round(1e5 * cut)) for side, cut in zip("ltrb", forms.margins, strict=True)}
     picture._inline.xpath(".//a:blip")[0].addnext(OxmlElement("a:srcRect", crop))
+    for side in ("distL", "distR"):  # or LibreOffice leaves a gap, and the picture sticks out
+        picture._inline.set(side, "0")
     description = ". ".join(filter(None, [f"Chart: {chart.title}", chart.unit]))
     picture._inline.docPr.set("descr", printable(description))
 
