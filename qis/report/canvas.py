@@ -12,7 +12,7 @@ from matplotlib import style
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
-from matplotlib.transforms import BboxBase, ScaledTranslation
+from matplotlib.transforms import Bbox, BboxBase, ScaledTranslation
 
 from qis.report.workbook import INK
 from qis.rules.table_types import ALL_BANKS
@@ -126,7 +126,7 @@ def render(chart: Chart, footer: str) -> Rendered:
         _add_captions(figure, chart, footer)
         svg = _export(figure, "svg", bbox_inches="tight", dpi=_DPI)
         figure.set_dpi(_DPI)
-        whole = figure.get_tightbbox().padded(0.1)
+        whole = Bbox.union([figure.get_tightbbox(), figure.bbox_inches]).padded(0.1)
         png = _export(figure, "png", bbox_inches=whole, dpi=_DPI)
         return Rendered(_for_a_page(bare, chart.name), svg, png, _margins(figure, whole))
 
@@ -136,7 +136,7 @@ def _margins(figure: Figure, whole: BboxBase) -> tuple[float, ...]:
     width, height = figure.get_size_inches()
     left, right = -whole.x0 / whole.width, (whole.x1 - width) / whole.width
     top, bottom = (whole.y1 - height) / whole.height, -whole.y0 / whole.height
-    return tuple(max(0.0, float(share)) for share in (left, top, right, bottom))
+    return tuple(float(share) for share in (left, top, right, bottom))
 
 
 def _add_captions(figure: Figure, chart: Chart, footer: str) -> None:

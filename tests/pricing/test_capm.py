@@ -7,6 +7,7 @@ from qis.demo.banks import banks
 from qis.demo.market import SLOPE, market
 from qis.intake.frames import fault_findings
 from qis.pricing.betas import MarketData, estimate_betas
+from qis.pricing.parameters import Capm
 from qis.pricing.regression import run_regressions
 from qis.pricing.returns import out_of_step_findings, pair_with_index
 from qis.rules.scenario import load_scenario
@@ -27,7 +28,7 @@ def estimated(frames, **options):
     }
     safe = pd.DataFrame({"date": DAYS[:0], "rate": []})
     panel, findings = estimate_betas(
-        MarketData(**{"risk_free": safe} | dated), Market(**options), SCENARIO.capm
+        MarketData(**{"risk_free": safe} | dated), Market(**options), Capm.of(SCENARIO)
     )
     return panel, {found.rule for found in findings} - {"no_risk_free_rate"}
 
