@@ -3,19 +3,14 @@
 import io
 import re
 import shutil
-import sys
-from contextlib import contextmanager
 
-import httpx
 import openpyxl
 import pandas as pd
-import psutil
 import pytest
 from selenium.webdriver import Keys
 from support import (
     DAY,
     as_csv,
-    background,
     bank,
     item_table,
     same_tables,
@@ -23,6 +18,7 @@ from support import (
     write_files,
     xlsx,
 )
+from workbench import Tab, client_of, ids, workbench
 
 import qis
 from qis.errors import QisError
@@ -35,19 +31,6 @@ HOSTILE = "=<script>alert(1)</script>"
 BY_HAND = 'bank_id;action;reason;Mein Vermerk\r\nGONE;exclude;"Für immer; ja";x\r\n'.encode(
     "cp1252"
 )
-
-
-@contextmanager
-def workbench(study, *options):
-    log = study.parent / "review.log"
-    program = [sys.executable, "-m", "qis", "review", study, "--no-browser", *options]
-    with background(program, log=log) as (server,):
-        address = wait_for(lambda: re.search(r"http://127\.0\.0\.1:\d+/\S+", log.read_text()))[0]
-        launcher = psutil.Process(server.pid)  # on Windows, its child is the server
-        sockets = [s for p in (launcher, *launcher.children()) for s in p.net_connections()]
-        assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
-        yield address
-    assert "Traceback" not in log.read_text()
 
 
 @pytest.fixture(scope="module")
@@ -65,15 +48,8 @@ def small(tmp_path_factory):
         "corrections.csv": BY_HAND,
     }
     study = write_files(tmp_path_factory.mktemp("review") / "study", files)
-    with (
-        workbench(study) as address,
-        httpx.Client(base_url=address, trust_env=False, timeout=60) as client,
-    ):
+    with workbench(study) as address, client_of(address) as client:
         yield study, client
-
-
-def ids(page):
-    return re.findall(r'name="id" value="(\w+)"', page.text)
 
 
 def test_only_this_machines_browser_with_the_token_gets_in(small):
@@ -166,29 +142,15 @@ def test_clearing_the_real_filings_wrong_scales_gives_what_the_command_line_give
     study, other = (shutil.copytree(pillar3, tmp_path / name) for name in ("study", "other"))
     (study / "results/2025-12-31/crr3/report.html").unlink(missing_ok=True)
 
-    def click(selector):
-        page = browser.find_element("tag name", "html")
-        browser.find_element("css selector", selector).click()
-        wait_for(lambda: browser.find_element("tag name", "html") != page)
-
-    def text():
-        return browser.execute_script("return document.body?.innerText ?? ''")
-
     with workbench(study) as address:
+        tab = Tab(browser, address)
         for search, unit in (("proposed", ""), ("", "1000")):
-            browser.get(f"{address}queue?rule=scale_too_small")
-            for row in browser.find_elements("css selector", ".findings tbody tr"):
-                if search in row.text.lower():
-                    row.find_element("name", "id").send_keys(Keys.SPACE)
-            browser.find_element("name", "value").send_keys(unit)
-            browser.find_element("name", "reason").send_keys("Scale")
-            click("#preview")
-            foreseen = browser.find_element("id", "after").text
-            click("#save")
-        assert "scale_too_small" not in text()
-        click("#rerun")
-        wait_for(lambda: f"to {foreseen}" in text())
-        assert "Changed since" not in text() and not browser.get_log("browser")
+            tab.open("queue?rule=scale_too_small").tick(search)
+            foreseen = tab.decide(value=unit, reason="Scale")
+        assert "scale_too_small" not in tab.open("queue").text()
+        tab.run_again()
+        assert f"to {foreseen}" in tab.text()
+        assert "Changed since" not in tab.text() and not browser.get_log("browser")
     decided = pd.read_csv(study / "corrections.csv", dtype=str).fillna("").iloc[:, :8]
     assert len(decided) >= 20
     write_files(other, {"corrections.csv": as_csv([list(decided), *decided.to_numpy()])})
