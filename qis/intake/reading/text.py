@@ -32,6 +32,7 @@ _SEPARATORS = ",;\t|"
 _ROW_LENGTH = 24
 _PARSED_AT_ONCE = 1 << 19  # bytes, which stay in the processor's cache
 _WIDEST = 16_384  # columns, as in Excel
+_WIDER_THAN_A_TITLE = 5  # cells
 _ASCII = bytes(range(128))
 _OPAQUE = 1 << 64  # from here on, what a text stream tells holds its decoder's state too
 _MARKUP = {
@@ -298,16 +299,31 @@ def _separator_of(sample: str) -> str:
     """The separator that Excel's `sep=` line names, or else that splits the most rows alike."""
     if named := re.match(r'"?sep=([,;\t|])', sample):
         return named[1]
-    return max(_SEPARATORS, key=lambda separator: _regularity(sample, separator))
+    widths = {separator: _row_widths(sample, separator) for separator in _SEPARATORS}
+    best = max(_SEPARATORS, key=lambda separator: _regularity(widths[separator]))
+    if widths[best][:1] != [1]:
+        return best
+    # Where rows leave out their last cells, commas in their prose can look more regular.
+    return next((s for s in _SEPARATORS if _is_ragged_table(widths[s])), best)
 
 
-def _regularity(sample: str, separator: str) -> tuple[int, int]:
-    """How many rows have the most common width under this separator, and that width."""
-    widths: Counter[int] = Counter()
+def _row_widths(sample: str, separator: str) -> list[int]:
+    """The number of cells in each of the first rows, but for blank lines."""
+    widths: list[int] = []
     with suppress(csv.Error):
         rows = _split(StringIO(sample, newline=""), separator) if separator in sample else ()
-        widths.update(len(row) for row in islice(rows, 200) if len(row) > 1)
-    return max(((count, width) for width, count in widths.items()), default=(0, 0))
+        widths.extend(len(row) for row in islice(rows, 200) if row)
+    return widths
+
+
+def _regularity(widths: list[int]) -> tuple[int, int]:
+    """How many rows have the most common width of two cells or more, and that width."""
+    return max(((n, width) for width, n in Counter(widths).items() if width > 1), default=(0, 0))
+
+
+def _is_ragged_table(widths: list[int]) -> bool:
+    """Whether the first row is too wide for a title, and every row has three cells or more."""
+    return bool(widths) and widths[0] >= _WIDER_THAN_A_TITLE and min(widths) >= 3
 
 
 def _require_table(sample: str) -> None:
