@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from qis.intake.own_tables import File, Record, read_records
+from qis.intake.own_tables import File, Record, read_editable
+from qis.intake.signatures import UNSIGNED, Signatures
 from qis.intake.values import Value
 from qis.rules.findings import Finding, finding, rules
 from qis.rules.frames import InputsFrame
@@ -24,7 +25,6 @@ _TAKES = {
     "pin": (),
 }
 COLUMNS = ("bank_id", "reference_date", "action", "item", "value", "rule", "file", "reason")
-SIGNATURE = ("decided_by", "decided_at")  # which the workbench fills in
 _LAYOUT = Layout.of(
     "corrections",
     {"bank_id": "text", "action": Field(type="text", vocabulary=tuple(_TAKES)), "reason": "text"},
@@ -34,8 +34,7 @@ _LAYOUT = Layout.of(
         "value": "any",
         "rule": "text",
         "file": "text",
-        "decided_by": "text",
-        "decided_at": "text",
+        **dict.fromkeys(Signatures._fields, "text"),
     },
 )
 
@@ -53,7 +52,7 @@ class Correction:
     file: str | None  # the file to pin; for the other actions, it applies only while this counts
     reason: str
     origin: tuple[str, str]  # the file and cell that hold it
-    decided: str = ""  # by whom and when
+    signatures: Signatures = UNSIGNED
 
     @property
     def what(self) -> str:
@@ -92,7 +91,7 @@ def columns_taken(action: str) -> tuple[str, ...]:
 def read_corrections(
     file: File, conventions: Conventions
 ) -> tuple[tuple[Correction, ...], list[Finding]]:
-    records, findings = read_records(file, conventions, [_LAYOUT])
+    records, findings = read_editable(file, conventions, [_LAYOUT])
     corrections: list[Correction] = []
     by_bank: dict[str, list[Correction]] = defaultdict(list)
     for record in records:
@@ -108,7 +107,7 @@ def read_corrections(
 
 def decimal_mark(file: File, conventions: Conventions) -> str | None:
     """The decimal mark with which a corrections file is read, if any is settled."""
-    records, _ = read_records(file, conventions, [_LAYOUT])
+    records, _ = read_editable(file, conventions, [_LAYOUT])
     if not records:
         return conventions.decimal
     notation = records[0].table.notation
@@ -217,7 +216,7 @@ def _read_correction(record: Record) -> Correction:
         record.text("file") if action == "pin" else record.optional("file"),
         record.text("reason"),
         (record.file, record.row.address("action")),
-        ", ".join(filter(None, map(record.optional, SIGNATURE))),
+        Signatures(*map(record.optional, Signatures._fields)),
     )
 
 

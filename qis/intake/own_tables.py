@@ -4,8 +4,9 @@ They go through the same reading layer as submissions. But a fault in one would 
 so it stops the run.
 """
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple, TypeVar
 
@@ -22,6 +23,7 @@ from qis.rules.settings import Conventions
 from qis.rules.table_maps import TableMap
 
 T = TypeVar("T")
+_ESCAPED_LETTER = re.compile(r"<U\+((?!D[89A-F]|00[0-9])[0-9A-F]{4}|[1-9A-F][0-9A-F]{4})>")
 
 
 class File(NamedTuple):
@@ -36,6 +38,7 @@ class Record:
 
     table: Tabular
     row: Row
+    has_escapes: bool = False  # as `escape_letters` writes them
 
     @property
     def file(self) -> str:
@@ -50,6 +53,8 @@ class Record:
         cell = self.row.whole(column) if column in ("value", "rate") else self.row[column]
         if cell is None:
             raise self.error(column, f"{column} is blank. Fill it in, or remove the row.")
+        if self.has_escapes and isinstance(cell, str):
+            cell = _ESCAPED_LETTER.sub(lambda code: chr(int(code[1], 16)), cell)
         try:
             if isinstance(cell, Problem):
                 raise cell
@@ -121,3 +126,29 @@ def read_records(
     with stop_on_problem(file.name):
         read = read_file(file.name, file.data, conventions, records)
     return read.result, read.all_findings
+
+
+def read_editable(
+    file: File, conventions: Conventions, layouts: Sequence[Layout]
+) -> tuple[list[Record], list[Finding]]:
+    """Like `read_records`, for a table that the workbench writes to. It may still be empty."""
+    if is_empty(file, conventions):
+        return [], []
+    records, findings = read_records(file, conventions, layouts)
+    return [replace(record, has_escapes=True) for record in records], findings
+
+
+def is_empty(file: File, conventions: Conventions) -> bool:
+    """Whether a file can be opened, and has not one filled cell."""
+    try:
+        contents = Contents(file.name, file.data, conventions)
+        problems = {document.problem.rule for document in contents.documents if document.problem}
+        is_filled = any(next(iter(sheet.top()), None) for sheet in contents.sheets)
+    except Problem as problem:
+        return problem.rule == "empty_file"
+    return not is_filled and problems <= {"empty_file"}
+
+
+def escape_letters(text: str, encoding: str) -> str:
+    """The text with each letter that the encoding lacks written as R does: <U+0141> for Ł."""
+    return "".join(c if c.encode(encoding, "ignore") else f"<U+{ord(c):04X}>" for c in text)

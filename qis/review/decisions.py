@@ -12,6 +12,7 @@ from qis.review.findings import findings_by_id
 from qis.review.html import Form, Page, excerpt, records
 from qis.review.round import Round
 from qis.study.corrections_file import CorrectionsFile
+from qis.study.editing import save as save_table
 
 
 def preview(state: Round, form: Form) -> Page:
@@ -46,7 +47,7 @@ def decision_list(state: Round, form: Form) -> Page:
 def undo(state: Round, form: Form) -> str:
     """Take the ticked decisions out of the corrections, but never one that was typed by hand."""
     asked = set(form.getlist("id"))
-    undone = [c for c in state.corrections if c.decided and _id(c) in asked]
+    undone = [c for c in state.corrections if c.signatures.decided and _id(c) in asked]
     if not undone or len(undone) < len(asked):
         raise QisError("Tick decisions that are still in the list, and were made on this page.")
     _write(state, state.file.edited(undone=undone))
@@ -55,7 +56,7 @@ def undo(state: Round, form: Form) -> str:
 
 def _write(state: Round, file: CorrectionsFile) -> None:
     with state.study.store.opened():
-        file.save(state.study)
+        save_table(state.study, file.file)
 
 
 def _id(correction: Correction) -> str:

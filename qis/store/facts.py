@@ -41,12 +41,15 @@ class Store:
         self._index = folder / "files.parquet"
 
     @contextmanager
-    def opened(self) -> Iterator[None]:
-        """Lock the store, for one run at a time. The system frees the lock when a run dies."""
+    def opened(self, wait: float = 0) -> Iterator[None]:
+        """Lock the store, for one run at a time, waiting so many seconds for another to end.
+
+        The system frees the lock when a run dies.
+        """
         path = private_folder(self.folder).resolve() / "lock"
         lock = FileLock(path, timeout=0, mode=0o666 & ~umask(), is_singleton=True)
         try:
-            lock.acquire()
+            lock.acquire(timeout=wait)
         except Timeout:
             raise busy_error(self.folder.parent) from None
         try:
