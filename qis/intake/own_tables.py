@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 from qis.errors import QisError, did_you_mean
 from qis.intake.reading.cells import Cell, Problem, as_text, key
 from qis.intake.reading.contents import Contents, read_file, stop_on_problem
+from qis.intake.reading.encodings import encoding_of
 from qis.intake.reading.measures import Measure
 from qis.intake.reading.table import Row, Tabular
 from qis.intake.values import Value, value_of
@@ -134,8 +135,26 @@ def read_editable(
     """Like `read_records`, for a table that the workbench writes to. It may still be empty."""
     if is_empty(file, conventions):
         return [], []
+    assumed = []
+    if guess := _steady_guess(file, conventions):
+        conventions = conventions.model_copy(update={"encoding": guess})
+        assumed.append(Problem("encoding_assumed", encoding=guess).at(file=file.name))
     records, findings = read_records(file, conventions, layouts)
-    return [replace(record, has_escapes=True) for record in records], findings
+    return [replace(record, has_escapes=True) for record in records], [*assumed, *findings]
+
+
+def _steady_guess(file: File, conventions: Conventions) -> str | None:
+    """The code page that a text file seems to be in, if none is stated.
+
+    The plain cells that end a row are left out of the guess, so that signing a row cannot sway it.
+    """
+    if conventions.encoding or not file.name.lower().endswith((".csv", ".tsv", ".txt")):
+        return None
+    if not encoding_of(file.data, None)[1]:
+        return None
+    starts = re.findall(rb"(?m)^.*[\x80-\xff][^,;\t|\r\n]*", file.data)
+    guess = encoding_of(b"\n".join(starts), None)[0]
+    return None if guess.startswith("utf") else guess
 
 
 def is_empty(file: File, conventions: Conventions) -> bool:
