@@ -86,9 +86,7 @@ class Trial:
     @cached_property
     def series(self) -> ReferenceDates:
         manifest, store = self.results.manifest, self.study.store
-        read = [entry.sha256 for entry in manifest.inputs]
-        files = store.inbox()
-        files = files[files["file_hash"].isin(read) | files["file_hash"].isna()]
+        files = store.files_read_as([entry.reading for entry in manifest.inputs])
         return ReferenceDates.of(self.study, files, manifest.reference_date, manifest.revised_from)
 
     def under(self, corrections: Sequence[Correction]) -> Outcome:

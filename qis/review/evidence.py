@@ -32,6 +32,8 @@ def compared_figures(state: Round, bank: str, names: list[str]) -> list[Record]:
     inputs, facts = state.outcome.inputs, state.trial.series.facts
     of_bank = inputs[inputs["bank_id"] == bank].set_index("item")
     shown = [name for name in dict.fromkeys([*_ALWAYS, *names]) if name in of_bank.index][:_FIGURES]
+    if not shown:  # the finding names no bank, or one of which nothing could be used
+        return []
     earlier = facts[(facts["bank_id"] == bank) & (facts["reference_date"] < state.day)]
     last = earlier[earlier["reference_date"] == earlier["reference_date"].max()]
     last = last.drop_duplicates("item", keep="last").set_index("item")

@@ -106,18 +106,11 @@ def _tables_agree(old: pa.Table, new: pa.Table) -> bool:
 @contextmanager
 def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, ReferenceDates]]:
     """Provide a temporary copy of the study, and its dates and facts, as that run found them."""
-    was, files = original.manifest, study.store.files()
-    files = files[files["reading"].isin([entry.reading for entry in was.inputs])]
-    if len(files) < len(was.inputs):
-        raise QisError(f"{study.store.folder} no longer holds all that this run read.")
+    was = original.manifest
+    files = study.store.files_read_as([entry.reading for entry in was.inputs])
     with study.store.opened(), scratch_folder(study.store.folder / ".past") as scratch:
         past = _restore_study(study, original, scratch)
-        yield (
-            past,
-            ReferenceDates.of(
-                past, files.sort_values("file"), was.reference_date, was.revised_from
-            ),
-        )
+        yield past, ReferenceDates.of(past, files, was.reference_date, was.revised_from)
 
 
 def _run_by_id(study: Study, run: str) -> Results:

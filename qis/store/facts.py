@@ -7,7 +7,7 @@ run that dies leaves at most batches that nothing refers to.
 import json
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import product
@@ -94,6 +94,14 @@ class Store:
         """The rows of the index for the files that the inbox holds now, in order of name."""
         files = self.files()
         return files[files["in_inbox"]].sort_values("file", ignore_index=True)
+
+    def files_read_as(self, readings: Collection[str]) -> pd.DataFrame:
+        """The rows of the index for a past run's readings, whatever the inbox holds by now."""
+        files = self.files()
+        files = files[files["reading"].isin(readings)]
+        if len(files) < len(readings):
+            raise QisError(f"{self.folder} no longer holds all that this run read.")
+        return files.sort_values("file", ignore_index=True)
 
     def read(self, kind: str, files: pd.DataFrame) -> pd.DataFrame:
         """What was read from these files, in the order of their names.
