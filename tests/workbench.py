@@ -15,7 +15,7 @@ from support import background, wait_for
 
 
 @contextmanager
-def workbench(study, *options, login=None):
+def workbench(study, *options, login=None, may_fail=False):
     """A server's address. Several can serve one study, each under its user's `login`."""
     log = study.parent / f"review-{uuid4().hex}.log"
     program = [sys.executable, "-m", "qis", "review", study, "--no-browser", *options]
@@ -31,7 +31,7 @@ def workbench(study, *options, login=None):
         sockets = [s for p in (launcher, *launcher.children()) for s in p.net_connections()]
         assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
         yield address
-    assert "Traceback" not in log.read_text(), log.read_text()
+    assert may_fail or "Traceback" not in log.read_text(), log.read_text()
 
 
 def client_of(address):

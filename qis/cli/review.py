@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from qis.cli.options import Date, OneScenario, StudyFolder
-from qis.errors import QisError, UsageError
+from qis.errors import UsageError
 
 
 def review(
@@ -22,21 +22,27 @@ def review(
     from threading import Thread
 
     from qis.cli.terminal import progress_bars, say
-    from qis.review.round import Rounds
+    from qis.review.rerun import Rerun
+    from qis.review.rounds import Rounds
     from qis.review.server import Workbench
-    from qis.stages.run import Request, run
+    from qis.stages.run import run
     from qis.study.location import is_remote
+    from qis.study.reference_dates import NoSubmissionError
     from qis.study.study import Study
 
     if is_remote(study):
         raise UsageError("The workbench needs a study in a folder, and not in object storage.")
     rounds = Rounds(Study.at(study).folder, date, scenario)
-    try:
-        rounds.current()
-    except QisError:
+    rerun = Rerun()
+    if rounds.opening() is None:
         say("There are no such results yet, so the study is run first.")
-        with progress_bars():
-            run(study, Request(date, [scenario] if scenario else (), report=False))
+        try:
+            with progress_bars():
+                run(study, rounds.first_request())
+        except NoSubmissionError as error:
+            say(str(error))
+            rerun = Rerun(failure=str(error) if Study.at(study).files_in("inbox") else "")
+        rounds.opening()
 
     def ready(address: str) -> None:
         print(f"The workbench is at {address}", flush=True)  # on one line, however narrow
@@ -44,4 +50,4 @@ def review(
         if not no_browser:
             Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
-    Workbench(rounds).serve(port, ready)
+    Workbench(rounds, rerun).serve(port, ready)

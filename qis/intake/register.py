@@ -24,6 +24,11 @@ class Register:
     findings: tuple[Finding, ...] = ()
     assets: Mapping[str, float] = field(default_factory=dict)  # by bank, in any one unit
 
+    def names(self) -> dict[str, str]:
+        """The names that the register gives, by the banks' identifiers."""
+        named = self.rows[self.rows["item"] == "name"]
+        return dict(zip(named["bank_id"], named["text"], strict=True))
+
     def profiles(self) -> pd.DataFrame:
         """A row for each bank with what the register says of it, named as in the table `banks`."""
         banks = pd.Index(sorted(self.banks), dtype="str", name="bank_id")

@@ -6,6 +6,7 @@ from qis.analysis.admission import sample_reasons
 from qis.queries.trial import impact_pct
 from qis.review.html import PAGE_LENGTH, Form, Page, excerpt, matching, records
 from qis.review.round import Round
+from qis.study.study import Study
 
 _MOVERS = 10
 
@@ -28,6 +29,13 @@ def overview(state: Round, _: Form) -> Page:
         "moved": records(moved[:_MOVERS]),
     }
     return Page("overview", "The round", values)
+
+
+def not_run(study: Study) -> Page:
+    """What every page shows of a round without results."""
+    register = study.supervision.register
+    names = dict.fromkeys(sorted(register.banks), "") | register.names()
+    return Page("not_run", "The round", {"inbox": study.folder / "inbox", "register": names})
 
 
 def bank_list(state: Round, form: Form) -> Page:

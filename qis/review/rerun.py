@@ -6,29 +6,30 @@ from pathlib import Path
 
 from qis.errors import QisError
 from qis.execution.progress import listening
+from qis.review.rounds import RoundName
 from qis.stages.run import Request, run
-from qis.store.results import Results
 
 
 @dataclass
 class Rerun:
+    """One run. Without a request, none has been started."""
+
+    round: RoundName | None = None  # on whose page it was started
+    request: Request | None = None
     steps: dict[str, tuple[int, int]] = field(default_factory=dict)  # done, and of how much
     failure: str = ""
     _thread: threading.Thread | None = None
 
+    @classmethod
+    def start(cls, folder: Path, name: RoundName | None, request: Request) -> "Rerun":
+        rerun = cls(name, request)
+        rerun._thread = threading.Thread(target=rerun._run, args=(folder, request), daemon=True)
+        rerun._thread.start()
+        return rerun
+
     @property
     def is_running(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
-
-    def start(self, folder: Path, like: Results) -> None:
-        """Start a run in a thread, with the date, scenario and report of the results `like`."""
-        manifest, has_report = like.manifest, (like.folder / "report.html").exists()
-        file, name = manifest.scenario_file, manifest.scenario.name
-        scenario, later = str(folder / file) if file else name, manifest.revised_from
-        request = Request(manifest.reference_date, [scenario], None, has_report, later)
-        self.steps, self.failure = {}, ""
-        self._thread = threading.Thread(target=self._run, args=(folder, request), daemon=True)
-        self._thread.start()
 
     def _run(self, folder: Path, request: Request) -> None:
         self.failure = "The run stopped on a fault in qis. The terminal shows it."

@@ -1,8 +1,7 @@
 """A reporting round as it stands: its last run, with the decisions that were saved since."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import pandas as pd
 
@@ -17,7 +16,6 @@ from qis.queries.trial import Outcome, Trial
 from qis.rules.topics import Topic, topics
 from qis.store.results import Results
 from qis.study.corrections_file import CorrectionsFile
-from qis.study.location import state_of_inputs
 from qis.study.study import Study
 
 
@@ -72,9 +70,8 @@ class Round:
     @cached_property
     def names(self) -> dict[str, str]:
         """Each bank's name by its identifier: as sent, or else from the register."""
-        listed = self.study.supervision.register.rows.query("item == 'name'")
         sent = self.outcome.banks.set_index("bank_id")["name"].dropna()
-        return dict([*zip(listed["bank_id"], listed["text"], strict=True), *sent.items()])
+        return dict([*self.study.supervision.register.names().items(), *sent.items()])
 
     @cached_property
     def movement(self) -> tuple[float, pd.DataFrame] | None:
@@ -86,26 +83,3 @@ class Round:
         moved = banks_moved(earlier.to_compare, self.trial.to_compare)
         changes = moved[["impact_change", "mrc_current_change"]].any(axis="columns")
         return earlier.as_run.headline, moved[changes]
-
-
-@dataclass
-class Rounds:
-    """The current round of a study, kept until one of its files changes."""
-
-    folder: Path
-    date: str | None
-    scenario: str | None
-    _kept: tuple[object, Round] | None = field(default=None, init=False)
-
-    def current(self) -> Round:
-        study = Study.at(self.folder)
-        results = study.results(self.date, self.scenario)
-        state = results.manifest.run, state_of_inputs(self.folder)
-        if self._kept is None or self._kept[0] != state:
-            last = self._kept[1].trial if self._kept else None
-            is_same_run = last is not None and last.results.manifest.run == state[0]
-            self._kept = (
-                state,
-                Round(study, last if last and is_same_run else Trial(study, results)),
-            )
-        return self._kept[1]

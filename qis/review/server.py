@@ -1,24 +1,34 @@
-"""The workbench's addresses, and its server on loopback."""
+"""The workbench's addresses, and its server on loopback.
+
+An address is /token/date/scenario/page. A page's links and forms are relative to its round, so
+none can act on another round than the one shown. Without date and scenario, an address stands for
+the round on which the workbench opened.
+"""
 
 import secrets
 import socket
 import threading
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import resources
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import uvicorn
 from fastapi import FastAPI, Request
 from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from qis.errors import QisError
+from qis.intake.reading.faults import traceback_of
 from qis.review import bank, decisions, findings, overview, topics, what_if
 from qis.review.guard import Guard
 from qis.review.html import Form, Page, html
 from qis.review.rerun import Rerun
-from qis.review.round import Round, Rounds
+from qis.review.round import Round
+from qis.review.rounds import RoundName, Rounds
+from qis.study.study import Study
 
 Handler: TypeAlias = Callable[[Round, Form], Page | Response | str]  # a text is where to go next
 _GET: dict[str, Handler] = {
@@ -41,13 +51,24 @@ _POST: dict[str, Handler] = {
     "scenario": what_if.save_scenario,
 }
 _ASSETS = {"report.css": "qis.report", "review.css": "qis.review", "review.js": "qis.review"}
+# After a switch of round, the list of what these pages show one of
+_LISTS = {"finding": "queue", "bank": "banks", "explain": "", "topic": ""}
+
+
+class Visit(NamedTuple):
+    """What a browser asks for."""
+
+    round: RoundName | None  # None until the study has results
+    path: str
+    form: Form
+    posted: bool
 
 
 @dataclass
 class Workbench:
     rounds: Rounds
-    token: str = field(default_factory=lambda: secrets.token_urlsafe(24))
     rerun: Rerun = field(default_factory=Rerun)
+    token: str = field(default_factory=lambda: secrets.token_urlsafe(24))
     _one_at_a_time: threading.Lock = field(default_factory=threading.Lock)
 
     def serve(self, port: int, ready: Callable[[str], None]) -> None:
@@ -65,47 +86,118 @@ class Workbench:
 
     def _app(self) -> FastAPI:
         app = FastAPI(openapi_url=None, redirect_slashes=False)
-        rerun: dict[str, Handler] = {"rerun": self._start_rerun}
-        for method, handlers in (("GET", _GET), ("POST", _POST | rerun)):
-            for path, handler in handlers.items():
-                app.add_route(f"/{path}", self._endpoint(handler), [method])
+        routes = [("GET", path, partial(self._show, h)) for path, h in _GET.items()]
+        routes += [("POST", path, partial(self._show, h)) for path, h in _POST.items()]
+        routes += [("GET", "switch", self._switch), ("POST", "rerun", self._start_rerun)]
+        for method, path, answer in routes:
+            for prefix in ("/", "/{date}/{scenario}/"):
+                app.add_route(prefix + path, self._endpoint(path, answer), [method])
         for name in _ASSETS:
             app.add_route(f"/{name}", _asset, ["GET"])
+        app.add_exception_handler(HTTPException, self._no_such_page)
+        app.add_exception_handler(Exception, self._own_fault)
         return app
 
-    def _endpoint(self, handler: Handler) -> Callable[[Request], Awaitable[Response]]:
+    def _endpoint(
+        self, path: str, answer: Callable[[Visit], Response]
+    ) -> Callable[[Request], Awaitable[Response]]:
+        def respond(visit: Visit) -> Response:
+            with self._one_at_a_time:
+                try:
+                    visit = visit._replace(round=visit.round or self.rounds.opening())
+                    return answer(visit)
+                except (QisError, OSError) as error:
+                    return self._refusal(error, visit, 400)
+
         async def endpoint(request: Request) -> Response:
             posted = request.method == "POST"
             form = Form(await request.body()) if posted else request.query_params
-            return await run_in_threadpool(self._answer, handler, form, posted)
+            return await run_in_threadpool(respond, Visit(_round_of(request), path, form, posted))
 
         return endpoint
 
-    def _answer(self, handler: Handler, form: Form, posted: bool) -> Response:
+    def _show(self, handler: Handler, visit: Visit) -> Response:
         """The handler's response. While the study runs, every page shows its progress."""
-        with self._one_at_a_time:
-            if self.rerun.is_running:
-                page = Page("progress", "The study is running", {"refused": posted})
-                return self._page(page, 409 if posted else 200)
-            try:
-                state = self.rounds.current()
-                with state.results.definitions.in_force():
-                    answer = handler(state, form)
-                    if isinstance(answer, Page):
-                        return self._page(answer, 200, state=state, form=form)
-            except (QisError, OSError) as error:
-                return self._page(Page("refusal", "That is not possible", {"why": error}), 400)
-        if isinstance(answer, str):
-            return RedirectResponse(f"/{self.token}/{answer}", 303)
-        return answer
+        if self.rerun.is_running:
+            return self._progress(visit)
+        if (state := self.rounds.at(visit.round)) is None:
+            if visit.round:
+                self._require_offered(visit.round)
+            if visit.posted:
+                raise QisError("Nothing was saved, as this round has no results. Run the study.")
+            return self._page(overview.not_run(Study.at(self.rounds.folder)), visit, 200)
+        with state.results.definitions.in_force():
+            answer = handler(state, visit.form)
+            if isinstance(answer, Page):
+                return self._page(answer, visit, 200, state=state)
+        return self._redirect(visit.round, answer) if isinstance(answer, str) else answer
 
-    def _page(self, page: Page, status: int, **values: object) -> Response:
-        text = html(page, base=f"/{self.token}/", rerun=self.rerun, **values)
+    def _switch(self, visit: Visit) -> Response:
+        """Go to the same page of another round."""
+        date, _, scenario = visit.form.get("round", "").partition("/")
+        self._require_offered(chosen := RoundName(date, scenario))
+        page = visit.form.get("page", "")
+        return self._redirect(chosen, _LISTS.get(page, page) if page in _GET else "")
+
+    def _start_rerun(self, visit: Visit) -> Response:
+        """Run the round, and any scenarios that are to stand `beside` it as options."""
+        beside = visit.form.getlist("beside")
+        if visit.round:
+            self._require_offered(visit.round)
+            request = self.rounds.request(visit.round, beside)
+        else:
+            request = self.rounds.first_request()
+        if not self.rerun.is_running:
+            self.rerun = Rerun.start(self.rounds.folder, visit.round, request)
+        elif request != self.rerun.request:  # the same again is a double click
+            return self._progress(visit)
+        return self._redirect(visit.round, "")
+
+    def _require_offered(self, name: RoundName) -> None:
+        if name not in self.rounds.choices(name):
+            raise QisError(f"The study has no round of {name.date} under {name.scenario}.")
+
+    def _progress(self, visit: Visit) -> Response:
+        page = Page("progress", "The study is running", {"refused": visit.posted})
+        return self._page(page, visit, 409 if visit.posted else 200)
+
+    def _refusal(self, why: object, visit: Visit, status: int) -> Response:
+        return self._page(Page("refusal", "That is not possible", {"why": why}), visit, status)
+
+    def _no_such_page(self, request: Request, error: Exception) -> Response:
+        status = error.status_code if isinstance(error, HTTPException) else 404
+        visit = Visit(_round_of(request), "", Form(), posted=False)
+        return self._refusal("The workbench has no page to open at this address.", visit, status)
+
+    def _own_fault(self, request: Request, error: Exception) -> Response:
+        """The page for an unexpected exception. It reads nothing of the study, lest that fail."""
+        page = Page("fault", "A fault in qis", {"where": traceback_of(error)})
+        text = html(page, root=self._address(None), base=self._address(_round_of(request)))
+        return HTMLResponse(text, 500, {"Connection": "close"})  # as uvicorn is about to
+
+    def _page(self, page: Page, visit: Visit, status: int, **values: object) -> Response:
+        text = html(
+            page,
+            root=self._address(None),
+            base=self._address(visit.round),
+            shown=visit.round,
+            choices=self.rounds.choices(visit.round),
+            path=visit.path,
+            form=visit.form,
+            rerun=self.rerun,
+            **values,
+        )
         return HTMLResponse(text.encode(errors="replace"), status)
 
-    def _start_rerun(self, state: Round, _: Form) -> str:
-        self.rerun.start(state.study.folder, state.results)
-        return ""
+    def _redirect(self, name: RoundName | None, page: str) -> Response:
+        return RedirectResponse(self._address(name) + page, 303)
+
+    def _address(self, name: RoundName | None) -> str:
+        return f"/{self.token}/{name.path if name else ''}"
+
+
+def _round_of(request: Request) -> RoundName | None:
+    return RoundName(**request.path_params) if request.path_params else None
 
 
 def _asset(request: Request) -> Response:

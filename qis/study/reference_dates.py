@@ -17,6 +17,10 @@ from qis.rules.frames import FactsFrame
 from qis.study.study import Study
 
 
+class NoSubmissionError(QisError):
+    """The inbox holds nothing that could be run."""
+
+
 @dataclass(frozen=True)
 class ReferenceDates:
     """The facts in the inbox, and the dates that one run covers."""
@@ -98,7 +102,7 @@ def _chosen_date(study: Study, days: list[str], read: pd.DataFrame, date: str | 
     if not days:
         causes = [f"{place_of(row)}: {row['message']}" for row in in_order(read).to_dict("records")]
         advice = "\n".join(causes[:10]) or "Put the banks' files there."
-        raise QisError(f"{study.folder / 'inbox'} holds no readable submission.\n{advice}")
+        raise NoSubmissionError(f"{study.folder / 'inbox'} holds no readable submission.\n{advice}")
     day = iso_date(date) if date else days[-1]
     if day not in days:
         raise QisError(f"No bank reported for {day}. The inbox holds: {', '.join(days)}.")

@@ -249,7 +249,7 @@ class Study:
     def results(self, date: str | None = None, scenario: str | None = None) -> Results:
         """A run's results: by default the latest date's, of the first or the only scenario."""
         days = _subfolders(self.folder / "results")
-        day = iso_date(date) if date and days else self._latest(days)
+        day = iso_date(date) if date and days else self.latest_date(days)
         if day not in days:
             raise QisError(f"There are no results for {day}, only for {', '.join(days)}.")
         names = _subfolders(self.folder / "results" / day)
@@ -280,7 +280,7 @@ class Study:
             raise QisError(f"{self.folder} has no results yet. Run: qis run {self.folder}")
         return max(runs, key=lambda results: results.manifest.run)
 
-    def _latest(self, days: list[str]) -> str:
+    def latest_date(self, days: list[str]) -> str:
         """The latest of these dates that the inbox still had in the last run.
 
         A date that has left the inbox was probably mistyped, and so is passed over.

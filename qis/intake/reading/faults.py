@@ -36,7 +36,7 @@ def errors_as_bugs() -> Iterator[None]:
     except (Problem, QisError, OSError, MemoryError):
         raise
     except Exception as error:
-        raise Problem(READER_FAILED, traceback=_traceback_of(error)) from error
+        raise Problem(READER_FAILED, traceback=traceback_of(error)) from error
 
 
 def decode(convert: Callable[[str], T], stored: str) -> T:
@@ -61,7 +61,7 @@ def entry_at(entries: Sequence[T], position: int) -> T:
     return entries[position]
 
 
-def _traceback_of(error: Exception) -> str:
+def traceback_of(error: Exception) -> str:
     """The exception's type and calls, innermost first. Its text could quote a bank's figures."""
     calls = (
         f"{'/'.join(Path(call.filename).parts[-2:])}:{call.lineno} in {call.name}"

@@ -7,6 +7,12 @@ for (const box of all("[data-all]")) {
   box.onchange = () => all("[name=id]", box.form).forEach((tick) => (tick.checked = box.checked));
 }
 
+// After Back, the switch must again name the round that is shown.
+for (const form of all("#switch")) {
+  form.onchange = () => form.submit();
+  addEventListener("pageshow", () => form.reset());
+}
+
 // Only the fields that the action takes.
 for (const action of all(".decide [name=action]")) {
   action.onchange = () => {
