@@ -47,7 +47,7 @@ class ClusterWorkers(Workers):
 
     @property
     def count(self) -> int:
-        with _losses_as_transient():
+        with _losses_as_transient(self._client):
             return max(1, int(sum(self._client.nthreads().values())))
 
     def run_into(self, receive: Callable[[T], object], jobs: Iterable[Job[T]], step: Step) -> None:
@@ -57,7 +57,7 @@ class ClusterWorkers(Workers):
             step.advance(job.size)
 
     def compute(self, wanted: Wanted, scratch: Path) -> tuple[list[list[object]], list[Kept]]:
-        with _losses_as_transient():
+        with _losses_as_transient(self._client):
             gathered, *kept = self._client.compute([delayed(wanted.gathered), *wanted.kept])
             return self._wait_for(gathered), kept
 
@@ -65,7 +65,7 @@ class ClusterWorkers(Workers):
         return shuffle_through_dask(senders, count, "p2p")
 
     def on_other_machines(self, job: Job[T]) -> list[T]:
-        with _losses_as_transient():
+        with _losses_as_transient(self._client):
             self.require_workers()
             return list(self._client.run(job.__call__).values())
 
@@ -93,7 +93,7 @@ class ClusterWorkers(Workers):
             job.new_key(): (_run_with_kept, _without_futures(job), *job.kept.values())
             for job in jobs
         }
-        with _losses_as_transient():
+        with _losses_as_transient(self._client):
             futures = deque(self._client.get(graph, list(graph), sync=False) if jobs else ())
             for job in jobs:
                 yield job, self._wait_for(futures.popleft())
@@ -109,7 +109,7 @@ class ClusterWorkers(Workers):
             yield self._receive(*sent.popleft())
 
     def _send(self, job: Job[T]) -> Future[T]:
-        with _losses_as_transient():
+        with _losses_as_transient(self._client):
             self.require_workers()
             (data,) = self._client.scatter([_without_futures(job)], hash=False, direct=False)
             future: Future[T] = self._client.submit(
@@ -119,7 +119,7 @@ class ClusterWorkers(Workers):
 
     def _receive(self, job: Job[T], future: Future[T]) -> tuple[Job[T], T]:
         """Wait for a job's result. If its data was lost with a worker, send the job again."""
-        with _losses_as_transient():
+        with _losses_as_transient(self._client):
             for _ in range(_RESENDS):
                 with suppress(CancelledError):
                     return job, self._wait_for(future)
@@ -174,7 +174,7 @@ def connected(settings: Cluster) -> Iterator[Workers]:
         ) from None
     with client:
         workers = ClusterWorkers(client, settings.wait_seconds)
-        with _losses_as_transient():
+        with _losses_as_transient(client):
             require_same_python(client)
             workers.require_workers()
             require_same_python(client)
@@ -203,7 +203,7 @@ def _security(settings: Cluster) -> Security | None:
 
 
 @contextmanager
-def _losses_as_transient() -> Iterator[None]:
+def _losses_as_transient(client: Client) -> Iterator[None]:
     """Raise a lost worker or connection as a TransientError, and a job's failure as its cause."""
     try:
         yield
@@ -213,5 +213,9 @@ def _losses_as_transient() -> Iterator[None]:
         raise TransientError(
             "One job killed several workers in turn, perhaps for want of memory. Run again."
         ) from None
-    except (OSError, CancelledError, RuntimeError):
+    except Exception as error:
+        # A client that has given up on its scheduler fails in many ways, AttributeError among them.
+        is_lost = isinstance(error, OSError | CancelledError | RuntimeError)
+        if client.status == "running" and not is_lost:
+            raise
         raise TransientError("The connection to the Dask cluster was lost. Run again.") from None

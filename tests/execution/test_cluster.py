@@ -21,6 +21,9 @@ from support import (
 
 import qis
 from qis.demo.books import book
+from qis.errors import TransientError
+from qis.execution.cluster import ClusterWorkers
+from qis.execution.jobs import Job
 from qis.rules.settings import Conventions
 from qis.standalone.weigh import weigh_files
 
@@ -99,6 +102,13 @@ with distributed.LocalCluster(n_workers=0, dashboard_address=None, host="127.0.0
     qis.run_study({str(study)!r}, scheduler=cluster.scheduler_address, report=False)"""
     subprocess.run([sys.executable, "-c", program], check=True)
     assert len(qis.load_table(study, "banks")) == 9
+
+
+def test_a_client_that_has_closed_itself_is_a_lost_connection(cluster):
+    with Client(cluster, set_as_default=False) as client:
+        workers = ClusterWorkers(client, wait_seconds=1)
+    with pytest.raises(TransientError, match="cluster was lost"):
+        workers.on_other_machines(Job(int))
 
 
 def test_an_unreachable_scheduler_is_named(study, monkeypatch):
