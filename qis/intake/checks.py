@@ -9,10 +9,11 @@ import pandas as pd
 
 from qis.figure import Figure, Mask, Remark
 from qis.figure.formula import Scope
+from qis.figure.lineage import reach
 from qis.intake.corrections import Correction
 from qis.rules.check_names import Check, CheckNames, checks
 from qis.rules.findings import Finding, from_remarks
-from qis.rules.inputs import Inputs
+from qis.rules.inputs import Input, Inputs
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,19 @@ def run_checks(
     return table.assign(status=pd.Series(status, index=table.index, dtype="str")), findings
 
 
+def items_checked(rule: str, subject: str | None, table: pd.DataFrame) -> set[str]:
+    """The items that a rule's check reads of these inputs, for its finding on `subject` or any."""
+    inputs = Inputs(table, 1.0)
+    names = _CheckScope(inputs, inputs, Figure(False))
+    conditions = [
+        replace(names, item=check.item, is_own=check.rule.is_own).evaluate(str(check.rule.when))
+        for check in checks()
+        if check.name == rule and subject in (None, check.subject)
+    ]
+    reached = reach(conditions, len(inputs.banks)).items()
+    return {figure.name for figure, banks in reached if isinstance(figure, Input) and banks.any()}
+
+
 def _failures(names: _CheckScope) -> Iterator[tuple[Check, _CheckScope, Mask]]:
     """Each check that some bank fails, with its scope and a mask of those banks."""
     for check in checks():
@@ -89,6 +103,6 @@ def _outlier(figure: Figure, fences: Figure, fewest: Figure) -> Figure:
     if not len(peers):
         return Figure(False)
     low, high = map(float, np.quantile(peers, [0.25, 0.75]))
-    reach = fences * (high - low)
-    is_far = (figure < low - reach) | (figure > high + reach)
-    return is_far & (reach > 0) & (fewest <= len(peers))
+    span = fences * (high - low)
+    is_far = (figure < low - span) | (figure > high + span)
+    return is_far & (span > 0) & (fewest <= len(peers))

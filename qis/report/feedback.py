@@ -1,4 +1,4 @@
-"""One workbook per bank: what was found in its submission, and how that was read.
+"""One workbook per bank: what was found in its submission, how that was read, and what it is asked.
 
 The workbook goes back to the bank, so it holds nothing of other banks and none of the analyst's
 reasons.
@@ -7,11 +7,13 @@ reasons.
 import hashlib
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from qis.report.workbook import NUMBER_FORMATS, SYNTHETIC, Field, Workbook
+from qis.report.workbook import ENTRY, NUMBER_FORMATS, RULE, SYNTHETIC, Field, Workbook
 from qis.rules.findings import SEVERITIES, rules
 from qis.rules.items import items
 from qis.rules.manifest import Manifest
@@ -34,24 +36,50 @@ _FIGURES = {
     "status": Field("Status", 10),
     **_PLACE,
 }
+QUESTIONS = {
+    "query": Field("Query", 13),
+    "bank": Field("Bank", 24),
+    "about": Field("About", 48),
+    "question": Field("Question", 55),
+    "due": Field("Due", 12, NUMBER_FORMATS["date"], "left"),
+    "answer": Field("Answer", 60),
+}
+TITLE, OTHER_SHEETS = "Feedback for ", ("Findings", "Figures as read")  # by which replies are read
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # on Windows
+
+
+class OpenQuestion(NamedTuple):
+    """All that a bank sees of a question."""
+
+    query: str
+    bank: str
+    about: str | None
+    question: str
+    due: date | None
 
 
 class Letter(NamedTuple):
     """The contents of one bank's workbook."""
 
     file: str
-    title: str
+    bank: str
     subtitle: str
     findings: list[tuple[Any, ...]]
     figures: list[tuple[Any, ...]]
+    questions: list[OpenQuestion]
+
+    @property
+    def title(self) -> str:
+        return TITLE + self.bank
 
     @property
     def digest(self) -> str:
         return hashlib.sha256(repr(self).encode(errors="backslashreplace")).hexdigest()
 
 
-def letters(tables: dict[str, pd.DataFrame], manifest: Manifest) -> list[Letter]:
+def letters(
+    tables: dict[str, pd.DataFrame], manifest: Manifest, questions: Sequence[OpenQuestion]
+) -> list[Letter]:
     """The contents of each bank's workbook. A bank whose file may be another's gets none."""
     inputs = tables["inputs"]
     sent = inputs[inputs["source"] == "bank"]
@@ -66,24 +94,42 @@ def letters(tables: dict[str, pd.DataFrame], manifest: Manifest) -> list[Letter]
     banks = sorted({*tables["banks"]["bank_id"], *findings} - set(in_doubt))
     subtitle = f"Reference date {manifest.reference_date}. "
     subtitle += SYNTHETIC if manifest.synthetic else "Confidential."
+    asked = defaultdict(list)
+    for question in questions:
+        asked[question.bank].append(question)
     return [
-        Letter(file, f"Feedback for {bank}", subtitle, findings[bank], by_bank[bank])
+        Letter(file, bank, subtitle, findings[bank], by_bank[bank], asked[bank])
         for bank, file in file_names(banks).items()
     ]
 
 
 def feedback_workbook(letter: Letter) -> bytes:
-    book = Workbook()
-    sheet = book.sheet("Findings", letter.title, letter.subtitle)
+    book, (findings, figures) = Workbook(), OTHER_SHEETS
+    sheet = book.sheet(findings, letter.title, letter.subtitle)
     counts = Counter(row[0] for row in letter.findings)
     verdict = ", ".join(f"{counts[s]} {s}{'' if counts[s] == 1 else 's'}" for s in SEVERITIES)
     advice = "Please correct the errors and resubmit." if counts["error"] else "Accepted."
     advice += " Please check the warnings." if counts["warning"] else ""
+    advice += " Please answer on the sheet Questions." if letter.questions else ""
     book.put(sheet, 2, 0, f"{verdict}. {advice}", "alert" if counts["error"] else "plain")
     book.listing(sheet, 4, list(_FINDINGS.values()), letter.findings)
-    sheet = book.sheet("Figures as read", letter.title, letter.subtitle)
+    sheet = book.sheet(figures, letter.title, letter.subtitle)
     book.listing(sheet, 3, list(_FIGURES.values()), letter.figures)
+    if letter.questions:
+        _add_questions(book, letter)
     return book.finished()
+
+
+def _add_questions(book: Workbook, letter: Letter) -> None:
+    sheet, top = book.sheet("Questions", letter.title, letter.subtitle), 4
+    advice = "Please answer in the yellow cells, and send this workbook back. "
+    book.put(sheet, 2, 0, advice + "To change a figure, resubmit.", "alert")
+    book.listing(sheet, top, list(QUESTIONS.values()), [(*row, None) for row in letter.questions])
+    # As text, so that Excel makes no formula or date of an answer
+    look = {"num_format": "@", "bg_color": ENTRY, "border": 1, "border_color": RULE}
+    for row, _ in enumerate(letter.questions, start=top + 1):
+        book.put(sheet, row, len(QUESTIONS) - 1, None, "wrapped", **look)
+    sheet.activate()
 
 
 def _for_banks(findings: pd.DataFrame, sent: pd.DataFrame) -> pd.DataFrame:

@@ -5,13 +5,14 @@ from functools import partial
 
 import pandas as pd
 from markupsafe import Markup
-from starlette.responses import FileResponse
+from starlette.responses import Response
 
 from qis.errors import QisError
 from qis.queries.explain import explain_figure
+from qis.questions.letters import letters_with_questions
 from qis.report import charts
 from qis.report.canvas import Chart, inline
-from qis.report.feedback import file_names
+from qis.report.feedback import feedback_workbook
 from qis.review.evidence import files_of
 from qis.review.html import Form, Page, Record, records
 from qis.review.round import Round
@@ -19,6 +20,7 @@ from qis.rules.scenario import BASES
 from qis.rules.table_types import dimensions
 from qis.rules.tables import own_figures, tables, users_columns
 
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _MAIN = (
     "mrc_current", "mrc_revised", "impact_total", "impact_output_floor", "impact_leverage",
     "capital_tier1", "rwa_current", "rwa_revised", "tier1_ratio_current", "tier1_ratio_revised",
@@ -76,11 +78,15 @@ def explanation(state: Round, form: Form) -> Page:
     return Page("explain", f"How {figure} arose", {"lines": lines})
 
 
-def feedback(state: Round, form: Form) -> FileResponse:
-    name = file_names(state.trial.as_run.banks["bank_id"].tolist()).get(form.get("id", ""))
-    if not name or not (path := state.results.folder / "feedback" / name).is_file():
+def feedback(state: Round, form: Form) -> Response:
+    """The bank's workbook on the last run, with the questions that are open now."""
+    run, bank = state.trial.as_run, form.get("id", "")
+    tables = {"banks": run.banks, "findings": run.findings, "inputs": run.inputs}
+    letters = letters_with_questions(tables, state.results.manifest, state.study)
+    if not (letter := next((letter for letter in letters if letter.bank == bank), None)):
         raise QisError("The last run wrote no feedback for this bank.")
-    return FileResponse(path, filename=name)
+    headers = {"Content-Disposition": f'attachment; filename="{letter.file}"'}
+    return Response(feedback_workbook(letter), media_type=_XLSX, headers=headers)
 
 
 def _figure_row(name: str, history: pd.DataFrame, peers: pd.DataFrame | None = None) -> Record:

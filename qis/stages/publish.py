@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from qis.execution.workers import Workers
-from qis.report.feedback import letters
+from qis.questions.letters import letters_with_questions
 from qis.rules.manifest import Calibration, RunManifest, Sweep
 from qis.stages.feedback import write_feedback
 from qis.store.atomic import link_or_copy, whole_folder, write_files
@@ -26,7 +26,8 @@ def publish(
     with whole_folder(target, _archive_of(study, target)) as draft:
         write_results(draft, tables, manifest)
         folders = private_folder(draft / "feedback"), target / "feedback"
-        write_feedback(letters(tables, manifest), *folders, study.cache, workers)
+        letters = letters_with_questions(tables, manifest, study)
+        write_feedback(letters, *folders, study.cache, workers)
         if report:
             from qis.stages.report import write_report  # Matplotlib takes long to import
 

@@ -20,7 +20,7 @@ from qis.store.results import MANIFEST
 from qis.store.s3 import bucket_at
 from qis.store.shared import BucketFile
 from qis.study.files import stamps
-from qis.study.study import Study
+from qis.study.study import QUERIES, REPLIES, Study
 
 Location = str | os.PathLike[str]
 _FOR_READING = ("results/", "store/runs/", "study.toml")
@@ -108,10 +108,11 @@ def shown(path: Path, location: Location) -> str:
 def state_of_inputs(location: Location) -> dict[str, object]:
     """A version of each file that a run reads, which changes whenever the file does."""
     if is_remote(location):
-        listing = bucket_at(os.fspath(location)).listing()
-        return {name: version for name, version in listing.items() if not name.startswith(WRITTEN)}
+        listing, unread = bucket_at(os.fspath(location)).listing(), (*WRITTEN, QUERIES, REPLIES)
+        return {name: version for name, version in listing.items() if not name.startswith(unread)}
     study = Study.at(location)
-    others = {n: p for n, p in study.supervisors_files().items() if not n.endswith(".log")}
+    files = study.supervisors_files().items()
+    others = {name: path for name, path in files if name != QUERIES and not name.endswith(".log")}
     return dict(stamps(study.files_in("inbox") | others))
 
 

@@ -34,6 +34,7 @@ from qis.store.results import MANIFEST, Results
 from qis.store.shared import BucketFile, DiskFile
 from qis.study.files import files_under, hash_on_workers, printable, table_files
 
+QUERIES, REPLIES = "queries.csv", "replies"  # they change no figure, and no run records them
 _MISNAMED = 0.8  # likeness
 _OWN_TABLES = ("register", "fx_rates", "corrections")
 
@@ -263,7 +264,7 @@ class Study:
     def require_outside(self, out: Path) -> None:
         """Refuse to write to a place that qis reads as the study's input, or writes by itself."""
         folder, target = self.folder.resolve(), out.resolve()
-        parts = ("inbox", "results", "release", "store", "maps", FOLDER, *topic_folders())
+        parts = ("inbox", "results", "release", "store", "maps", REPLIES, FOLDER, *topic_folders())
         if target == folder or any(target.is_relative_to((folder / p).resolve()) for p in parts):
             raise UsageError(
                 f"{out} is a part of the study. Name a folder of its own, such as "
