@@ -10,12 +10,14 @@ from qis.cli.findings import show_findings, tally, with_names
 from qis.cli.terminal import STYLES, counted, plain, say, show_table
 from qis.pricing.parameters import describe_assumptions
 from qis.queries.staleness import has_older_release
+from qis.questions.follow_up import FollowUp
 from qis.report.shocks import describe_reach
 from qis.report.unchanged import shown_components
 from qis.rules.manifest import ReleaseManifest
 from qis.rules.scenario import BASES, recorded_scenario
 from qis.rules.table_types import ALL_BANKS, dimensions, group_sets, label_of
 from qis.store.results import Results
+from qis.study.study import Study
 
 _SHOWN = 5  # errors, and as many warnings
 
@@ -70,11 +72,24 @@ def show_results(results: Results, where: str) -> None:
         _show_first(findings[(findings["severity"] == severity) & ~on_headline])
     if manifest.findings.get("error") and "://" not in where:
         say("To go through them, use qis review.")
+    _show_questions(results, findings)
     say(f"Results: {where}")
     if (results.folder / "report.html").exists():
         say(f"Report:  {where}{'/' if '://' in where else os.sep}report.html")
     if has_older_release(results):
         say("The release is still that of an earlier run. To renew it, use qis release.")
+
+
+def _show_questions(results: Results, findings: pd.DataFrame) -> None:
+    """Say how the questions to banks stand, and which could not go into their workbooks."""
+    study = Study(results.folder.parents[2])
+    with results.definitions.in_force():
+        follow_up = FollowUp.of(study, findings, results.table("inputs"), results.manifest)
+    if follow_up.threads:
+        say(f"Questions to banks: {follow_up.summary}.")
+    unplaced = [f"{place}: {why}" for place, why, _ in follow_up.unplaced]
+    for text in (*follow_up.faults[:_SHOWN], *unplaced[:_SHOWN]):
+        say(plain(text, STYLES["warning"]))
 
 
 def _show_shocks(results: Results) -> None:
