@@ -1,5 +1,6 @@
 """The real server of `qis review`, and a user's steps in a real browser."""
 
+import io
 import os
 import re
 import sys
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from uuid import uuid4
 
 import httpx
+import openpyxl
 import psutil
 from selenium.webdriver.remote.webdriver import WebDriver
 from selenium.webdriver.support.select import Select
@@ -42,6 +44,14 @@ def client_of(address):
 def ids(page):
     """What can be ticked on a page that a client has fetched."""
     return re.findall(r'name="id" value="(\w+)"', page.text)
+
+
+def answered(feedback, answer):
+    """A feedback workbook as a bank sends it back, with an answer to its first question."""
+    book = openpyxl.load_workbook(io.BytesIO(feedback))
+    book["Questions"]["F6"] = answer
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
 
 
 @dataclass

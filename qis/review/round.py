@@ -1,6 +1,6 @@
 """A reporting round as it stands: its last run, with the decisions that were saved since."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -13,6 +13,7 @@ from qis.queries.diff import two_runs
 from qis.queries.staleness import changed_since
 from qis.queries.triage import Proposal, proposed_units, queue
 from qis.queries.trial import Outcome, Trial
+from qis.questions.follow_up import FollowUp, state_of_questions
 from qis.rules.topics import Topic, topics
 from qis.store.results import Results
 from qis.study.corrections_file import CorrectionsFile
@@ -23,6 +24,7 @@ from qis.study.study import Study
 class Round:
     study: Study
     trial: Trial
+    _follow_ups: dict[str, FollowUp] = field(default_factory=dict, init=False)
 
     @property
     def results(self) -> Results:
@@ -66,6 +68,15 @@ class Round:
     @cached_property
     def queue(self) -> pd.DataFrame:
         return queue(self.trial, self.outcome, self.proposals)
+
+    @property
+    def follow_up(self) -> FollowUp:
+        """The questions to banks. They change without the round, which is not worked out again."""
+        if (key := repr(state_of_questions(self.study))) not in self._follow_ups:
+            found, inputs = self.outcome.findings, self.outcome.inputs
+            self._follow_ups.clear()
+            self._follow_ups[key] = FollowUp.of(self.study, found, inputs, self.results.manifest)
+        return self._follow_ups[key]
 
     @cached_property
     def names(self) -> dict[str, str]:

@@ -22,7 +22,7 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from qis.errors import QisError
 from qis.intake.reading.faults import traceback_of
-from qis.review import bank, decisions, findings, overview, topics, what_if
+from qis.review import bank, decisions, findings, overview, questions, topics, what_if
 from qis.review.guard import Guard
 from qis.review.html import Form, Page, html
 from qis.review.rerun import Rerun
@@ -37,6 +37,8 @@ _GET: dict[str, Handler] = {
     "queue": findings.queue_page,
     "finding": findings.finding_page,
     "decisions": decisions.decision_list,
+    "questions": questions.question_list,
+    "ask": questions.ask_page,
     "bank": bank.bank_page,
     "explain": bank.explanation,
     "feedback": bank.feedback,
@@ -48,6 +50,8 @@ _POST: dict[str, Handler] = {
     "preview": decisions.preview,
     "decide": decisions.save,
     "undo": decisions.undo,
+    "ask": questions.ask,
+    "questions": questions.change,
     "scenario": what_if.save_scenario,
 }
 _ASSETS = {"report.css": "qis.report", "review.css": "qis.review", "review.js": "qis.review"}
