@@ -4,6 +4,7 @@ They change no figure. So a fault in the file stops nothing, and is reported ins
 """
 
 import hashlib
+import re
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -11,13 +12,15 @@ from typing import NamedTuple
 from qis.errors import QisError
 from qis.intake.own_tables import File, Record, read_editable
 from qis.intake.reading.cells import key
+from qis.intake.reading.fields import lenient_value
 from qis.rules.findings import place_of, rules
 from qis.rules.items import items
-from qis.rules.layouts import Layout
+from qis.rules.layouts import Field, Layout
 from qis.rules.settings import Conventions
 from qis.study.study import QUERIES, Study
 
 NAMED_LIKE_QUERIES = "[Qq]ueries.*"
+_FILE_MARK = re.compile(r"\bf[0-9a-f]{12}\b")
 _LAYOUT = Layout.of(
     "queries",
     {"bank_id": "text", "reference_date": "date", "question": "text"},
@@ -127,8 +130,15 @@ def _read_question(record: Record) -> Question:
         owner=record.optional("owner"),
         due=record.day("due") if record.has("due") else None,
         remark=record.optional("remark"),
-        closed=record.optional("closed"),
+        closed=_reason_for_closing(record),
         scenario=record.optional("scenario"),
-        files=frozenset((record.optional("files") or "").split()),
+        files=frozenset(_FILE_MARK.findall(record.optional("files") or "")),
         cell=record.row.address("question"),
     )
+
+
+def _reason_for_closing(record: Record) -> str | None:
+    """The cell `closed`, unless it says no, as in a column that somebody fills for every row."""
+    text = record.optional("closed")
+    says_no = lenient_value(text, Field(type="flag")) == 0 or key(text) in ("", "open")
+    return None if says_no else text

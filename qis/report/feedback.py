@@ -38,11 +38,11 @@ _FIGURES = {
 }
 QUESTIONS = {
     "query": Field("Query", 13),
-    "bank": Field("Bank", 24),
-    "about": Field("About", 48),
-    "question": Field("Question", 55),
+    "bank": Field("Bank", 23),
+    "about": Field("About", 42),
+    "question": Field("Question", 42),
     "due": Field("Due", 12, NUMBER_FORMATS["date"], "left"),
-    "answer": Field("Answer", 60),
+    "answer": Field("Answer", 50),
 }
 TITLE, OTHER_SHEETS = "Feedback for ", ("Findings", "Figures as read")  # by which replies are read
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)  # on Windows

@@ -144,6 +144,15 @@ def test_saving_keeps_what_was_typed_and_leaves_the_results_fresh(study):
         change_questions(study, ["Q1"], {"due": "soon"})
 
 
+def test_a_no_closes_nothing_and_a_garbled_mark_names_no_file(tmp_path):
+    closed = ["no", "FALSE", "0", "-", "open", "yes", "No need"]
+    rows = [["A", DAY, f"Why {n}?", text, "see mail"] for n, text in enumerate(closed)]
+    table = as_csv([["bank_id", "reference_date", "question", "closed", "files"], *rows])
+    questions, _ = questions_of(Study(write_files(tmp_path, {"queries.csv": table})))
+    assert [question.closed for question in questions] == [None] * 5 + closed[5:]
+    assert not any(question.files for question in questions)
+
+
 @pytest.mark.slow
 def test_a_bad_row_is_named_and_stops_no_run(study):
     bad = b"Q1;BETA;31.12.2021;;A copy;;;;\r\nQ5;BETA;31.12.2021;;When?;;soon;;\r\n"
