@@ -30,7 +30,7 @@ def release(
     ] = False,
 ) -> None:
     """Apply disclosure control, and write what may be published."""
-    from qis.cli.summary import show_changes, show_public_release, show_release
+    from qis.cli.summary import show_changes, show_public_release, show_release, warn
     from qis.cli.terminal import progress_bars, say
     from qis.queries.staleness import changed_since
     from qis.rules.manifest import ReleaseManifest
@@ -47,6 +47,8 @@ def release(
         show_public_release(manifest, doubts)
     else:
         show_release(manifest, rules.laxer_than_default, few)
+    if manifest.review and (proposed := manifest.review.decisions - manifest.review.approved):
+        warn(f"Decisions that are only proposed: {proposed:,}. A final release waits for approval.")
     if final:
         say("It is recorded as final.")
     say(f"Release: {shown(folder, study)}")

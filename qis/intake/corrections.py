@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from qis.intake.own_tables import File, Record, read_editable
-from qis.intake.signatures import UNSIGNED, Signatures
+from qis.intake.signatures import UNSIGNED, Approval, Signatures
 from qis.intake.values import Value
 from qis.rules.findings import Finding, finding, rules
 from qis.rules.frames import InputsFrame
@@ -81,6 +81,14 @@ class Correction:
         """The correction as a row of the corrections file."""
         stated = {name: getattr(self, name) for name in COLUMNS}
         return stated | {"value": self.value and (self.value.text or self.value.number)}
+
+    def signed_record(self) -> dict[str, Any]:
+        """The row with who decided and who approved it, for a run's manifest."""
+        return self.record() | self.signatures.record_for(self.record())
+
+    @property
+    def approval(self) -> Approval:
+        return self.signatures.approval_of(self.record())
 
 
 def columns_taken(action: str) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from qis.rules.parameters import shipped, walk
 from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
 from qis.rules.schemas import code_digest
 from qis.rules.topics import topics
+from qis.stages.approval import has_same_decisions
 from qis.store.results import MANIFEST, Results, read_manifest, with_its_definitions
 from qis.study.files import sha256_of
 from qis.study.study import Study
@@ -74,7 +75,11 @@ def _changed_files(manifest: RunManifest, study: Study) -> list[str]:
         was_refused = name in was and was[name] is None
         return (was_refused and _is_too_large(path)) or was.get(name) == sha256_of(path)
 
-    return sorted(name for name in was | now if name not in now or not is_same(name, now[name]))
+    changed = {name for name in was | now if name not in now or not is_same(name, now[name])}
+    corrections = study.supervisors_tables.get("corrections")
+    if corrections and corrections.name in changed and has_same_decisions(study, manifest):
+        changed.remove(corrections.name)
+    return sorted(changed)
 
 
 def _is_too_large(path: Path) -> bool:

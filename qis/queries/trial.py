@@ -14,6 +14,7 @@ from qis.intake.corrections import Correction
 from qis.intake.joins import has_match
 from qis.intake.observed import observed
 from qis.intake.periods import Period
+from qis.intake.signatures import substance
 from qis.intake.supplied import Supplied
 from qis.rules.findings import in_order, rules
 from qis.rules.frames import BanksFrame, FactsFrame, InputsFrame
@@ -92,8 +93,8 @@ class Trial:
     def under(self, corrections: Sequence[Correction]) -> Outcome:
         """The outcome with these corrections in place of the run's."""
         sides = [c.record() for c in corrections], self.results.manifest.corrections
-        now, then = ({tuple(sorted(record.items())) for record in side} for side in sides)
-        banks = {str(dict(record)["bank_id"]) for record in now ^ then}
+        now, then = ({(str(r["bank_id"]), substance(r)) for r in side} for side in sides)
+        banks = {bank for bank, _ in now ^ then}
         return self.changed(self.as_run, banks, corrections)
 
     def changed(

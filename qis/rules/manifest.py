@@ -115,6 +115,13 @@ class DisclosureRecord(Record):
     final: bool = False
 
 
+class ReviewRecord(Record):
+    """How many decisions a release rests on. The run's manifest names the people and the banks."""
+
+    decisions: int
+    approved: int  # by a second person
+
+
 class Manifest(Record):
     """What the manifests of a run and of its release share. It may name no bank and no file."""
 
@@ -157,6 +164,7 @@ class ReleaseManifest(Manifest):
     key_after = ("revised_from", "scenario")
 
     disclosure: DisclosureRecord
+    review: ReviewRecord | None = None  # if the study asks for a second person
 
 
 class RunManifest(Manifest):
@@ -167,7 +175,7 @@ class RunManifest(Manifest):
     inbox_dates: list[Day]
     scenario_file: str | None
     definitions: dict[str, str] = {}  # the text of each file in definitions/
-    corrections: list[dict[str, JsonValue]]  # the rows of corrections.csv that were applied
+    corrections: list[dict[str, JsonValue]]  # the rows that were applied, and who signed them
     rulebooks: dict[str, RecordedRulebook]  # by role, such as "revised"
     analyses: Analyses
     study_files: list[RecordedFile]

@@ -109,6 +109,10 @@ class Market(Declared):
     spec: Literal["pooled", "year", "bank", "bank_year"] = "bank_year"
 
 
+class Review(Declared):
+    second_person: StrictBool = False  # a final release waits for each decision's approval
+
+
 class Settings(Declared):
     title: str = "Quantitative impact study"
     currency: Currency = "EUR"
@@ -122,6 +126,7 @@ class Settings(Declared):
     bootstrap: Bootstrap = Bootstrap()
     market: Market = Market()
     disclosure: Disclosure = Disclosure()
+    review: Review = Review()
 
     @field_validator("scenarios", mode="before")
     @classmethod

@@ -75,7 +75,7 @@ def manifest_of(
         ),
         scenario_file=_relative_to_study(scenario.file, study) if scenario.file else None,
         definitions=dict(in_force().files),
-        corrections=[correction.record() for correction in dict.fromkeys(corrections)],
+        corrections=[correction.signed_record() for correction in dict.fromkeys(corrections)],
         rulebooks={
             role: RecordedRulebook(**record)
             for e in added.values()

@@ -23,6 +23,7 @@ from qis.rules.settings import Disclosure
 from qis.rules.shocks import SHOCKS
 from qis.rules.tables import own_tables
 from qis.rules.tables import tables as declared
+from qis.stages.approval import count_approvals, record_approvals, require_approval
 from qis.stages.public_study import doubts_on_public
 from qis.stages.report import write_report
 from qis.store.atomic import whole_folder
@@ -48,6 +49,11 @@ class Released(NamedTuple):
 def release(study: Study, date: str | None, scenario: str | None, final: bool = False) -> Released:
     results, rules = study.results(date, scenario), study.settings.disclosure
     with study.store.opened(), results.definitions.in_force():
+        run, is_reviewed = results.manifest, study.settings.review.second_person
+        if is_reviewed:
+            if final:
+                require_approval(study, run)
+            run = record_approvals(study, results)
         if not rules.public:
             _require_anonymous(results)
         banks, place = results.table("banks_trend"), Path(*results.folder.parts[-2:])
@@ -67,7 +73,9 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         control = DisclosureRecord.model_validate(
             rules.model_dump() | outcome.summary | {"final": final} | reason
         )
-        manifest = results.manifest.for_release(control)
+        manifest = run.for_release(control)
+        if is_reviewed:
+            manifest = manifest.model_copy(update={"review": count_approvals(run)})
         with whole_folder(target) as draft:
             write_results(draft, tables, manifest)
             write_report(
@@ -75,7 +83,7 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
             )
             _write_account(ledger.account(place), outcome.account, Cover.of(results.manifest))
             if final:  # before it appears, so that nothing is ever published without a record
-                ledger.record(FinalRelease(banks, outcome.sums, results.definitions), draft)
+                ledger.record(FinalRelease(banks, outcome.sums, results.definitions), draft, run)
     return Released(target, ledger.account(place) / _ACCOUNT, few, doubts)
 
 

@@ -12,10 +12,10 @@ import pyarrow as pa
 from qis.errors import QisError
 from qis.rules.definitions import Definitions
 from qis.rules.final_release import FinalRelease
-from qis.rules.manifest import ReleaseManifest
+from qis.rules.manifest import ReleaseManifest, RunManifest
 from qis.store.atomic import whole_folder
 from qis.store.parquet import FORMAT_VERSION, require_known_format
-from qis.store.results import read_manifest
+from qis.store.results import MANIFEST, read_manifest
 
 _RECORD = "record.json"
 
@@ -36,11 +36,13 @@ class Ledger:
         folders = sorted(self.folder.glob("final/[!.]*/published"))
         return [read_manifest(folder, ReleaseManifest) for folder in folders]
 
-    def record(self, final: FinalRelease, release: Path) -> None:
-        """Record a final release. The same figures of the same run are recorded once."""
+    def record(self, final: FinalRelease, release: Path, run: RunManifest) -> None:
+        """Record a final release, with its run's manifest, which says who decided and approved.
+
+        The same figures of the same run are recorded once.
+        """
         sums = final.sums.assign(rows=final.sums["rows"].map(list)).to_json()
-        run = read_manifest(release, ReleaseManifest).run
-        digest = hashlib.sha256(f"{run}{sums}".encode()).hexdigest()
+        digest = hashlib.sha256(f"{run.run}{sums}".encode()).hexdigest()
         names = [path.name for path in self.folder.glob("final/[!.]*")]
         if any(name.endswith(digest[:12]) for name in names):
             return
@@ -52,6 +54,7 @@ class Ledger:
                 "definitions": dict(final.definitions.files),
             }
             (draft / _RECORD).write_text(json.dumps(record), encoding="utf-8")
+            (draft / MANIFEST).write_bytes(run.as_json().encode())
             shutil.copytree(release, draft / "published")
 
 
