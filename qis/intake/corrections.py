@@ -90,6 +90,10 @@ class Correction:
     def approval(self) -> Approval:
         return self.signatures.approval_of(self.record())
 
+    @property
+    def is_approved(self) -> bool:
+        return self.approval is Approval.GIVEN
+
 
 def columns_taken(action: str) -> tuple[str, ...]:
     """Which of the columns item, value and rule an action may fill."""

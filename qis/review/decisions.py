@@ -1,7 +1,5 @@
 """Decisions: their effect before they are saved, saving them, and undoing them."""
 
-import hashlib
-
 import pandas as pd
 
 from qis.errors import QisError
@@ -9,59 +7,96 @@ from qis.intake.corrections import Correction
 from qis.queries.decisions import against_proposals, decision_row, signature
 from qis.queries.trial import Outcome, impact_pct
 from qis.review.findings import findings_by_id
-from qis.review.html import Form, Page, excerpt, records
+from qis.review.html import Form, Page, address, excerpt, records
 from qis.review.round import Round
+from qis.review.saving import (
+    content_id,
+    decision_id,
+    ids_for_address,
+    locked,
+    named_in_address,
+    ticked,
+    write,
+)
 from qis.study.corrections_file import CorrectionsFile
-from qis.study.editing import save as save_table
 
 
 def preview(state: Round, form: Form) -> Page:
     _, corrections, new = _draft_decisions(state, form)
     banks = list(dict.fromkeys(correction.bank_id for correction in new))
     before, after = state.outcome, state.trial.changed(state.outcome, banks, corrections)
+    receipts = [f"{content_id(row)} {row.signatures.decided_at}" for row in new]
+    values = {**effect_of(state, new, before, after), "receipts": receipts}
+    return Page("preview", "The effect of this decision", values)
+
+
+def effect_of(
+    state: Round, decisions: list[Correction], before: Outcome, after: Outcome
+) -> dict[str, object]:
+    """What a page shows of the outcomes without these decisions and with them."""
+    banks = list(dict.fromkeys(correction.bank_id for correction in decisions))
     sides = [_key_figures(outcome, banks) for outcome in (before, after)]
     open_ = after.findings[after.findings["bank_id"].isin(banks)].query("severity != 'note'")
-    values = {
-        "decisions": new,
-        "against_proposal": against_proposals(new, state.proposals),
+    return {
+        "decisions": decisions,
+        "against_proposal": against_proposals(decisions, state.proposals),
         "before": before,
         "after": after,
         "banks": records(sides[0].join(sides[1], lsuffix="_before").reset_index()),
         "remaining": records(open_),
     }
-    return Page("preview", "The effect of this decision", values)
 
 
 def save(state: Round, form: Form) -> str:
-    _write(state, _draft_decisions(state, form)[0])
-    return "queue"
+    """Save the form's decisions, and go back to the queue as it was filtered."""
+    with locked(state) as now:
+        if not (new := _saved_since_preview(now, form)):
+            file, _, new = _draft_decisions(now, form)
+            write(now, file)
+    return address("queue", **dict(Form(form.get("filter", ""))) | {"saved": ids_for_address(new)})
 
 
 def decision_list(state: Round, form: Form) -> Page:
-    rows = [{"correction": c, "id": _id(c)} for c in reversed(state.corrections)]
-    return Page(
-        "decisions", "Decisions", {"listed": excerpt(pd.DataFrame(rows), "decisions", form)}
-    )
+    show, undone = form.get("show"), form.get("undone", "")
+    shown = state.proposed if show else state.corrections
+    rows = pd.DataFrame([{"correction": c, "id": decision_id(c)} for c in reversed(shown)])
+    paging = Form({name: form[name] for name in ("show", "page") if name in form})
+    values = {
+        "listed": excerpt(rows, "decisions", paging),
+        "user": signature()["decided_by"],
+        "approved": [c for c in named_in_address(state, form.get("approved", "")) if c.is_approved],
+        "signed": named_in_address(state, form.get("signed", "")),
+        "undone": int(undone[:9]) if undone.isdecimal() else 0,
+    }
+    return Page("decisions", "Decisions", values)
 
 
 def undo(state: Round, form: Form) -> str:
-    """Take the ticked decisions out of the corrections, but never one that was typed by hand."""
-    asked = set(form.getlist("id"))
-    undone = [c for c in state.corrections if c.signatures.decided and _id(c) in asked]
-    if not undone or len(undone) < len(asked):
-        raise QisError("Tick decisions that are still in the list, and were made on this page.")
-    _write(state, state.file.edited(undone=undone))
-    return "decisions"
+    """Take the ticked decisions out of the corrections, but never one that nobody has signed.
+
+    One that is gone already, as after a double click, counts as undone.
+    """
+    with locked(state) as now:
+        undone, gone = ticked(now, form)
+        if not all(correction.signatures.decided for correction in undone):
+            raise QisError(f"A row that was typed by hand is taken out in {now.file.file.name}.")
+        if undone:
+            write(now, now.file.edited(undone=undone))
+    return address("decisions", undone=str(len(undone) + gone))
 
 
-def _write(state: Round, file: CorrectionsFile) -> None:
-    with state.study.store.opened():
-        save_table(state.study, file.file)
-
-
-def _id(correction: Correction) -> str:
-    """A correction's identifier, from its contents: another editor may have moved its row."""
-    return hashlib.sha256(repr(correction.record()).encode()).hexdigest()[:16]
+def _saved_since_preview(state: Round, form: Form) -> list[Correction]:
+    """The previewed decisions, if this user has saved them all by now, as with a double click."""
+    previewed_at = dict(receipt.partition(" ")[::2] for receipt in form.getlist("receipt"))
+    user = signature()["decided_by"]
+    saved = [
+        row
+        for row in state.corrections
+        if row.signatures.decided_by == user
+        and content_id(row) in previewed_at
+        and (row.signatures.decided_at or "") >= previewed_at[content_id(row)]
+    ]
+    return saved if set(map(content_id, saved)) == previewed_at.keys() else []
 
 
 def _draft_decisions(
@@ -86,8 +121,8 @@ def _draft_decisions(
     decided = (decision_row(form, found, state.day, inputs, state.proposals) for found in subjects)
     rows = {tuple(row.items()): {**row, **signed} for row in decided}
     file = state.file.edited(list(rows.values()))
-    corrections, saved = file.read(), set(map(_id, state.corrections))
-    if not (new := [c for c in corrections if _id(c) not in saved]):
+    corrections, saved = file.read(), set(map(content_id, state.corrections))
+    if not (new := [c for c in corrections if content_id(c) not in saved]):
         raise QisError("That has been decided already.")
     return file, corrections, new
 

@@ -5,16 +5,22 @@ from qis.queries.triage import concerned
 from qis.review.evidence import cells_around, compared_figures, files_of
 from qis.review.html import Form, Page, Record, excerpt, matching, records
 from qis.review.round import Round
+from qis.review.saving import named_in_address
 from qis.rules.findings import rules
 
 
 def queue_page(state: Round, form: Form) -> Page:
+    saved = named_in_address(state, form.get("saved", ""))
+    form = Form([(name, text) for name, text in form.multi_items() if name != "saved"])
     severities = [form["severity"]] if form.get("severity") else ["error", "warning"]
     found = state.queue[state.queue["severity"].isin(severities)]
     found = matching(found, ["bank_id", "name", "rule", "item", "message"], form.get("q", ""))
     kinds = found["rule"].value_counts().to_dict()
+    if form.get("rule"):
+        kinds.setdefault(form["rule"], 0)  # the filter stays in sight once its findings are decided
     found = found[found["rule"] == form["rule"]] if form.get("rule") else found
-    return Page("queue", "Findings", {"listed": excerpt(found, "queue", form), "kinds": kinds})
+    values = {"listed": excerpt(found, "queue", form), "kinds": kinds, "saved": saved}
+    return Page("queue", "Findings", values | {"queue_filter": str(form)})
 
 
 def findings_by_id(state: Round, ids: list[str]) -> list[Record]:

@@ -53,6 +53,13 @@ class Round:
         return self.file.read()
 
     @cached_property
+    def proposed(self) -> list[Correction]:
+        """The decisions that wait for a second person, if the study asks for one."""
+        if not self.study.settings.review.second_person:
+            return []
+        return [correction for correction in self.corrections if not correction.is_approved]
+
+    @cached_property
     def outcome(self) -> Outcome:
         """The results as they would be under the corrections that are saved now."""
         return self.trial.under(self.corrections)

@@ -22,7 +22,7 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from qis.errors import QisError
 from qis.intake.reading.faults import traceback_of
-from qis.review import bank, decisions, findings, overview, questions, topics, what_if
+from qis.review import approvals, bank, decisions, findings, overview, questions, topics, what_if
 from qis.review.guard import Guard
 from qis.review.html import Form, Page, html
 from qis.review.rerun import Rerun
@@ -52,6 +52,9 @@ _POST: dict[str, Handler] = {
     "undo": decisions.undo,
     "ask": questions.ask,
     "questions": questions.change,
+    "approval": approvals.approval_page,
+    "approve": approvals.approve,
+    "sign": approvals.sign,
     "scenario": what_if.save_scenario,
 }
 _ASSETS = {"report.css": "qis.report", "review.css": "qis.review", "review.js": "qis.review"}

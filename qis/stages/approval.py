@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 
 from qis.errors import QisError
 from qis.intake.corrections import Correction
-from qis.intake.signatures import Approval, substance
+from qis.intake.signatures import substance
 from qis.rules.manifest import ReviewRecord, RunManifest
 from qis.store.atomic import whole_file
 from qis.store.results import MANIFEST, Results
@@ -25,7 +25,7 @@ def require_approval(study: Study, manifest: RunManifest) -> None:
     rows = [_rows_of(applied, now) for applied in manifest.corrections]
     unseen = _made_since(study, manifest, now)
     concerned = dict.fromkeys([*(row for same in rows for row in same), *unseen])
-    waiting = [row for row in concerned if row.approval is not Approval.GIVEN]
+    waiting = [row for row in concerned if not row.is_approved]
     refusals = [_describe_waiting(waiting)] if waiting else []
     if unseen or not all(rows):
         refusals.append(
@@ -41,7 +41,7 @@ def record_approvals(study: Study, results: Results) -> RunManifest:
     now, signed = CorrectionsFile.of(study).read(), []
     for applied in results.manifest.corrections:
         rows = _rows_of(applied, now)
-        signed.append(applied | rows[-1].signatures.record_for(applied) if rows else applied)
+        signed.append({**applied, **rows[-1].signatures.record_for(applied)} if rows else applied)
     manifest = results.manifest.model_copy(update={"corrections": signed})
     if signed != results.manifest.corrections:
         with whole_file(results.folder / MANIFEST) as draft:
