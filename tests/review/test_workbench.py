@@ -98,14 +98,15 @@ def test_a_decision_is_shown_saved_and_undone_beside_what_was_typed_by_hand(smal
     assert (study / "corrections.csv").read_bytes() == BY_HAND
     assert "Give a reason" in client.post("decide", data=form | {"reason": " "}).text
     assert client.post("decide", data=form).status_code == 303
-    lines = (study / "corrections.csv").read_text("utf-8-sig").splitlines()
+    lines = (study / "corrections.csv").read_text("cp1252").splitlines()
     assert lines[1] == 'GONE;exclude;"Für immer; ja";x'
     assert re.fullmatch(
-        rf" =SLIP;unit;'=1\+1 Łódź;;{DAY};;1000000;;inbox/now.csv;.+;20.+", lines[2]
+        rf" =SLIP;unit;'=1\+1 <U\+0141>.+;;{DAY};;1000000;;inbox/now.csv;.+;20.+", lines[2]
     )
     assert "+18.89%" in client.get("").text and not ids(client.get("queue?q=slip&severity=error"))
+    assert "=1+1 Łódź" in client.get("decisions").text
     client.post("undo", data={"id": ids(client.get("decisions"))})
-    assert (study / "corrections.csv").read_text("utf-8-sig").splitlines() == lines[:2]
+    assert (study / "corrections.csv").read_text("cp1252").splitlines() == lines[:2]
     assert "+13.33%" in client.get("").text
 
 
