@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from qis.figure.formula import Scope
 from qis.figure.lineage import reach
 from qis.intake.corrections import Correction
 from qis.rules.check_names import Check, CheckNames, checks
+from qis.rules.definitions import per_study
 from qis.rules.findings import Finding, from_remarks
 from qis.rules.inputs import Input, Inputs
 
@@ -39,6 +40,35 @@ class _CheckScope(CheckNames[Figure], Scope):
         if function == "outlier":
             return _outlier(*map(self.value, arguments))
         return super().call(function, arguments)
+
+
+@dataclass(frozen=True)
+class _NotingScope(_CheckScope):
+    """A scope that notes the items which a formula reads."""
+
+    read: list[tuple[Inputs, str]] = field(default_factory=list)
+
+    def stated(self, item: str) -> Figure:
+        self.read.append((self.inputs, item))
+        return super().stated(item)
+
+    def is_labelled(self, item: str, label: str) -> Figure:
+        self.read.append((self.inputs, item))
+        return super().is_labelled(item, label)
+
+
+@per_study
+def items_read(rule: str, subject: str | None) -> tuple[set[str], set[str]]:
+    """The items that a check reads, of this period and of the last, at one subject or at all."""
+    nothing = pd.DataFrame(columns=["bank_id", "item", "value", "text", "status"])
+    names = _NotingScope(Inputs(nothing, 1.0), Inputs(nothing, 1.0), Figure(False))
+    for check in checks():
+        if check.name == rule and subject in (None, check.subject):
+            replace(names, item=check.item, is_own=check.rule.is_own).evaluate(str(check.rule.when))
+    return (
+        {item for inputs, item in names.read if inputs is names.inputs},
+        {item for inputs, item in names.read if inputs is names.previous},
+    )
 
 
 def run_checks(

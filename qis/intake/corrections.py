@@ -1,5 +1,7 @@
 """The analyst's decisions, each with its reason. The inbox itself is never edited."""
 
+import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ from qis.rules.frames import InputsFrame
 from qis.rules.items import items
 from qis.rules.layouts import Field, Layout
 from qis.rules.settings import Conventions
+from qis.rules.ties import Lapse
 
 _TAKES = {
     "set": ("item", "value"),
@@ -66,6 +69,31 @@ class Correction:
             "pin": f"pin {self.file}",
         }[self.action]
 
+    @property
+    def subject(self) -> tuple[str, str | None, str | None]:
+        """What the decision is on: two with the same subject stand in for each other."""
+        return self.bank_id, self.item, self.rule
+
+    @property
+    def key(self) -> str:
+        """The identity by which the decision is tied to content.
+
+        Mending its reason or its file's path leaves it the same decision, and so does Excel when it
+        writes `decided_at` in another order. Another `decided_at` makes it a new one.
+        """
+        numbers = [int(n) for n in re.findall(r"\d{1,9}", self.signatures.decided_at or "")]
+        when = sorted(numbers[:3]), [n for n in numbers[3:] if n]
+        said = [*self.subject, self.action, str(self.value), bool(self.file), when]
+        return hashlib.sha256(repr(said).encode()).hexdigest()[:32]
+
+    @property
+    def is_standing(self) -> bool:
+        """Whether it applies whatever the bank sends: it names no file, and is no signed waiver."""
+        return not (self.file or (self.action == "waive" and self.signatures.decided_at))
+
+    def is_subject_of(self, lapse: Lapse) -> bool:
+        return (lapse.decision, lapse.file) == (self.key, self.file)
+
     def names(self, file: str) -> bool:
         """Whether the correction applies to that file, by the whole path or the end of it."""
         return self.file is None or f"/{file}".endswith("/" + self.file.replace("\\", "/"))
@@ -76,6 +104,11 @@ class Correction:
         fields = {"what": self.what, "reason": self.reason}
         rule = "corrected" if used else "correction_unused"
         return finding(rule, file=self.origin[0], cell=self.origin[1], **place, **fields)
+
+    def objection(self, rule: str, why: str) -> Finding:
+        """A finding on why the correction is not applied, or perhaps should not be."""
+        file, cell = self.origin
+        return finding(rule, bank_id=self.bank_id, file=file, cell=cell, what=self.what, why=why)
 
     def record(self) -> dict[str, Any]:
         """The correction as a row of the corrections file."""
@@ -141,44 +174,6 @@ def apply_corrections(
     return pd.concat([changed, inputs]).drop_duplicates(
         ["bank_id", "item"], ignore_index=True
     ), used
-
-
-def outdated_findings(
-    applied: list[Correction], sent: pd.DataFrame, resubmitted: set[str | None]
-) -> Iterator[Finding]:
-    """Findings on corrections that may have outlived the fault that they mended."""
-
-    def banks(item: str) -> pd.Series:
-        return (
-            sent[(sent["item"] == item) & (sent["stated"] > 1)].groupby("bank_id")["stated"].first()
-        )
-
-    units, versions = banks("unit"), banks("version")
-    for correction in applied:
-        bank, (file, cell) = correction.bank_id, correction.origin
-        if correction.file or correction.action == "exclude":
-            continue
-        place = {"bank_id": bank, "file": file, "cell": cell, "what": correction.what}
-        number = correction.value and correction.value.number
-        if correction.action == "unit" and units.get(bank, number) != number:
-            why = f"the bank states a unit of {units[bank]:,.0f}"
-            yield finding("correction_outdated", why=why, **place)
-        elif bank in resubmitted or bank in versions:
-            yield finding("correction_outdated", why="the bank has resubmitted", **place)
-
-
-def waived(findings: pd.DataFrame, waiver: Correction) -> pd.Series:
-    """A mask of the findings that a waiver covers."""
-    covered = (findings["bank_id"] == waiver.bank_id) & (findings["rule"] == waiver.rule)
-    return covered & (findings["item"] == waiver.item) if waiver.item else covered
-
-
-def as_notes(findings: pd.DataFrame, which: pd.Series, because: str) -> pd.DataFrame:
-    """The findings, with those that a decision has settled turned into notes."""
-    return findings.assign(
-        severity=findings["severity"].mask(which, "note"),
-        message=findings["message"].mask(which, because + " " + findings["message"]),
-    )
 
 
 def _corrected_rows(rows: pd.DataFrame, corrections: list[Correction]) -> Iterator[dict[str, Any]]:
@@ -250,7 +245,12 @@ def _waivable_rule(record: Record) -> str:
 
 
 def _clash(one: Correction, other: Correction) -> bool:
-    """Whether two corrections decide the same item of a bank, for the same date and file."""
+    """Whether two corrections decide the same item of a bank, for the same date and file.
+
+    One that was decided at another time may renew the other. Only a run knows which has lapsed.
+    """
+    if one.file and one.signatures.decided_at != other.signatures.decided_at:
+        return False
     dates = {one.reference_date, other.reference_date}
     files = {one.file, other.file}
     at_once = all(len(stated - {None}) < 2 for stated in (dates, files))

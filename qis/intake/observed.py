@@ -52,7 +52,8 @@ def observed(period: Period, later: Period, scenario: Scenario) -> Period:
         inputs=inputs.astype(kept.dtypes).sort_values(["bank_id", "item"], ignore_index=True),
         findings=pd.concat([period.findings, *more], ignore_index=True),
         applied=[*period.applied, *later.applied],
-        waivers=[*period.waivers, *(w for w in later.waivers if w not in period.waivers)],
+        waivers=[*period.waivers, *later.waivers],
+        verdicts=later.verdicts,
     )
 
 

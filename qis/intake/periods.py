@@ -1,20 +1,17 @@
 """From stored facts and the supervisor's tables to each period's checked inputs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import pandas as pd
 
 from qis.intake import versions
 from qis.intake.checks import run_checks
-from qis.intake.corrections import (
-    Correction,
-    apply_corrections,
-    as_notes,
-    outdated_findings,
-    waived,
-)
+from qis.intake.content import Waived
+from qis.intake.corrections import Correction, apply_corrections
+from qis.intake.deciding import Deciding, outdated_findings
 from qis.intake.joins import has_match
 from qis.intake.keys import on_keys
 from qis.intake.money import (
@@ -27,6 +24,8 @@ from qis.intake.money import (
 from qis.intake.register import Register
 from qis.intake.scopes import in_scope
 from qis.intake.supplied import Supplied, with_supplied
+from qis.intake.ties import Ties, Verdict
+from qis.intake.waivers import Waiver, apply_waivers, mark
 from qis.rules.findings import Finding, findings_frame, in_order, rules, summarised, traced
 from qis.rules.frames import FactsFrame, InputsFrame
 from qis.rules.items import ANY_ITEM, items_matching
@@ -45,10 +44,20 @@ class Supervision:
     supplied: Mapping[str, Sequence[Supplied]] = field(default_factory=dict)  # by date
     scope: str = "consolidated"
     findings: tuple[Finding, ...] = ()  # on the rates, the corrections and the maps
+    ties: Ties = field(default_factory=Ties)
+    topic_digest: Callable[[str], str] = lambda day: ""  # of the topics' files for a date
 
     def rates_on(self, day: str) -> dict[str, float]:
         by_day = rates_in_force(self.rates, day).values()
         return {c: rate for rates in by_day for c, rate in rates.items()} | {self.currency: 1.0}
+
+
+class Settled(NamedTuple):
+    """A period's findings once the waivers are applied, and what became of the decisions."""
+
+    findings: pd.DataFrame
+    applied: list[Correction]
+    verdicts: list[Verdict]
 
 
 @dataclass(frozen=True)
@@ -58,8 +67,9 @@ class Period:
     inputs: InputsFrame
     findings: pd.DataFrame
     applied: list[Correction]
-    waivers: list[Correction]
+    waivers: list[Waiver]
     reconciliations: list[pd.DataFrame]
+    verdicts: list[Verdict]  # also those of earlier dates, against which this one is checked
 
     @property
     def banks(self) -> list[str]:
@@ -72,26 +82,24 @@ class Period:
         ordered = inputs.sort_values(["bank_id", "item"], ignore_index=True)[self.inputs.columns]
         return replace(self, inputs=ordered, findings=findings)
 
-    def with_findings(self, more: pd.DataFrame) -> tuple[pd.DataFrame, list[Correction]]:
+    def with_findings(self, more: pd.DataFrame) -> Settled:
         """All findings, once the calculation has added its own, and the corrections that acted."""
-        findings = pd.concat([self.findings, more.assign(reference_date=self.day)])
-        acted, said = list(self.applied), []
-        for waiver in self.waivers:
-            covered = waived(findings, waiver)
-            findings = as_notes(findings, covered, "Waived by the supervisor:")
-            acted += [waiver] if covered.any() else []
-            said += (
-                [waiver.finding(covered.any())] if covered.any() or waiver.reference_date else []
-            )
+        every = pd.concat([self.findings, more.assign(reference_date=self.day)], ignore_index=True)
+        findings, verdicts, said = apply_waivers(every, self.waivers)
         dated = findings_frame(said).assign(reference_date=self.day)
-        return in_order(pd.concat([findings, dated], ignore_index=True)), acted
+        return Settled(
+            in_order(pd.concat([findings, dated], ignore_index=True)),
+            [*self.applied, *(verdict.correction for verdict in verdicts if verdict.applies)],
+            [*self.verdicts, *verdicts],
+        )
 
 
 def periods(
     facts: FactsFrame, findings: pd.DataFrame, supervision: Supervision, until: str
 ) -> Iterator[Period]:
     """Each period in order of date, as each is checked against a bank's last sound figures."""
-    previous = pd.DataFrame(columns=["bank_id", "item", "value", "text", "status"])
+    previous = pd.DataFrame(columns=["bank_id", "item", "value", "text", "status", "source"])
+    verdicts: list[Verdict] = []
     senders = set(facts["bank_id"].unique())
     for day, of_day in facts[facts["reference_date"] <= until].groupby("reference_date"):
         read = findings[findings["reference_date"].fillna(day) == day]
@@ -100,7 +108,8 @@ def periods(
         sound = used.loc[used["item"] == "capital.tier1", "bank_id"]
         parts = [previous[~previous["bank_id"].isin(sound)], used[used["bank_id"].isin(sound)]]
         previous = pd.concat(parts, ignore_index=True)
-        yield period
+        verdicts = verdicts + period.verdicts
+        yield replace(period, verdicts=verdicts)
 
 
 def _period(
@@ -112,18 +121,20 @@ def _period(
     senders: set[str],
 ) -> Period:
     decided = [c for c in supervision.corrections if c.reference_date in (None, day)]
-    pins = _named_files(facts, [c for c in decided if c.action == "pin"])
+    deciding = Deciding(day, supervision.ties)
+    pins = deciding.in_force([c for c in decided if c.action == "pin"], facts)
     pinned = {(c.bank_id, file) for c in pins for file in pins[c]}
     scoped, on_scope = in_scope(facts, supervision.scope, pinned)
     kept, placed = versions.choose_files(scoped.drop(columns="scope"), pinned)
     read = _of_counting_files(read, facts, kept)
-    in_force = list(_named_files(kept, [c for c in decided if c.action != "pin"]))
-    waivers = [correction for correction in in_force if correction.action == "waive"]
-    sent = _as_inputs(kept, _in_doubt(read, waivers))
+    in_force = deciding.in_force([c for c in decided if c.action != "pin"], kept)
+    sent = _as_inputs(kept)
     inputs, on_register = supervision.register.over(sent.drop_duplicates(["bank_id", "item"]))
-    inputs, changes = apply_corrections(inputs, in_force)
+    inputs, changes, on_money = _correct_and_convert(inputs, sent, in_force, deciding, supervision)
+    waivers = _waivers(day, in_force, inputs, previous, read, supervision)
+    if in_doubt := _in_doubt(kept, read, waivers):
+        inputs = _with_amounts_in_doubt(inputs, in_doubt)
     rates = supervision.rates_on(day)
-    inputs, on_money = convert_to_study_currency(inputs, sent, supervision.currency, rates, day)
     on_money += earlier_rates(supervision.rates, day, inputs)
     compared = []
     for supplied in supervision.supplied.get(day, ()):
@@ -131,17 +142,20 @@ def _period(
         compared += [reconciled] if supplied.reconciled else []
         on_money += on_supplied
     euro, inputs = rates.get("EUR", math.nan), _with_year_and_rates(inputs, day, rates)
+    waivers = [w.with_supplied(inputs) for w in waivers] if supervision.supplied else waivers
+    sparing = [w.correction for w in waivers if w.is_of_a_check and w.judge(read).applies]
     inputs, on_checks = run_checks(
-        inputs, previous, euro, waivers, banks_with_stated_unit(inputs, sent)
+        inputs, previous, euro, sparing, banks_with_stated_unit(inputs, sent)
     )
-    applied = [*pins, *changes]
-    idle = [c for c in decided if c not in applied + waivers]
+    applied = [*deciding.effective_pins(pins, kept), *changes]
+    acting = {*applied, *(waiver.correction for waiver in waivers)}
+    idle = [c for c in decided if c not in acting and not deciding.is_accounted_for(c)]
     idle = [c for c in idle if c.reference_date or c.bank_id not in senders]
     placed += [c.finding(c in applied) for c in applied + idle] + on_scope
     placed += [*supervision.register.findings, *supervision.findings]
-    placed += outdated_findings(
-        changes, sent, {f.bank_id for f in placed if f.rule.startswith("replaced")}
-    )
+    resubmitted = {f.bank_id for f in placed if f.rule.startswith("replaced")}
+    unchanged = [c for c in changes if not deciding.has_changed(c)]
+    placed += [*deciding.findings(), *outdated_findings(unchanged, sent, resubmitted)]
     placed += [found for found in on_money if found.file]
     unplaced = [*on_register, *(found for found in on_money if not found.file), *on_checks]
     unplaced += on_keys(day, euro, inputs, previous["bank_id"].nunique())
@@ -150,9 +164,44 @@ def _period(
     findings = pd.concat([read, made.assign(reference_date=day)], ignore_index=True)
     ordered = inputs.sort_values(["bank_id", "item"], ignore_index=True)
     ordered["value"] = ordered["value"].where(ordered["status"] != "removed")
-    return Period(
-        day, euro, ordered[list(tables()["inputs"].columns)], findings, applied, waivers, compared
-    )
+    verdicts = [verdict for verdict in deciding.verdicts if verdict.correction not in idle]
+    verdicts += [w.judge(findings) for w in waivers if w.bears_on_figures(findings)]
+    inputs = ordered[list(tables()["inputs"].columns)]
+    return Period(day, euro, inputs, findings, applied, waivers, compared, verdicts)
+
+
+def _correct_and_convert(
+    inputs: InputsFrame,
+    sent: pd.DataFrame,
+    corrections: Iterable[Correction],
+    deciding: Deciding,
+    supervision: Supervision,
+) -> tuple[InputsFrame, list[Correction], list[Finding]]:
+    """The corrected inputs in the study's currency, the corrections used, and findings on money."""
+    usable = [correction for correction in corrections if correction not in deciding.refused]
+    corrected, changes = apply_corrections(inputs, usable)
+    day, rates = deciding.day, supervision.rates_on(deciding.day)
+    converted, found = convert_to_study_currency(corrected, sent, supervision.currency, rates, day)
+    if deciding.refuse_other_currencies(changes, converted):
+        return _correct_and_convert(inputs, sent, usable, deciding, supervision)
+    return converted, deciding.first_on_each_item(changes), found
+
+
+def _waivers(
+    day: str,
+    in_force: Mapping[Correction, Sequence[str]],
+    inputs: InputsFrame,
+    previous: pd.DataFrame,
+    read: pd.DataFrame,
+    supervision: Supervision,
+) -> list[Waiver]:
+    """The waivers among the corrections, each with its bank's figures."""
+    waiving = [correction for correction in in_force if correction.action == "waive"]
+    topic_files, figures = supervision.topic_digest(day) if waiving else "", {}
+    for bank in {correction.bank_id for correction in waiving}:
+        own, last, on_files = (rows[rows["bank_id"] == bank] for rows in (inputs, previous, read))
+        figures[bank] = Waived.of(own, last, on_files, topic_files)
+    return [Waiver(c, day, in_force[c], figures[c.bank_id], supervision.ties) for c in waiving]
 
 
 def _with_year_and_rates(inputs: InputsFrame, day: str, rates: dict[str, float]) -> pd.DataFrame:
@@ -172,33 +221,31 @@ def _with_year_and_rates(inputs: InputsFrame, day: str, rates: dict[str, float])
     return inputs
 
 
-def _named_files(facts: FactsFrame, corrections: list[Correction]) -> dict[Correction, list[str]]:
-    """The corrections whose bank, and file if they name one, are among the facts."""
-    concerned = facts[facts["bank_id"].isin([correction.bank_id for correction in corrections])]
-    files = concerned.groupby("bank_id")["file"].unique().to_dict()
-    named = {c: list(filter(c.names, files.get(c.bank_id, []))) for c in corrections}
-    return {correction: found for correction, found in named.items() if found}
-
-
-def _in_doubt(read: pd.DataFrame, waivers: list[Correction]) -> set[str]:
+def _in_doubt(facts: FactsFrame, read: pd.DataFrame, waivers: list[Waiver]) -> set[str]:
     """The banks of whose files a part could not be read, unless the analyst has waived that."""
-    open_errors = read[read["rule"].isin([n for n, rule in rules().items() if rule.waivable])]
+    errors = read[read["rule"].isin([n for n, rule in rules().items() if rule.waivable])]
+    is_open = pd.Series(True, errors.index)
     for waiver in waivers:
-        open_errors = open_errors[~waived(open_errors, waiver)]
-    return set(open_errors["bank_id"].dropna())
+        if (covered := waiver.covers(errors)).any() and waiver.judge(errors).applies:
+            is_open &= ~covered
+    unread = facts.loc[facts["item"] == ANY_ITEM, "bank_id"]
+    return set(unread) & set(errors.loc[is_open, "bank_id"])
 
 
-def _as_inputs(facts: FactsFrame, incomplete: set[str]) -> InputsFrame:
-    """A row or a sheet that cannot be read casts doubt on every amount of its bank."""
-    unreadable = facts["item"] == ANY_ITEM
-    in_doubt = facts["bank_id"].isin(set(facts.loc[unreadable, "bank_id"]) & incomplete)
-    faulty = facts["faulty"] | (in_doubt & facts["item"].isin(items_matching("amounts")))
+def _with_amounts_in_doubt(inputs: InputsFrame, banks: set[str]) -> InputsFrame:
+    """A row or a sheet that cannot be read casts doubt on every amount that its bank sent."""
+    is_doubtful = inputs["bank_id"].isin(banks) & inputs["item"].isin(items_matching("amounts"))
+    is_doubtful &= (inputs["source"] == "bank") & (inputs["status"] == "used")
+    return inputs.assign(status=inputs["status"].mask(is_doubtful, "faulty"))
+
+
+def _as_inputs(facts: FactsFrame) -> InputsFrame:
     rows = facts.rename(columns={"value": "stated"}).assign(
-        status=faulty.map({True: "faulty", False: "used"}).astype("str"),
+        status=facts["faulty"].map({True: "faulty", False: "used"}).astype("str"),
         source="bank",
         correction=pd.Series(dtype="str"),
     )
-    return rows[~unreadable].drop(columns=["faulty", "reference_date"])
+    return rows[facts["item"] != ANY_ITEM].drop(columns=["faulty", "reference_date"])
 
 
 def _of_counting_files(read: pd.DataFrame, facts: FactsFrame, kept: pd.DataFrame) -> pd.DataFrame:
@@ -216,4 +263,4 @@ def _settled(read: pd.DataFrame, inputs: InputsFrame) -> pd.DataFrame:
     decided = inputs[(inputs["source"] != "bank") | inputs["correction"].notna()]
     is_decided = has_match(read, decided, ["bank_id", "item"])
     waivable = read["rule"].map(lambda rule: rules()[rule].waivable).astype(bool)
-    return as_notes(read, is_decided & ~waivable, "Settled by the supervisor:")
+    return mark(read, is_decided & ~waivable, "note", "Settled by the supervisor: ")

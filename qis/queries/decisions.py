@@ -7,7 +7,10 @@ from datetime import datetime
 from qis.errors import QisError
 from qis.intake.corrections import Correction, columns_taken
 from qis.queries.triage import Proposal
+from qis.queries.trial import Outcome, Trial
 from qis.rules.frames import InputsFrame
+from qis.rules.items import items_matching
+from qis.store.ties import record_ties
 from qis.study.corrections_file import Decision
 
 
@@ -21,7 +24,7 @@ def decision_row(
     """The row of corrections for the action and reason that the analyst `stated`.
 
     The finding fills in what was left blank. A change of figures names the bank's file, so that it
-    lapses when the bank resubmits.
+    lapses when the figures in that file change.
     """
     action, bank = stated.get("action", ""), str(finding["bank_id"])
     typed = {name: stated.get(name, "") for name in ("item", "value")}
@@ -38,6 +41,46 @@ def decision_row(
         row["file"] = finding["file"] if finding.get("file") in sent else next(iter(sent), None)
     row |= {"bank_id": bank, "reference_date": day, "action": action}
     return {name: str(text or "") for name, text in row.items()} | {"reason": stated["reason"]}
+
+
+def try_decisions(
+    trial: Trial, before: Outcome, corrections: Sequence[Correction], new: Sequence[Correction]
+) -> Outcome:
+    """The outcome under the corrections. Raises unless the `new` ones do what they say."""
+    after = trial.changed(before, {correction.bank_id for correction in new}, corrections)
+    was, now = (o.findings.query("rule == 'correction_refused'") for o in (before, after))
+    refused = now.loc[~now["cell"].isin(was["cell"]), "message"].tolist()
+    refused += [why for correction in new if (why := _unclear_unit(correction, after.inputs))]
+    if refused:
+        raise QisError(f"This cannot be saved. {refused[0]}")
+    return after
+
+
+def tie_decisions(trial: Trial, after: Outcome, new: Sequence[Correction]) -> None:
+    """Tie new decisions to the content that the analyst saw, which the next run may not find."""
+    keys = {correction.key for correction in new}
+    record_ties(trial.study.store, [tie for tie in after.ties if tie.decision in keys])
+
+
+def stated_in(inputs: InputsFrame, bank: str, item: object = None) -> str:
+    """The currency and unit in which a bank states that amount, or else its amounts, in words."""
+    amounts = inputs[inputs["bank_id"] == bank].dropna(subset=["currency", "unit"])
+    rows = amounts[amounts["item"] == item] if (amounts["item"] == item).any() else amounts
+    measures = sorted(set(zip(rows["currency"], rows["unit"], strict=True)))
+    return " or ".join(
+        currency if unit == 1 else f"{currency}, in units of {unit:,.0f}"
+        for currency, unit in measures
+    )
+
+
+def _unclear_unit(correction: Correction, inputs: InputsFrame) -> str | None:
+    """An objection to an amount typed with a currency, as if in whole units, where it is not."""
+    value, bank, item = correction.value, correction.bank_id, correction.item
+    if not (value and value.currency and item in items_matching("amounts")):
+        return None
+    if (measure := stated_in(inputs, bank, item)) in ("", value.currency):
+        return None
+    return f"{bank} files in {measure}. Give the amount so, without a currency."
 
 
 def against_proposals(

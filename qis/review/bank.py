@@ -8,6 +8,7 @@ from markupsafe import Markup
 from starlette.responses import Response
 
 from qis.errors import QisError
+from qis.queries.decisions import stated_in
 from qis.queries.explain import explain_figure
 from qis.questions.letters import letters_with_questions
 from qis.report import charts
@@ -67,6 +68,7 @@ def bank_page(state: Round, form: Form) -> Page:
         ],
         "others": [_figure_row(n, history) for n in numbers.difference(shown) if pd.notna(row[n])],
         "files": files_of(state, bank),
+        "stated_in": stated_in(state.outcome.inputs, bank),
         "findings": records(state.queue[state.queue["bank_id"] == bank]),
     }
     return Page("bank", f"{state.names.get(bank, '')} {bank}".strip(), values)

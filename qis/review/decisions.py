@@ -4,7 +4,13 @@ import pandas as pd
 
 from qis.errors import QisError
 from qis.intake.corrections import Correction
-from qis.queries.decisions import against_proposals, decision_row, signature
+from qis.queries.decisions import (
+    against_proposals,
+    decision_row,
+    signature,
+    tie_decisions,
+    try_decisions,
+)
 from qis.queries.trial import Outcome, impact_pct
 from qis.review.findings import findings_by_id
 from qis.review.html import Form, Page, address, excerpt, records
@@ -23,8 +29,7 @@ from qis.study.corrections_file import CorrectionsFile
 
 def preview(state: Round, form: Form) -> Page:
     _, corrections, new = _draft_decisions(state, form)
-    banks = list(dict.fromkeys(correction.bank_id for correction in new))
-    before, after = state.outcome, state.trial.changed(state.outcome, banks, corrections)
+    before, after = state.outcome, try_decisions(state.trial, state.outcome, corrections, new)
     receipts = [f"{content_id(row)} {row.signatures.decided_at}" for row in new]
     values = {**effect_of(state, new, before, after), "receipts": receipts}
     return Page("preview", "The effect of this decision", values)
@@ -40,6 +45,7 @@ def effect_of(
     return {
         "decisions": decisions,
         "against_proposal": against_proposals(decisions, state.proposals),
+        "not_foreseen": state.trial.not_foreseen(banks),
         "before": before,
         "after": after,
         "banks": records(sides[0].join(sides[1], lsuffix="_before").reset_index()),
@@ -51,7 +57,8 @@ def save(state: Round, form: Form) -> str:
     """Save the form's decisions, and go back to the queue as it was filtered."""
     with locked(state) as now:
         if not (new := _saved_since_preview(now, form)):
-            file, _, new = _draft_decisions(now, form)
+            file, corrections, new = _draft_decisions(now, form)
+            tie_decisions(now.trial, try_decisions(now.trial, now.outcome, corrections, new), new)
             write(now, file)
     return address("queue", **dict(Form(form.get("filter", ""))) | {"saved": ids_for_address(new)})
 
@@ -121,8 +128,10 @@ def _draft_decisions(
     decided = (decision_row(form, found, state.day, inputs, state.proposals) for found in subjects)
     rows = {tuple(row.items()): {**row, **signed} for row in decided}
     file = state.file.edited(list(rows.values()))
-    corrections, saved = file.read(), set(map(content_id, state.corrections))
-    if not (new := [c for c in corrections if content_id(c) not in saved]):
+    corrections = file.read()
+    holding = {content_id(c) for c in state.corrections if not state.outcome.lapses_of(c)}
+    added = (c for c in corrections if c not in state.corrections)
+    if not (new := [c for c in added if content_id(c) not in holding]):
         raise QisError("That has been decided already.")
     return file, corrections, new
 

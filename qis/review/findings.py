@@ -1,6 +1,7 @@
 """The queue of findings, and one finding with its evidence."""
 
 from qis.errors import QisError
+from qis.queries.decisions import stated_in
 from qis.queries.triage import concerned
 from qis.review.evidence import cells_around, compared_figures, files_of
 from qis.review.html import Form, Page, Record, excerpt, matching, records
@@ -44,5 +45,6 @@ def finding_page(state: Round, form: Form) -> Page:
         "figures": compared,
         "can_waive": rule is not None and rule.can_be_waived,
         "files": files_of(state, bank),
+        "stated_in": stated_in(state.outcome.inputs, bank, found["item"]),
     }
     return Page("finding", f"{found['severity']}: {found['rule']}".capitalize(), values)

@@ -40,6 +40,10 @@ class Rule(Declared):
     waivable: bool = False  # an error outside the checks that leaves a value to go on with
 
     @property
+    def compares_peers(self) -> bool:
+        return "outlier(" in (self.when or "")
+
+    @property
     def can_be_waived(self) -> bool:
         return self.severity != "error" or self.when is not None or self.waivable
 

@@ -11,6 +11,7 @@ from typing import Annotated, ClassVar
 from pydantic import AfterValidator, BaseModel, ConfigDict, JsonValue
 
 from qis.rules.parameters import Tree, is_parameter
+from qis.rules.ties import Lapse
 
 
 def _require_date(text: str) -> str:
@@ -176,6 +177,7 @@ class RunManifest(Manifest):
     scenario_file: str | None
     definitions: dict[str, str] = {}  # the text of each file in definitions/
     corrections: list[dict[str, JsonValue]]  # the rows that were applied, and who signed them
+    lapses: list[Lapse] | None = None  # None in a run from before decisions were tied to content
     rulebooks: dict[str, RecordedRulebook]  # by role, such as "revised"
     analyses: Analyses
     study_files: list[RecordedFile]

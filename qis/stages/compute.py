@@ -16,15 +16,18 @@ from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.intake.periods import Period
+from qis.intake.ties import ties_of
 from qis.rules.findings import Finding, finding, findings_frame, rules, tally
 from qis.rules.items import items
 from qis.rules.manifest import RunManifest
 from qis.rules.scenario import Scenario, load_scenario
 from qis.rules.tables import own_figures, own_tables
+from qis.rules.ties import Tie
 from qis.stages.manifest import manifest_of
 from qis.stages.prepare import prepare_inputs
 from qis.stages.publish import publish
 from qis.store.in_use import require_closed
+from qis.store.ties import record_ties
 from qis.study.files import require_unchanged, stamps
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
@@ -48,20 +51,21 @@ def compute(
         series = ReferenceDates.of(study, study.store.inbox(), date, str(later) if later else None)
         require_closed(*(study.results_folder(series.dates[-1], s.name) for s in scenarios))
         for scenario in scenarios:
-            tables, manifest = results_of(study, series, scenario, workers)
+            tables, manifest, ties = results_of(study, series, scenario, workers)
             read = {entry.file: entry.sha256 for entry in manifest.study_files}
             require_unchanged({name: study.path_of(name) for name in read}, before)
             for name, sha256 in read.items():
                 if sha256:
                     study.store.keep(study.path_of(name), sha256)
+            record_ties(study.store, ties)
             folders.append(publish(study, tables, manifest, workers, report))
         return folders
 
 
 def results_of(
     study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
-) -> tuple[Tables, RunManifest]:
-    """A scenario's result tables, and their manifest."""
+) -> tuple[Tables, RunManifest, list[Tie]]:
+    """A scenario's result tables, their manifest, and the content of the decisions applied."""
     periods, added = prepare_inputs(study, series, scenario, workers)
     step = Step(f"Computing {scenario.name}", sum(p.inputs["bank_id"].nunique() for p in periods))
     results = {period.day: _compute_banks(period, scenario, workers, step) for period in periods}
@@ -69,7 +73,8 @@ def results_of(
     (banks, calculated), latest = results[period.day], added[period.day]
     unsuited = _scenario_unsuited(scenario, period.day, calculated)
     remaining = findings_frame([*series.findings, *latest.findings, *unsuited, *_name_clashes()])
-    findings, applied = period.with_findings(pd.concat([calculated, remaining]))
+    settled = period.with_findings(pd.concat([calculated, remaining]))
+    findings = settled.findings
     tables = {
         "banks": banks,
         "banks_trend": trend,
@@ -89,10 +94,8 @@ def results_of(
     tables |= jurisdiction_of(scenario).add_tables(banks)
     if period.reconciliations:
         tables["reconciliation"] = pd.concat(period.reconciliations, ignore_index=True)
-    corrections = [*(c for earlier in periods[:-1] for c in earlier.applied), *applied]
-    return tables, manifest_of(
-        study, series, periods, added, scenario, corrections, tables, workers
-    )
+    manifest = manifest_of(study, series, periods, added, scenario, settled, tables, workers)
+    return tables, manifest, ties_of(settled.verdicts)
 
 
 def _scenario_unsuited(scenario: Scenario, day: str, findings: pd.DataFrame) -> Iterator[Finding]:

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from qis.execution.workers import Workers
-from qis.intake.corrections import Correction
-from qis.intake.periods import Period
+from qis.intake.periods import Period, Settled
+from qis.intake.ties import lapses_of
 from qis.rules.definitions import in_force
 from qis.rules.findings import SEVERITIES
 from qis.rules.manifest import (
@@ -39,7 +39,7 @@ def manifest_of(
     periods: list[Period],
     added: dict[str, Contribution],
     scenario: Scenario,
-    corrections: list[Correction],
+    settled: Settled,
     tables: dict[str, pd.DataFrame],
     workers: Workers,
 ) -> RunManifest:
@@ -48,6 +48,7 @@ def manifest_of(
     read = study.settings_files() | {n: p for e in added.values() for n, p in e.files.items()}
     ignored = [str(f.file) for f in series.findings if f.rule == "misnamed_file"]
     read |= {name: study.path_of(name) for name in ignored}
+    corrections = [*(c for earlier in periods[:-1] for c in earlier.applied), *settled.applied]
     return RunManifest(
         format_version=FORMAT_VERSION,
         run=f"{now:%Y%m%dT%H%M%S.%f}Z",
@@ -76,6 +77,7 @@ def manifest_of(
         scenario_file=_relative_to_study(scenario.file, study) if scenario.file else None,
         definitions=dict(in_force().files),
         corrections=[correction.signed_record() for correction in dict.fromkeys(corrections)],
+        lapses=lapses_of(settled.verdicts),
         rulebooks={
             role: RecordedRulebook(**record)
             for e in added.values()

@@ -21,6 +21,19 @@ def prepare_inputs(
 
     Returns the checked periods, with the run's own last, and by date what the topics contributed.
     """
+    stages, added = supply_before_checks(study, series, scenario, workers)
+    periods = series.periods({day: contribution.supplied for day, contribution in added.items()})
+    if series.revised_from:
+        periods = [observed(periods[0], periods[1], scenario)]
+    for stage in stages:
+        periods = stage.after_checks(periods)
+    return periods, added
+
+
+def supply_before_checks(
+    study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
+) -> tuple[list[Stage], dict[str, Contribution]]:
+    """The topics' stages after their first step, and by date what they have contributed."""
     added = {day: Contribution() for day in series.dates_read}
     stages: list[Stage] = [
         resolve_name(stage)(study, scenario, workers, added) for stage in _stages_needed(study)
@@ -28,12 +41,7 @@ def prepare_inputs(
     for stage in stages:
         for day in series.dates_read:
             stage.before_checks(day, series.banks_on(day))
-    periods = series.periods({day: contribution.supplied for day, contribution in added.items()})
-    if series.revised_from:
-        periods = [observed(periods[0], periods[1], scenario)]
-    for stage in stages:
-        periods = stage.after_checks(periods)
-    return periods, added
+    return stages, added
 
 
 def _stages_needed(study: Study) -> Iterator[str]:

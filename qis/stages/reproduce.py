@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import pyarrow as pa
 
 from qis.errors import QisError, UsageError
 from qis.execution.local import LocalWorkers
+from qis.intake.ties import Ties
 from qis.rules.scenario import recorded_scenario
 from qis.rules.tables import users_name
 from qis.stages.compute import results_of
@@ -47,7 +49,7 @@ def reproduce(
 def _recompute_and_compare(study: Study, original: Results, out: Path | None) -> Reproduction:
     was = original.manifest
     with as_it_was(study, original) as (past, series):
-        tables, manifest = results_of(past, series, recorded_scenario(was), LocalWorkers())
+        tables, manifest, _ = results_of(past, series, recorded_scenario(was), LocalWorkers())
     if out:
         write_results(
             private_folder(out), tables, manifest.model_copy(update={"reproduces": was.run})
@@ -110,7 +112,9 @@ def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, Referenc
     files = study.store.files_read_as([entry.reading for entry in was.inputs])
     with study.store.opened(), scratch_folder(study.store.folder / ".past") as scratch:
         past = _restore_study(study, original, scratch)
-        yield past, ReferenceDates.of(past, files, was.reference_date, was.revised_from)
+        series = ReferenceDates.of(past, files, was.reference_date, was.revised_from)
+        supervision = replace(series.supervision, ties=Ties.of_past_run(was.lapses))
+        yield past, replace(series, supervision=supervision)
 
 
 def _run_by_id(study: Study, run: str) -> Results:

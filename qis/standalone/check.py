@@ -127,5 +127,5 @@ def _check_period(period: Period, scenario: Scenario, supervision: Supervision) 
     if math.isnan(period.euro):  # which samples the bank is in cannot be said
         skipped = findings_frame([finding("size_not_checked", currency=supervision.currency)])
         made = pd.concat([made[~made["rule"].str.startswith("sample_")], skipped])
-    decided = ~period.findings["rule"].isin(["correction_unused"])  # about files not checked here
-    return replace(period, findings=period.findings[decided]).with_findings(made)[0]
+    on_other_files = period.findings["rule"].isin(["correction_unused", "correction_lapsed"])
+    return replace(period, findings=period.findings[~on_other_files]).with_findings(made).findings

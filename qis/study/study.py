@@ -11,6 +11,7 @@ from pathlib import Path
 from qis.analysis.shock_formulas import vet_shock_formulas
 from qis.errors import QisError, UsageError, closest, did_you_mean
 from qis.execution.workers import Workers
+from qis.intake.content import digest_of
 from qis.intake.corrections import read_corrections
 from qis.intake.maps import Maps, load_maps
 from qis.intake.money import rates_in_force, read_rates, unusual_rates
@@ -20,6 +21,7 @@ from qis.intake.reading.cells import Problem
 from qis.intake.reading.dates import as_date, iso_date
 from qis.intake.reading.formats import TABLE_SUFFIXES, is_litter
 from qis.intake.register import Register, read_register
+from qis.intake.ties import Ties
 from qis.rules.definitions import FOLDER, MOST_BYTES, Definitions
 from qis.rules.findings import Finding, finding, rules
 from qis.rules.parameters import read_user_toml, user_text
@@ -32,7 +34,8 @@ from qis.store.cache import Cache
 from qis.store.facts import Store
 from qis.store.results import MANIFEST, Results
 from qis.store.shared import BucketFile, DiskFile
-from qis.study.files import files_under, hash_on_workers, printable, table_files
+from qis.store.ties import read_ties
+from qis.study.files import files_under, hash_on_workers, printable, sha256_of, table_files
 
 QUERIES, REPLIES = "queries.csv", "replies"  # they change no figure, and no run records them
 _MISNAMED = 0.8  # likeness
@@ -199,7 +202,21 @@ class Study:
             decided,
             scope=self.settings.scope,
             findings=(*on_rates, *on_corrections, *self.maps.findings),
+            ties=Ties(read_ties(self.store)),
+            topic_digest=self.topic_digest,
         )
+
+    def topic_digest(self, day: str) -> str:
+        """A digest of the topics' tables for a date, such as its books."""
+        files = [
+            DiskFile.at(name, path)
+            for topic in topics()
+            if topic.folder
+            for name, path in self.tables_in(topic.folder, day if topic.dated else None).items()
+        ]
+        for file in (file for file in files if file not in self._digests):
+            self._digests[file] = sha256_of(Path(file))
+        return digest_of(sorted((file.name, self._digests[file]) for file in files))
 
     def unusual_rates_on(self, days: Iterable[str]) -> Iterator[Finding]:
         """Findings on the exchange rates that apply on those days."""

@@ -57,3 +57,44 @@ def test_a_topics_finding_without_a_file_outlasts_a_decision_on_its_bank(tmp_pat
     study = Study.at(write_files(tmp_path, {"corrections.csv": decision}))
     shown = Trial(study, results).under(study.supervision.corrections).findings
     assert shown.loc[shown["rule"] == "crypto_above_exposure", "bank_id"].tolist() == ["A"]
+
+
+ROWS = "bank_id,exposure_id,exposure_class,drawn\n"
+WITHOUT_CREDIT = {"rwa.credit_sa.current": None, "rwa.credit_sa.revised": None}
+
+
+def test_a_trial_knows_what_becomes_of_books_and_of_undone_waivers(tmp_path):
+    """Half of PART's book is rejected. OWN's book is used once its own figures are removed."""
+    book = [f"{name},1,corporate,9e9" for name in ("PART", "YIELDS", "OWN", "GAP")]
+    banks = {"PART": bank(WITHOUT_CREDIT), "YIELDS": bank(WITHOUT_CREDIT)}
+    headings = "bank_id,reference_date,action,item,value,rule,reason\n"
+    files = {
+        f"exposures/{DAY}/b.csv": ROWS + "\n".join([*book, "PART,2,nonsense,9e9\n"]),
+        "inbox/a.csv": item_table(banks | {"OWN": bank(), "GAP": bank()}),
+        "corrections.csv": f"{headings}GAP,{DAY},waive,,,book_differs,Known\n",
+    }
+    qis.run_study(write_files(tmp_path, files), report=False)
+    before = Study.at(tmp_path).results()
+    decided = [
+        f"PART,{DAY},set,capital.tier1,1600,,x",
+        f"YIELDS,{DAY},set,rwa.credit_sa.current,8000,,x",
+        f"OWN,{DAY},remove,rwa.credit_sa.current,,,x",
+        f"OWN,{DAY},remove,rwa.credit_sa.revised,,,x",
+    ]
+    study = Study.at(write_files(tmp_path, {"corrections.csv": headings + "\n".join(decided)}))
+    shown = Trial(study, before).under(study.supervision.corrections)
+    qis.run_study(tmp_path, report=False)
+    banks = shown.banks.set_index("bank_id")
+    assert not banks.loc["PART", "in_sample"] and banks.loc["OWN", "in_sample"]
+    assert set(shown.findings.query("bank_id == 'GAP' and rule == 'book_differs'")["severity"]) == {
+        "warning"
+    }
+    for table, columns in (
+        ("banks", ["bank_id", "in_sample", "mrc_current", "mrc_revised"]),
+        ("findings", ["bank_id", "rule", "severity", "message"]),
+    ):
+        ours, rerun = (
+            frame[columns].sort_values(columns, ignore_index=True)
+            for frame in (getattr(shown, table), study.results().table(table))
+        )
+        pd.testing.assert_frame_equal(ours, rerun)
