@@ -9,13 +9,15 @@ from qis.review.round import Round
 from qis.review.saving import named_in_address
 from qis.rules.findings import rules
 
+_SEARCHED = ["bank_id", "name", "rule", "item", "file", "message"]
+
 
 def queue_page(state: Round, form: Form) -> Page:
     saved = named_in_address(state, form.get("saved", ""))
     form = Form([(name, text) for name, text in form.multi_items() if name != "saved"])
     severities = [form["severity"]] if form.get("severity") else ["error", "warning"]
     found = state.queue[state.queue["severity"].isin(severities)]
-    found = matching(found, ["bank_id", "name", "rule", "item", "message"], form.get("q", ""))
+    found = matching(found, _SEARCHED, form.get("q", ""))
     kinds = found["rule"].value_counts().to_dict()
     if form.get("rule"):
         kinds.setdefault(form["rule"], 0)  # the filter stays in sight once its findings are decided

@@ -10,6 +10,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from starlette.datastructures import QueryParams
 
+from qis.review.spellings import spellings
 from qis.rules.findings import show
 
 Form: TypeAlias = QueryParams  # from the address, or posted
@@ -52,10 +53,13 @@ def excerpt(frame: pd.DataFrame, path: str, form: Form) -> Excerpt:
 
 
 def matching(frame: pd.DataFrame, columns: list[str], words: str) -> pd.DataFrame:
-    """The rows that have each word in one of these columns."""
-    for word in words.split():
-        hits = [frame[c].astype("str").str.contains(word, False, regex=False) for c in columns]
-        frame = frame[pd.concat(hits, axis="columns").any(axis="columns")]
+    """The rows that have each word in one of these columns, in any of its spellings."""
+    texts = pd.unique(frame[columns].to_numpy().ravel()) if words.strip() else []
+    spelt = {text: " ".join(spellings(text)) for text in texts if isinstance(text, str)}
+    for word in words.replace("-", " ").split():
+        sought = spellings(word)
+        hits = [text for text, plain in spelt.items() if any(one in plain for one in sought)]
+        frame = frame[frame[columns].isin(hits).any(axis="columns")]
     return frame
 
 
