@@ -25,9 +25,10 @@ class Register:
     assets: Mapping[str, float] = field(default_factory=dict)  # by bank, in any one unit
 
     def names(self) -> dict[str, str]:
-        """The names that the register gives, by the banks' identifiers."""
+        """Each bank's name by its identifier. It is empty where the register gives none."""
         named = self.rows[self.rows["item"] == "name"]
-        return dict(zip(named["bank_id"], named["text"], strict=True))
+        given = dict(zip(named["bank_id"], named["text"], strict=True))
+        return {bank: given.get(bank, "") for bank in sorted(self.banks)}
 
     def profiles(self) -> pd.DataFrame:
         """A row for each bank with what the register says of it, named as in the table `banks`."""

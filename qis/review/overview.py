@@ -24,6 +24,9 @@ def overview(state: Round, _: Form) -> Page:
         "n_failing": len(failing),
         "unplaced": records(errors[errors["bank_id"].isna()][:PAGE_LENGTH]),
         "silent": records(banks[banks["state"] == "not sent"][:PAGE_LENGTH]),
+        "unusable": records(banks[banks["state"] == "unusable"][:PAGE_LENGTH]),
+        "n_of_no_bank": int(state.unusable["bank_id"].isna().sum()),
+        "has_register": bool(state.study.supervision.register.banks),
         "reasons": records(sample_reasons(outcome.banks, outcome.findings)),
         "before": before,
         "moved": records(moved[:_MOVERS]),
@@ -33,8 +36,7 @@ def overview(state: Round, _: Form) -> Page:
 
 def not_run(study: Study) -> Page:
     """What every page shows of a round without results."""
-    register = study.supervision.register
-    names = dict.fromkeys(sorted(register.banks), "") | register.names()
+    names = study.supervision.register.names()
     return Page("not_run", "The round", {"inbox": study.folder / "inbox", "register": names})
 
 
@@ -45,11 +47,15 @@ def bank_list(state: Round, form: Form) -> Page:
 
 
 def _banks(state: Round) -> pd.DataFrame:
-    """The banks that have sent, the largest first, and those of the register that have not."""
+    """The run's banks, the largest first; then those with unusable files, and those without any."""
     sent = state.outcome.banks[
         ["bank_id", "country", "in_sample", "out_of_sample_because", "mrc_current", "impact_total"]
     ].sort_values("mrc_current", ascending=False)
     sent["state"] = sent["in_sample"].map({True: "in the sample"}).fillna("out of the sample")
-    silent = sorted(state.study.supervision.register.banks - set(sent["bank_id"]))
-    banks = pd.concat([sent, pd.DataFrame({"bank_id": silent, "state": "not sent"})])
+    files = state.unusable.dropna(subset="bank_id").drop_duplicates("bank_id")
+    files = files[~files["bank_id"].isin(sent["bank_id"])]
+    why = files["file"] + ": " + files["message"]
+    unusable = files[["bank_id"]].assign(state="unusable", out_of_sample_because=why)
+    silent = sorted(state.study.supervision.register.banks - {*sent["bank_id"], *files["bank_id"]})
+    banks = pd.concat([sent, unusable, pd.DataFrame({"bank_id": silent, "state": "not sent"})])
     return banks.assign(name=banks["bank_id"].map(state.names), impact_pct=impact_pct(banks))

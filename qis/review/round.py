@@ -9,6 +9,7 @@ from qis.analysis.difference import banks_moved
 from qis.capital.jurisdiction import jurisdiction_of
 from qis.errors import QisError
 from qis.intake.corrections import Correction
+from qis.queries.arrivals import unusable_files
 from qis.queries.diff import two_runs
 from qis.queries.staleness import changed_since
 from qis.queries.triage import Proposal, proposed_units, queue
@@ -90,6 +91,11 @@ class Round:
         """Each bank's name by its identifier: as sent, or else from the register."""
         sent = self.outcome.banks.set_index("bank_id")["name"].dropna()
         return dict([*self.study.supervision.register.names().items(), *sent.items()])
+
+    @cached_property
+    def unusable(self) -> pd.DataFrame:
+        """A finding for each file that came and gave no figures."""
+        return unusable_files(self.trial, self.study.supervision.register.names())
 
     @cached_property
     def movement(self) -> tuple[float, pd.DataFrame] | None:
