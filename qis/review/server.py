@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib import resources
 from typing import NamedTuple, TypeAlias
+from urllib.parse import urlencode
 
 import uvicorn
 from fastapi import FastAPI, Request
@@ -22,7 +23,17 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from qis.errors import QisError
 from qis.intake.reading.faults import traceback_of
-from qis.review import approvals, bank, decisions, findings, overview, questions, topics, what_if
+from qis.review import (
+    approvals,
+    bank,
+    decisions,
+    findings,
+    options,
+    overview,
+    questions,
+    topics,
+    what_if,
+)
 from qis.review.guard import Guard
 from qis.review.html import Form, Page, html
 from qis.review.rerun import Rerun
@@ -43,6 +54,7 @@ _GET: dict[str, Handler] = {
     "explain": bank.explanation,
     "feedback": bank.feedback,
     "topic": topics.topic_page,
+    "options": options.options_page,
     "what-if": what_if.what_if_page,
     "what-if.json": what_if.figures,
 }
@@ -59,7 +71,7 @@ _POST: dict[str, Handler] = {
 }
 _ASSETS = {"report.css": "qis.report", "review.css": "qis.review", "review.js": "qis.review"}
 # After a switch of round, the list of what these pages show one of
-_LISTS = {"finding": "queue", "bank": "banks", "explain": "", "topic": ""}
+_LISTS = {"finding": "queue", "ask": "questions", "bank": "banks", "explain": "", "topic": ""}
 
 
 class Visit(NamedTuple):
@@ -93,7 +105,8 @@ class Workbench:
 
     def _app(self) -> FastAPI:
         app = FastAPI(openapi_url=None, redirect_slashes=False)
-        routes = [("GET", path, partial(self._show, h)) for path, h in _GET.items()]
+        routes: list[tuple[str, str, Callable[[Visit], Response]]] = []
+        routes += [("GET", path, partial(self._show, h)) for path, h in _GET.items()]
         routes += [("POST", path, partial(self._show, h)) for path, h in _POST.items()]
         routes += [("GET", "switch", self._switch), ("POST", "rerun", self._start_rerun)]
         for method, path, answer in routes:
@@ -158,7 +171,8 @@ class Workbench:
             self.rerun = Rerun.start(self.rounds.folder, visit.round, request)
         elif request != self.rerun.request:  # the same again is a double click
             return self._progress(visit)
-        return self._redirect(visit.round, "")
+        compared = urlencode({"chosen": "yes", "beside": beside}, doseq=True)
+        return self._redirect(visit.round, f"options?{compared}" if beside else "")
 
     def _require_offered(self, name: RoundName) -> None:
         if name not in self.rounds.choices(name):

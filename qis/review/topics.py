@@ -1,5 +1,7 @@
 """A topic's page, which shows its section of the report."""
 
+from collections.abc import Iterable
+
 from markupsafe import Markup
 
 from qis.errors import QisError
@@ -17,5 +19,10 @@ def topic_page(state: Round, form: Form) -> Page:
     results = state.results
     view = View({name: results.table(name) for name in results.names}, results.manifest)
     blocks = [block for block in topic_section(view, topic).blocks if block]
-    drawings = {block.name: Markup(inline(block)) for block in blocks if isinstance(block, Chart)}
-    return Page("topic", topic.title, {"blocks": [*blocks, *topic.notes], "drawings": drawings})
+    values = {"blocks": [*blocks, *topic.notes], "drawings": drawings_of(blocks)}
+    return Page("topic", topic.title, values)
+
+
+def drawings_of(blocks: Iterable[object]) -> dict[str, Markup]:
+    """The charts among a report's blocks, drawn for a page, by their names."""
+    return {block.name: Markup(inline(block)) for block in blocks if isinstance(block, Chart)}

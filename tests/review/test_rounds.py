@@ -53,6 +53,31 @@ def test_every_finding_has_a_page_also_without_a_bank(tab):
         assert tab.text("h1").startswith(("Error: ", "Warning: "))
 
 
+def test_a_bank_whose_file_is_unusable_has_sent(tab):
+    tab.open()
+    assert [cell.text for cell in tab.all("#unusable small")] == ["BROKEN", "UNDATED"]
+    assert "BROKEN.xlsx: The file is damaged" in tab.text("#unusable")
+    assert tab.text("#not-sent").split() == ["LATE"]  # its damaged file is last year's
+    assert "1 unusable file names no bank" in tab.text()
+
+
+def test_the_search_ignores_accents_case_and_punctuation(tab):
+    sought = {"Credit Agricole": "A", "CRÉDIT-agricole sa": "A", "muenchener lodz": "B"}
+    for words, found in (sought | {"Munchener": "B", "credit lodz": ""}).items():
+        tab.open("banks").fill(q=words)
+        tab.click("[role=search] button")
+        assert "".join(cell.text for cell in tab.all("td:first-child small")) == found
+
+
+def test_options_stand_side_by_side(tab):
+    tab.open().follow("Options")
+    assert [figure.text for figure in tab.all("dd")] == ["+13.3%", "+26.7%"]
+    assert "Crédit Agricole" in tab.text() and tab.all("figure svg")
+    tab.find("[name=beside]").click()
+    tab.click("#compare")
+    assert not tab.all("dd")
+
+
 def test_the_switch_keeps_the_page_and_back_returns_to_the_round_before(tab):
     switch(tab.open("banks"), f"{DAY}/higher rate")
     assert tab.text("h1") == "Banks" and "+26.67%" in tab.text("main")
@@ -96,6 +121,8 @@ def test_a_round_opens_after_its_file_was_replaced_and_another_scenario_run(
         tab = Tab(browser, address).open()
         assert tab.text("dd") == "+13.33%" and "1 of 2" in tab.text()
         assert "inbox/A.csv" in tab.text(".notice")
+        assert "differ in corrections.csv, inbox/A.csv" in tab.open("options").text("main")
+        assert not tab.all("dd")
 
 
 def test_the_round_opens_before_the_first_submission(browser, tmp_path):
@@ -109,9 +136,12 @@ def test_the_round_opens_before_the_first_submission(browser, tmp_path):
         write_files(study, {"inbox/A.xlsx": DAMAGED})
         tab.run_again()
         assert "A.xlsx: The file is damaged" in tab.text(".alert")
-        write_files(study, {"inbox/A.csv": item_table({"A": bank()})})
+        gaps = bank({"capital.tier1": None, "capital.cet1": None, "rwa.credit_sa.revised": None})
+        write_files(study, {"inbox/A.csv": item_table({"A": bank(), "B": gaps})})
+        (study / "register.csv").unlink()
         tab.run_again()
-        assert tab.text("dd") == "+13.33%"
+        assert tab.text("dd") == "+13.33%" and "add up to 2 for 1 bank." in tab.text()
+        assert "unknown without a register" in tab.text() and "have not sent" not in tab.text()
 
 
 def test_an_unexpected_fault_is_reported_as_qis_own(served, browser, tmp_path, monkeypatch):
