@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 
 from qis.errors import QisError
+from qis.rules.manifest import RunManifest
 from qis.rules.parameters import shipped
 from qis.rules.scenario import recorded_scenario
 from qis.store.atomic import whole_file
@@ -17,11 +18,19 @@ _RESERVED = re.compile(r"study|con|prn|aux|nul|com\d|lpt\d")  # study.toml, and 
 
 def write_scenario(study: Study, results: Results, name: str, values: Mapping[str, float]) -> None:
     """Write `name`.toml, which extends the run's scenario. It never replaces a file."""
-    path, manifest = study.folder / f"{name}.toml", results.manifest
+    path = study.folder / f"{name}.toml"
     if not re.fullmatch(r"[a-z0-9_]{1,40}", name) or _RESERVED.fullmatch(name):
         raise QisError("Choose another name, of up to 40 small letters, digits and _.")
+    text = _scenario_text(results.manifest, values)
+    if path.is_file() and path.read_text("utf-8", errors="replace") == text:
+        return  # saved twice, as by a double click
     if path.exists() or name in shipped("scenarios"):
         raise QisError(f"There is a scenario {name} already. Choose another name.")
+    with whole_file(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def _scenario_text(manifest: RunManifest, values: Mapping[str, float]) -> str:
     base = manifest.scenario.name
     words = ", ".join(f"{key} at {json.dumps(value)}" for key, value in values.items())
     stated: dict[str, object] = {
@@ -33,5 +42,4 @@ def write_scenario(study: Study, results: Results, name: str, values: Mapping[st
         steps = recorded_scenario(manifest).parameters["output_floor"]["phase_in"]["value"]
         stated[_PHASE_IN] = [min(step, values[_FLOOR]) for step in steps]
     lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in stated.items())
-    with whole_file(path) as draft:
-        draft.write_text("".join(lines), encoding="utf-8")
+    return "".join(lines)

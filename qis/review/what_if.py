@@ -1,51 +1,40 @@
-"""Sliders for the main parameters, and a scenario file of where they stand."""
+"""The page What if: the figures where the sliders stand, and a scenario file of that."""
 
-from typing import NamedTuple
+import os
+import shlex
+from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from starlette.responses import JSONResponse
 
+from qis.analysis.engine import headline_of
 from qis.analysis.sweep import sweep_headlines
 from qis.errors import QisError
+from qis.figure.lineage import reach
 from qis.queries.scenario_file import write_scenario
-from qis.review.html import Form, Page, figure
+from qis.review.html import Form, Page, address, figure
 from qis.review.round import Round
-from qis.rules.parameters import walk
-from qis.rules.scenario import Scenario
-from qis.rules.shocks import SHOCKS
+from qis.review.sliders import Slider, moved_parameters, sliders_of
+from qis.rules.inputs import Inputs
+from qis.rules.parameters import Parameter
 from qis.rules.table_types import group_sets
-from qis.rules.variation import grid_of, parameters_named
 
-_SLIDERS = {  # label, the end of the scale, and the step
-    "output_floor.level": ("Output floor", 1, 0.005),
-    "revised.risk.tier1_minimum": ("Tier 1 minimum", 0.12, 0.0025),
-    "revised.risk.conservation_buffer": ("Conservation buffer", 0.05, 0.0025),
-    "revised.leverage.minimum": ("Leverage ratio minimum", 0.08, 0.0005),
-    "revised.leverage.gsii_share": ("Share of the G-SII buffer in the leverage ratio", 1, 0.05),
-    "operational.discretions.ilm_of_one": ("Internal loss multiplier set to 1", 1, 1),
-}
-_OF_SHOCKS = {
-    "multiply": ("multiplier", 2, 0.01),
-    "add_weight": ("added weight", 0.2, 0.0025),
-    "minimum_weight": ("minimum weight", 0.5, 0.005),
-    "reweigh.to": ("new weight", 0.5, 0.005),
-}
 _COLUMNS = {"output_floor_pct": "Output floor", "leverage_pct": "Leverage", "total_pct": "Total"}
 
 
-class Slider(NamedTuple):
-    name: str
-    label: str
-    value: float
-    end: float
-    step: float
-    unit: str
-    start: float = 0
-
-
 def what_if_page(state: Round, form: Form) -> Page:
-    values = {"sliders": _sliders(state), "groups": group_sets()["main"], "columns": _COLUMNS}
-    return Page("what_if", "What if", values | {"figures": _figures(state, form)})
+    saved = form.get("saved", "")
+    is_saved = f"{saved}.toml" in state.study.supervisors_files()
+    values = {
+        "sliders": sliders_of(state.trial.scenario),
+        "positions": _positions(state, form),
+        "groups": group_sets()["main"],
+        "columns": _COLUMNS,
+        "figures": _figures(state, form),
+        "command": _command_to_run(state, saved) if is_saved else "",
+    }
+    return Page("what_if", "What if", values)
 
 
 def figures(state: Round, form: Form) -> JSONResponse:
@@ -53,58 +42,70 @@ def figures(state: Round, form: Form) -> JSONResponse:
 
 
 def save_scenario(state: Round, form: Form) -> str:
-    name, moved = form.get("name", "").strip(), _moved_parameters(state, form)
+    name, moved = form.get("name", "").strip(), moved_parameters(state.trial.scenario, form)
     if not moved:
         raise QisError("Move a slider first: this is the run's own scenario.")
     write_scenario(state.study, state.results, name, moved)
-    return f"what-if?saved={name}"
+    return address("what-if", **{slider: form[slider] for slider in moved}, saved=name)
 
 
-def _sliders(state: Round) -> list[Slider]:
-    sliders = []
-    for name, (label, end, step) in _SLIDERS.items():
-        parameter = parameters_named(state.trial.scenario.parameters, name)[0][0]
-        value = float(parameter["value"])
-        sliders.append(Slider(name, label, value, max(end, value), step, parameter["unit"]))
-    return sliders + _shock_sliders(state.trial.scenario)
+def _command_to_run(state: Round, scenario: str) -> str:
+    """The command that runs a saved scenario on this round's dates, from any folder."""
+    folder, later = state.study.folder.resolve(), state.results.manifest.revised_from
+    study, file = (
+        f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
+        for path in (folder, folder / f"{scenario}.toml")
+    )
+    command = f"qis run {study} --scenario {file} --date {state.day}"
+    return f"{command} --revised-from {later}" if later else command
 
 
-def _shock_sliders(scenario: Scenario) -> list[Slider]:
-    """A slider for the number of each shock."""
-    sliders = []
-    for name, shock in scenario.parameters.get(SHOCKS, {}).items():
-        for key, parameter in walk(shock):
-            if key in _OF_SHOCKS:
-                label, end, step = _OF_SHOCKS[key]
-                value, unit = (
-                    float(parameter["value"]),
-                    "multiple" if key == "multiply" else "fraction",
-                )
-                place, end = f"{SHOCKS}.{name}.{key}", max(end, 2 * value)
-                sliders.append(
-                    Slider(
-                        place, f"Shock {name}: {label}", value, end, step, unit, min(0, 2 * value)
-                    )
-                )
-    return sliders
-
-
-def _moved_parameters(state: Round, form: Form) -> dict[str, float]:
-    """The values of the sliders that the user has moved away from the run's scenario."""
-    sliders, axes = _sliders(state), []
-    for slider in (slider for slider in sliders if slider.name in form):
-        words = {"0": "false", "1": "true"} if slider.unit == "switch" else {}
-        axes.append(f"{slider.name}={words.get(form[slider.name], form[slider.name])}")
-    now = {slider.name: slider.value for slider in sliders}
-    asked = {name: values[0] for name, values in grid_of(state.trial.scenario, axes).items()}
-    return {n: v for n, v in asked.items() if not isinstance(v, str) and v != now[n]}
+def _positions(state: Round, form: Form) -> dict[str, float]:
+    """Where each slider stands."""
+    scenario = state.trial.scenario
+    moved = moved_parameters(scenario, form)
+    return {s.name: float(moved.get(s.name, s.value)) for s in sliders_of(scenario)}
 
 
 def _figures(state: Round, form: Form) -> dict[str, str]:
-    """The figures at the sliders' values, as texts by group and column."""
-    point = pd.DataFrame([_moved_parameters(state, form)], index=[0])
-    table = sweep_headlines(state.outcome.inputs, state.results.euro, state.trial.scenario, point)
-    by_group = table.set_index("bank_group")
+    """The page's texts: the figures by group and column, and why a slider has no effect.
+
+    One sweep gives the point where the sliders stand, and then each slider at both its ends.
+    """
+    sliders, here = sliders_of(state.trial.scenario), _positions(state, form)
+    ends = [here | {s.name: end} for s in sliders for end in (s.start, s.end)]
+    points = pd.DataFrame([here, *ends])
+    table = sweep_headlines(state.outcome.inputs, state.results.euro, state.trial.scenario, points)
+    by_group = table[table["point"] == 0].set_index("bank_group")
     cells = by_group[list(_COLUMNS)].stack().items()
-    changes = {f"{group}/{column}": figure(value, "change") for (group, column), value in cells}
-    return changes | {f"{group}/n_banks": f"{n:,.0f}" for group, n in by_group["n_banks"].items()}
+    texts = {f"{group}/{column}": figure(value, "change") for (group, column), value in cells}
+    texts |= {f"{group}/n_banks": f"{n:,.0f}" for group, n in by_group["n_banks"].items()}
+    reasons = _why_idle(state, _idle(sliders, table), by_group["n_banks"].any())
+    return texts | {f"idle/{s.name}": reasons.get(s.name, "") for s in sliders}
+
+
+def _idle(sliders: list[Slider], table: pd.DataFrame) -> list[Slider]:
+    """The sliders at both of whose ends the figures are those of the sweep's first point."""
+    shown = table.pivot(index="point", columns="bank_group", values=[*_COLUMNS, "n_banks"])
+    values = shown.to_numpy(np.float64)
+    is_same = np.isclose(values[1:], values[0], rtol=0, atol=1e-9, equal_nan=True)
+    at_both_ends = is_same.reshape(len(sliders), -1).all(axis=1)
+    return [slider for slider, is_idle in zip(sliders, at_both_ends, strict=True) if is_idle]
+
+
+def _why_idle(state: Round, idle: list[Slider], has_sample: bool) -> Mapping[str, str]:
+    if not (idle and has_sample):
+        return {slider.name: "No effect: no bank is in the sample." for slider in idle}
+    inputs = Inputs(state.outcome.inputs, state.results.euro)
+    impact = headline_of(inputs, state.trial.scenario).figures["impact_total"]
+    read = {f.name for f in reach([impact], len(inputs.banks)) if isinstance(f, Parameter)}
+    reasons = {s.name: s.why_idle if s.name in read else _why_unused(state, s) for s in idle}
+    return {name: f"No effect: {reason}." for name, reason in reasons.items()}
+
+
+def _why_unused(state: Round, slider: Slider) -> str:
+    if slider.name.startswith("revised."):
+        return f"this scenario does not use it, but counts {state.requirements}"
+    if later := state.results.manifest.revised_from:
+        return f"the revised RWA are taken as the banks reported them for {later}"
+    return "this scenario does not use it"

@@ -85,6 +85,14 @@ def test_every_page_shows_the_round_and_keeps_text_as_text(small):
         assert client.get(path).status_code == 400
 
 
+def test_just_the_findings_with_a_proposal_are_ticked(small, browser):
+    tab = Tab(browser, str(small[1].base_url)).open("queue")
+    tab.find("[data-all]").click()
+    tab.find("#tick-proposed").click()
+    ticked = tab.all("tr:has(:checked)")
+    assert ticked == tab.all("tr:has(.proposal)") and 0 < len(ticked) < len(tab.all("[name=id]"))
+
+
 def test_a_decision_is_shown_saved_and_undone_beside_what_was_typed_by_hand(small):
     study, client = small
     form = {

@@ -7,6 +7,13 @@ for (const box of all("[data-all]")) {
   box.onchange = () => all("[name=id]", box.form).forEach((tick) => (tick.checked = box.checked));
 }
 
+for (const button of all("#tick-proposed")) {
+  button.onclick = () => {
+    for (const tick of all("[name=id]", button.form)) tick.checked = !!tick.closest("tr")?.querySelector(".proposal");
+    for (const box of all("[data-all]", button.form)) box.checked = false;
+  };
+}
+
 // After Back, the switch must again name the round that is shown.
 for (const form of all("#switch")) {
   form.onchange = () => form.submit();
@@ -37,21 +44,37 @@ function showValues() {
   }
 }
 
+const positions = () => new URLSearchParams(all("[type=range]").map((s) => [s.name, s.value])).toString();
+
+async function fetchFigures(query) {
+  const answer = await fetch(`what-if.json?${query}`).catch(() => null);
+  if (!answer) return { why: "The workbench does not answer. Has it been stopped?" };
+  if (answer.headers.get("content-type") === "application/json") return answer.json();
+  const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+  return { why: (page.querySelector("main .alert") ?? page.querySelector("h1") ?? page.body).textContent };
+}
+
 async function showFigures() {
-  const query = () => new URLSearchParams(new FormData(whatIf)).toString();
-  const asked = query();
   if (isWaiting) return;
   isWaiting = true;
-  const figures = await fetch(`what-if.json?${asked}`).then((answer) => answer.json()).catch(() => ({}));
+  const asked = positions();
+  const figures = await fetchFigures(asked);
   isWaiting = false;
   for (const cell of all("[data-figure]")) cell.textContent = figures[cell.dataset.figure] ?? "–";
-  if (asked !== query()) showFigures();
+  Object.assign(document.getElementById("no-figures"), { hidden: !figures.why, textContent: figures.why });
+  if (asked !== positions()) showFigures();
 }
 
 for (const slider of all("[type=range]")) {
   // A value between two steps must not be moved by the browser.
   const value = slider.getAttribute("value");
   if (+slider.value !== +value) Object.assign(slider, { step: "any", value });
-  slider.oninput = () => (showValues(), showFigures());
+  slider.oninput = () => {
+    document.getElementById("saved")?.remove(); // it speaks of other values
+    showValues();
+    showFigures();
+  };
+  // The address holds the sliders, so that Back and Reload bring them back with their figures.
+  slider.onchange = () => history.replaceState(null, "", `what-if?${positions()}`);
 }
 showValues();
