@@ -14,7 +14,7 @@ from qis.figure.lineage import Line
 from qis.intake.frames import Source
 from qis.rules.scenario import recorded_scenario
 from qis.rules.settings import Conventions
-from qis.stages.reproduce import as_it_was
+from qis.stages.past import as_it_was
 from qis.standalone.weigh import book_sources, reference_date, rulebooks_named
 from qis.store.results import Results, with_its_definitions
 from qis.study.files import table_files

@@ -21,9 +21,9 @@ from qis.rules.scenario import Scenario, recorded_scenario
 from qis.rules.shocks import SHOCKS
 from qis.rules.topics import topics
 from qis.rules.variation import Setting, grid_of, require_fitting, unit_of, varied
+from qis.stages.past import as_it_was
 from qis.stages.prepare import prepare_inputs
 from qis.stages.publish import add_analysis
-from qis.stages.reproduce import as_it_was
 from qis.store.in_use import require_closed
 from qis.store.results import Results, with_its_definitions
 from qis.study.study import Study

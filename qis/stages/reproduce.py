@@ -1,8 +1,5 @@
 """`qis reproduce`: a past run again, from the store and its manifest alone."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,18 +7,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from qis.errors import QisError, UsageError
+from qis.errors import UsageError
 from qis.execution.local import LocalWorkers
-from qis.intake.ties import Ties
 from qis.rules.scenario import recorded_scenario
 from qis.rules.tables import users_name
 from qis.stages.compute import results_of
-from qis.store.atomic import link_or_copy, scratch_folder
+from qis.stages.past import as_it_was
 from qis.store.parquet import as_arrow
 from qis.store.permissions import private_folder
 from qis.store.results import MANIFEST, Results, with_its_definitions, write_results
-from qis.study.files import sha256_of
-from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
 
 _RELATIVE, _OF_THE_LARGEST = 1e-10, 1e-13  # the second is for differences of large figures
@@ -105,18 +99,6 @@ def _tables_agree(old: pa.Table, new: pa.Table) -> bool:
     return len(old) == len(new) and all(map(column_agrees, old.columns, new.columns))
 
 
-@contextmanager
-def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, ReferenceDates]]:
-    """Provide a temporary copy of the study, and its dates and facts, as that run found them."""
-    was = original.manifest
-    files = study.store.files_read_as([entry.reading for entry in was.inputs])
-    with study.store.opened(), scratch_folder(study.store.folder / ".past") as scratch:
-        past = _restore_study(study, original, scratch)
-        series = ReferenceDates.of(past, files, was.reference_date, was.revised_from)
-        supervision = replace(series.supervision, ties=Ties.of_past_run(was.lapses))
-        yield past, replace(series, supervision=supervision)
-
-
 def _run_by_id(study: Study, run: str) -> Results:
     places = ((study.folder, "results/*/[!.]*"), (study.store.folder, "runs/*/*/[!.]*"))
     found = (path for root, pattern in places for path in root.glob(f"{pattern}/{MANIFEST}"))
@@ -126,15 +108,3 @@ def _run_by_id(study: Study, run: str) -> Results:
             f"There is no run '{run}'. The latest are: {', '.join(sorted(runs)[-5:])}."
         )
     return runs[run]
-
-
-def _restore_study(study: Study, original: Results, folder: Path) -> Study:
-    """Restore the supervisor's files of a past run into a folder, and open it as a study."""
-    for entry in original.manifest.study_files:
-        if not entry.sha256:
-            continue
-        kept, path = study.store.kept(entry.sha256), (folder / entry.file).resolve()
-        if sha256_of(kept) != entry.sha256 or not path.is_relative_to(folder.resolve()):
-            raise QisError(f"The store's copy of {entry.file} is missing or damaged: {kept}.")
-        link_or_copy(kept, private_folder(path.parent) / path.name)
-    return Study(folder, study.store.folder)
