@@ -16,18 +16,19 @@ from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.intake.periods import Period
-from qis.intake.ties import ties_of
+from qis.intake.ties import Ties, ties_of
 from qis.rules.findings import Finding, finding, findings_frame, rules, tally
 from qis.rules.items import items
 from qis.rules.manifest import RunManifest
 from qis.rules.scenario import Scenario, load_scenario
 from qis.rules.tables import own_figures, own_tables
 from qis.rules.ties import Tie
+from qis.stages.earlier_ties import tie_earlier_decisions
 from qis.stages.manifest import manifest_of
 from qis.stages.prepare import prepare_inputs
 from qis.stages.publish import publish
 from qis.store.in_use import require_closed
-from qis.store.ties import record_ties
+from qis.store.ties import read_ties, record_ties
 from qis.study.files import require_unchanged, stamps
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
@@ -50,6 +51,8 @@ def compute(
         later = revised_from or study.settings.revised_from
         series = ReferenceDates.of(study, study.store.inbox(), date, str(later) if later else None)
         require_closed(*(study.results_folder(series.dates[-1], s.name) for s in scenarios))
+        tie_earlier_decisions(study)
+        series = series.judged_by(Ties(read_ties(study.store)))
         for scenario in scenarios:
             tables, manifest, ties = results_of(study, series, scenario, workers)
             read = {entry.file: entry.sha256 for entry in manifest.study_files}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from qis.errors import QisError
@@ -23,8 +22,7 @@ def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, Referenc
     with study.store.opened(), scratch_folder(study.store.folder / ".past") as scratch:
         past = _restore_study(study, original, scratch)
         series = ReferenceDates.of(past, files, was.reference_date, was.revised_from)
-        supervision = replace(series.supervision, ties=Ties.of_past_run(was.lapses))
-        yield past, replace(series, supervision=supervision)
+        yield past, series.judged_by(Ties.of_past_run(was.lapses))
 
 
 def _restore_study(study: Study, original: Results, folder: Path) -> Study:

@@ -31,9 +31,26 @@ def record_ties(store: Store, ties: Sequence[Tie]) -> None:
     """Add those of the ties that the store lacks."""
     known = {tie.model_dump_json() for tie in read_ties(store)}
     if new := [tie for tie in ties if tie.model_dump_json() not in known]:
-        batch = _Batch(format_version=FORMAT_VERSION, ties=new)
-        with whole_file(private_folder(store.folder / "ties") / f"{new_batch()}.json") as draft:
-            draft.write_text(batch.model_dump_json(), encoding="utf-8")
+        _write_batch(store.folder / "ties" / f"{new_batch()}.json", new)
+
+
+def record_ties_of_run(store: Store, run: str, ties: Sequence[Tie]) -> None:
+    """Add the ties of a run that recorded none itself."""
+    _write_batch(_path_of_run(store, run), ties)
+
+
+def has_ties_of_run(store: Store, run: str) -> bool:
+    return _path_of_run(store, run).exists()
+
+
+def _path_of_run(store: Store, run: str) -> Path:
+    return store.folder / "ties" / f"{Path(run).name}.json"
+
+
+def _write_batch(path: Path, ties: Sequence[Tie]) -> None:
+    batch = _Batch(format_version=FORMAT_VERSION, ties=list(ties))
+    with whole_file(private_folder(path.parent) / path.name) as draft:
+        draft.write_text(batch.model_dump_json(), encoding="utf-8")
 
 
 def _read_batch(path: Path) -> list[Tie]:

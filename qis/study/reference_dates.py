@@ -12,6 +12,7 @@ from qis.intake.keys import slipped_dates, stray_items
 from qis.intake.periods import Period, Supervision, periods
 from qis.intake.reading.dates import iso_date
 from qis.intake.supplied import Supplied
+from qis.intake.ties import Ties
 from qis.rules.findings import Finding, in_order, place_of
 from qis.rules.frames import FactsFrame
 from qis.study.study import Study
@@ -74,6 +75,10 @@ class ReferenceDates:
     def dates_read(self) -> list[str]:
         """The dates of the time series, and then the later date of a reform observed."""
         return [*self.dates, *filter(None, [self.revised_from])]
+
+    def judged_by(self, ties: Ties) -> "ReferenceDates":
+        """A copy whose decisions hold or lapse by these ties."""
+        return replace(self, supervision=replace(self.supervision, ties=ties))
 
     def banks_on(self, day: str) -> list[str]:
         return list(self.facts.loc[self.facts["reference_date"] == day, "bank_id"].unique())

@@ -184,6 +184,52 @@ def test_a_decision_is_made_anew_and_holds_under_another_scenario(resubmitted, t
     assert severities(outcome, "LINES_STAY", "funding_lines_differ") == ["note"]
 
 
+def test_a_run_of_an_earlier_release_ties_what_it_applied_and_keeps_its_figures(tmp_path):
+    """Such a run has no ties and no lapses. The file is overwritten before the next run."""
+    banks = ("EUROS", "SAME", "GAP", "LINES", "LINES_STAY")
+    decided = rows(*(line for line in DECIDED if line.partition(",")[0] in banks))
+    first, second = (item_table({name: sent[name] for name in banks}) for sent in (FIRST, SECOND))
+    run_and_load(write_files(tmp_path, {"inbox/all.csv": first, "corrections.csv": decided}))
+    path = tmp_path / f"results/{DAY}/basel3/manifest.json"
+    manifest = json.loads(path.read_text())
+    del manifest["lapses"]
+    path.write_text(json.dumps(manifest))
+    shutil.rmtree(tmp_path / "store/ties")
+    outcome = run_and_load(write_files(tmp_path, {"inbox/all.csv": second}))
+    lapsed = outcome.findings.query("rule == 'correction_lapsed'")
+    assert set(lapsed["bank_id"]) == {"EUROS", "GAP", "LINES"} and tier1(outcome, "EUROS") == 1500
+    assert reproduce(Study.at(tmp_path), None, None, manifest["run"], None).is_identical
+
+
+def test_a_waiver_of_a_jump_lapses_when_the_last_period_is_sent_again(tmp_path):
+    def earlier(credit):
+        return item_table({"A": bank({"rwa.credit_sa.current": credit})}, "2020-12-31")
+
+    files = {
+        "inbox/now.csv": item_table({"A": bank()}),
+        "inbox/last.csv": earlier(3000),
+        "corrections.csv": rows(f"A,{DAY},waive,,,jump_in_rwa,,Merged,{SIGNED}"),
+    }
+    assert severities(run_and_load(write_files(tmp_path, files)), "A", "jump_in_rwa") == ["note"]
+    outcome = run_and_load(write_files(tmp_path, {"inbox/last.csv": earlier(1000)}))
+    assert severities(outcome, "A", "jump_in_rwa") == ["warning"]
+    assert "of the last period was 3,000,000,000" in found(outcome, "A", "correction_lapsed")[0][1]
+
+
+def test_a_waiver_on_a_book_follows_the_banks_own_rows(tmp_path):
+    def book(of_a):
+        held = f"A,1,corporate,{of_a}\nB,1,corporate,9e9\n"
+        return {f"exposures/{DAY}/b.csv": f"bank_id,exposure_id,exposure_class,drawn\n{held}"}
+
+    files = {
+        "inbox/a.csv": item_table({"A": bank(), "B": bank()}),
+        "corrections.csv": rows(*(f"{b},{DAY},waive,,,book_differs,,Known,{SIGNED}" for b in "AB")),
+    }
+    run_and_load(write_files(tmp_path, files | book(9e9)))
+    outcome = run_and_load(write_files(tmp_path, book(12e9)))
+    assert [set(severities(outcome, b, "book_differs")) for b in "AB"] == [{"warning"}, {"note"}]
+
+
 def test_a_damaged_record_of_ties_stops_the_run(resubmitted, tmp_path):
     study = shutil.copytree(resubmitted[0], tmp_path / "study")
     next(study.glob("store/ties/*.json")).write_text("{")
