@@ -58,7 +58,12 @@ class Round:
         """The decisions that wait for a second person, if the study asks for one."""
         if not self.study.settings.review.second_person:
             return []
-        return [correction for correction in self.corrections if not correction.is_approved]
+        return [c for c in self.corrections if not (c.is_approved or self._has_lapsed(c))]
+
+    def _has_lapsed(self, correction: Correction) -> bool:
+        """Whether a decision applies no longer. One for every date may still hold on another."""
+        can_lapse = correction.reference_date is not None and not correction.is_standing
+        return can_lapse and bool(self.outcome.lapses_of(correction))
 
     @cached_property
     def outcome(self) -> Outcome:

@@ -49,6 +49,8 @@ def manifest_of(
     ignored = [str(f.file) for f in series.findings if f.rule == "misnamed_file"]
     read |= {name: study.path_of(name) for name in ignored}
     corrections = [*(c for earlier in periods[:-1] for c in earlier.applied), *settled.applied]
+    # A waiver on an earlier date can keep a bank in the trend.
+    corrections += [v.correction for v in settled.verdicts if v.applies and v.correction.rule]
     return RunManifest(
         format_version=FORMAT_VERSION,
         run=f"{now:%Y%m%dT%H%M%S.%f}Z",

@@ -31,6 +31,11 @@ class CorrectionsFile:
     def read(self) -> tuple[Correction, ...]:
         return read_corrections(self.file, self.conventions)[0]
 
+    def assumed_encoding_notes(self) -> list[str]:
+        """What the user is to know if the file's letters are read by a guess."""
+        findings = read_corrections(self.file, self.conventions)[1]
+        return [found.message for found in findings if found.rule == "encoding_assumed"]
+
     def edited(
         self, added: Sequence[Decision] = (), undone: Collection[Correction] = ()
     ) -> "CorrectionsFile":

@@ -97,6 +97,7 @@ def test_a_second_person_approves_with_the_effect_in_sight(team, browser, tmp_pa
     anna.decide(value="1000000", reason="Millions")
     assert "stays proposed" in anna.text(".confirmation") and "2 proposed" in anna.text("header")
     anna.open("decisions").tick("SLIP")
+    assert "was read as cp1252" in anna.text("main")
     anna.click("#review")
     assert "your own decision" in anna.text(".alert")
     ben.open("decisions").tick("GONE")

@@ -1,6 +1,7 @@
 """With a second person, a final release waits for the approval of each decision that applies."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -119,3 +120,29 @@ def test_an_approval_after_the_run_is_recorded_and_no_name_is_published(study):
     assert public["review"] == {"decisions": 1, "approved": 1}
     published = b"".join(path.read_bytes() for path in folder.rglob("*.*"))
     assert not any(name in published for name in (b"annika", b"benedikt", b"BANK_B"))
+
+
+def test_a_lapsed_decision_needs_no_approval_and_lends_none_to_its_renewal(study):
+    headings = "bank_id,reference_date,action,value,file,reason,decided_by,decided_at,approved_by"
+    first = f"BANK_B,{DAY},unit,1000000,now.csv,Letter,annika,2022-03-01 10:00,benedikt"
+    never_approved = f"BANK_A,{DAY},unit,1000000,now.csv,Letter,annika,2022-03-01 10:00,"
+    renewal = f"BANK_B,{DAY},unit,1000000,now.csv,Letter,annika,2022-03-09 10:00,"
+    write_files(study, {"corrections.csv": "\n".join([headings, first, never_approved, ""])})
+    qis.run_study(study, report=False)
+    resubmitted = {name: bank({"capital.cet1": 1050}) for name in ("BANK_A", "BANK_B")}
+    typed = "\n".join([headings, first, never_approved, renewal, ""])
+    write_files(study, {"inbox/now.csv": item_table(resubmitted), "corrections.csv": typed})
+    qis.run_study(study, report=False)
+    with pytest.raises(QisError) as refusal:
+        check(study)
+    assert re.findall(r"cell (\w+): (\w+)", str(refusal.value)) == [("C4", "BANK_B")]
+
+
+def test_a_waiver_that_keeps_a_bank_in_the_trend_needs_approval(study):
+    earlier = {"BANK_A": bank({"capital.cet1": 1600}), "BANK_B": bank()}  # above its Tier 1
+    waiver = "BANK_A,2020-12-31,waive,cet1_above_tier1,Confirmed,annika"
+    typed = f"bank_id,reference_date,action,rule,reason,decided_by\n{waiver}\n"
+    files = {"inbox/last.csv": item_table(earlier, "2020-12-31"), "corrections.csv": typed}
+    qis.run_study(write_files(study, files), report=False)
+    with pytest.raises(QisError, match="BANK_A, waive"):
+        check(study)
