@@ -9,12 +9,11 @@ import pandas as pd
 
 from qis.figure import Figure, Mask, Remark
 from qis.figure.formula import Scope
-from qis.figure.lineage import reach
 from qis.intake.corrections import Correction
 from qis.rules.check_names import Check, CheckNames, checks
 from qis.rules.definitions import per_study
 from qis.rules.findings import Finding, from_remarks
-from qis.rules.inputs import Input, Inputs
+from qis.rules.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -100,19 +99,6 @@ def run_checks(
                 rows = inputs.withdraw(item, hit & ~inputs.banks.isin(spared), not rule.set_aside)
                 status[rows] = "set_aside" if rule.set_aside else "faulty"
     return table.assign(status=pd.Series(status, index=table.index, dtype="str")), findings
-
-
-def items_checked(rule: str, subject: str | None, table: pd.DataFrame) -> set[str]:
-    """The items that a rule's check reads of these inputs, for its finding on `subject` or any."""
-    inputs = Inputs(table, 1.0)
-    names = _CheckScope(inputs, inputs, Figure(False))
-    conditions = [
-        replace(names, item=check.item, is_own=check.rule.is_own).evaluate(str(check.rule.when))
-        for check in checks()
-        if check.name == rule and subject in (None, check.subject)
-    ]
-    reached = reach(conditions, len(inputs.banks)).items()
-    return {figure.name for figure, banks in reached if isinstance(figure, Input) and banks.any()}
 
 
 def _failures(names: _CheckScope) -> Iterator[tuple[Check, _CheckScope, Mask]]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from qis.errors import QisError
-from qis.intake.checks import items_checked
+from qis.intake.checks import items_read
 from qis.questions.asked import Question, file_mark
 from qis.rules.findings import rules
 from qis.rules.frames import InputsFrame
@@ -111,7 +111,7 @@ def _why_not_cleared(
     """Why a finding that is gone does not count as cleared by the bank; None if it does."""
     if not question.files:
         return "No run has had this finding. Check the rule and the item."
-    behind = run.inputs[run.inputs["item"].isin(_items_behind(question, rule, run))]
+    behind = run.inputs[run.inputs["item"].isin(_items_behind(question, rule))]
     if len(corrected := behind.dropna(subset="correction")):
         return f"The finding is gone under a correction ({corrected['correction'].iloc[0]})."
     if question.scenario not in (None, run.manifest.scenario.name) and _depends_on_scenario(rule):
@@ -135,10 +135,10 @@ def _how_cleared(question: Question, run: _BankInRun) -> str:
     return f"Cleared by the resubmission {file}.{lacking}"
 
 
-def _items_behind(question: Question, rule: str, run: _BankInRun) -> Collection[str]:
+def _items_behind(question: Question, rule: str) -> Collection[str]:
     """The items on whose values it depends whether the finding is made."""
     if rules()[rule].when:
-        behind = items_checked(rule, question.item, run.inputs)
+        behind = set(items_read(rule, question.item)[0])
     elif _depends_on_scenario(rule):
         behind = items().keys() - profile_items() - {"excluded"}
     else:
