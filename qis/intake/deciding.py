@@ -112,6 +112,15 @@ def lapse_findings(verdicts: Sequence[Verdict]) -> Iterator[Finding]:
             yield found._replace(severity="note") if is_superseded else found
 
 
+def earlier_lapse_findings(verdicts: Sequence[Verdict], day: str) -> Iterator[Finding]:
+    """The findings on what has lapsed before that day, as it moves the time series and checks."""
+    for earlier in sorted({verdict.day for verdict in verdicts if verdict.day < day}):
+        of_day = [v for v in verdicts if v.day == earlier and not v.correction.is_standing]
+        yield from lapse_findings(
+            [v._replace(change=v.change and f"for {earlier}, {v.change}") for v in of_day]
+        )
+
+
 def outdated_findings(
     applied: Sequence[Correction], sent: pd.DataFrame, resubmitted: set[str | None]
 ) -> Iterator[Finding]:

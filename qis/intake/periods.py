@@ -11,7 +11,7 @@ from qis.intake import versions
 from qis.intake.checks import run_checks
 from qis.intake.content import Waived
 from qis.intake.corrections import Correction, apply_corrections
-from qis.intake.deciding import Deciding, outdated_findings
+from qis.intake.deciding import Deciding, earlier_lapse_findings, outdated_findings
 from qis.intake.joins import has_match
 from qis.intake.keys import on_keys
 from qis.intake.money import (
@@ -86,6 +86,7 @@ class Period:
         """All findings, once the calculation has added its own, and the corrections that acted."""
         every = pd.concat([self.findings, more.assign(reference_date=self.day)], ignore_index=True)
         findings, verdicts, said = apply_waivers(every, self.waivers)
+        said += earlier_lapse_findings(self.verdicts, self.day)
         dated = findings_frame(said).assign(reference_date=self.day)
         return Settled(
             in_order(pd.concat([findings, dated], ignore_index=True)),
@@ -132,8 +133,7 @@ def _period(
     inputs, on_register = supervision.register.over(sent.drop_duplicates(["bank_id", "item"]))
     inputs, changes, on_money = _correct_and_convert(inputs, sent, in_force, deciding, supervision)
     waivers = _waivers(day, in_force, inputs, previous, read, supervision)
-    if in_doubt := _in_doubt(kept, read, waivers):
-        inputs = _with_amounts_in_doubt(inputs, in_doubt)
+    inputs = _with_amounts_in_doubt(inputs, _in_doubt(kept, read, waivers))
     rates = supervision.rates_on(day)
     on_money += earlier_rates(supervision.rates, day, inputs)
     compared = []
@@ -234,6 +234,8 @@ def _in_doubt(facts: FactsFrame, read: pd.DataFrame, waivers: list[Waiver]) -> s
 
 def _with_amounts_in_doubt(inputs: InputsFrame, banks: set[str]) -> InputsFrame:
     """A row or a sheet that cannot be read casts doubt on every amount that its bank sent."""
+    if not banks:
+        return inputs
     is_doubtful = inputs["bank_id"].isin(banks) & inputs["item"].isin(items_matching("amounts"))
     is_doubtful &= (inputs["source"] == "bank") & (inputs["status"] == "used")
     return inputs.assign(status=inputs["status"].mask(is_doubtful, "faulty"))

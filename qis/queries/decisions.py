@@ -27,7 +27,7 @@ def decision_row(
     lapses when the figures in that file change.
     """
     action, bank = stated.get("action", ""), str(finding["bank_id"])
-    typed = {name: stated.get(name, "") for name in ("item", "value")}
+    typed = {name: stated.get(name, "") for name in ("item", "value", "rule")}
     row = {name: typed.get(name) or finding.get(name) for name in columns_taken(action)}
     if action == "unit" and not row["value"]:
         if bank not in proposals:

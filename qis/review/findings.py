@@ -1,6 +1,7 @@
 """The queue of findings, and one finding with its evidence."""
 
 from qis.errors import QisError
+from qis.intake.corrections import Correction
 from qis.queries.decisions import stated_in
 from qis.queries.triage import concerned
 from qis.review.evidence import cells_around, compared_figures, files_of
@@ -47,6 +48,17 @@ def finding_page(state: Round, form: Form) -> Page:
         "figures": compared,
         "can_waive": rule is not None and rule.can_be_waived,
         "files": files_of(state, bank),
+        "lapsed": _lapsed_decision(state, found),
         "stated_in": stated_in(state.outcome.inputs, bank, found["item"]),
     }
     return Page("finding", f"{found['severity']}: {found['rule']}".capitalize(), values)
+
+
+def _lapsed_decision(state: Round, found: Record) -> Correction | None:
+    """The decision of the round's own date whose lapse the finding reports, if it does."""
+    if (found["rule"], found["severity"]) != ("correction_lapsed", "warning"):
+        return None
+    for correction in (c for c in state.corrections if c.origin == (found["file"], found["cell"])):
+        if any(lapse.reference_date == state.day for lapse in state.outcome.lapses_of(correction)):
+            return correction
+    return None

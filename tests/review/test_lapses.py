@@ -95,6 +95,20 @@ def test_a_waiver_is_tied_when_saved_and_can_be_made_anew_and_undone(served, tab
     assert len(tab.open("queue?rule=tier1_differs").all("[name=id]")) == 1
 
 
+@pytest.mark.long
+def test_a_typed_correction_that_has_lapsed_is_decided_anew_from_its_finding(served, tab):
+    study, _ = served
+    write_files(study, {"inbox/typed.csv": sent("TYPED", {"capital.tier1": 1550})})
+    qis.run_study(study, report=False)
+    tab.open("queue?rule=correction_lapsed&q=TYPED").follow("correction_lapsed")
+    assert "capital.tier1 was 1,500 and is now 1,550" in tab.text("main")
+    tab.decide(reason="Letter")
+    assert not tab.open("queue?rule=correction_lapsed&q=TYPED").all("[name=id]")
+    qis.run_study(study, report=False)
+    banks = qis.load_table(study, "banks").set_index("bank_id")
+    assert banks.loc["TYPED", "capital_tier1"] == 1600e6
+
+
 def test_an_undone_waiver_on_a_book_stops_counting_at_once(served, tab):
     assert not tab.open("queue?rule=book_differs").all("[name=id]")
     write_files(served[0], {"corrections.csv": TYPED[: TYPED.index("BOOK")]})

@@ -216,6 +216,19 @@ def test_a_waiver_of_a_jump_lapses_when_the_last_period_is_sent_again(tmp_path):
     assert "of the last period was 3,000,000,000" in found(outcome, "A", "correction_lapsed")[0][1]
 
 
+def test_a_lapse_on_an_earlier_date_is_said_in_a_later_run(tmp_path):
+    def earlier(amount):
+        return {"inbox/last.csv": item_table({"A": bank({"capital.tier1": amount})}, "2020-12-31")}
+
+    files = {
+        "inbox/now.csv": item_table({"A": bank()}),
+        "corrections.csv": rows("A,2020-12-31,set,capital.tier1,1600,,last.csv,Letter,,"),
+    }
+    run_and_load(write_files(tmp_path, files | earlier(1500)))
+    outcome = run_and_load(write_files(tmp_path, earlier(1550)))
+    assert "for 2020-12-31, capital.tier1 was" in found(outcome, "A", "correction_lapsed")[0][1]
+
+
 def test_a_waiver_on_a_book_follows_the_banks_own_rows(tmp_path):
     def book(of_a):
         held = f"A,1,corporate,{of_a}\nB,1,corporate,9e9\n"
