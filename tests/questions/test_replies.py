@@ -12,6 +12,7 @@ from qis.queries.staleness import changed_since
 from qis.questions.asked import questions_of
 from qis.questions.replies import replies_to
 from qis.questions.saving import add_questions, change_questions
+from qis.stages.release import release
 from qis.study.location import state_of_inputs
 from qis.study.study import Study
 
@@ -142,6 +143,16 @@ def test_saving_keeps_what_was_typed_and_leaves_the_results_fresh(study):
     assert state_of_inputs(study) == before
     with pytest.raises(qis.QisError, match="Nothing was saved"):
         change_questions(study, ["Q1"], {"due": "soon"})
+
+
+@pytest.mark.slow
+def test_an_open_question_or_a_later_reply_holds_up_no_final_release(study):
+    write_files(study, {"study.toml": "[disclosure]\npublic = true\ntables = ['impact']"})
+    qis.run_study(study, report=False)
+    change_questions(study, ["Q1"], {"owner": "Anna"})
+    write_files(study, {"replies/r.xlsx": reply(study, F7="Yes")})
+    release(Study.at(study), None, None, final=True)
+    assert (study / f"release/{DAY}/basel3/impact.parquet").exists()
 
 
 def test_a_no_closes_nothing_and_a_garbled_mark_names_no_file(tmp_path):

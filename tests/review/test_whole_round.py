@@ -68,7 +68,7 @@ def test_a_team_takes_the_real_filings_to_a_final_release(pillar3, browser, tmp_
         sent = download(anna, "Feedback workbook", tmp_path / f"{IN_MILLIONS}.xlsx")
         cells = str([list(sheet.values) for sheet in openpyxl.load_workbook(sent)])
         assert "Are your amounts in millions?" in cells and "careless" not in cells
-        anna.open("queue?rule=scale_too_small").tick("Proposed unit")
+        anna.open("queue?rule=scale_too_small").find("#tick-proposed").click()
         anna.fill(reason="As proposed")
         anna.click("#preview")
         # Between her preview and her saving, Ben saves on his own server.
