@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from manual import PAGES, blocks
 from support import ROOT, write_files
@@ -61,6 +62,18 @@ def test_a_page_works_from_top_to_bottom(page, demo, tmp_path, monkeypatch, caps
             for line in text.splitlines():
                 carry_out(line, page)
             printed = capsys.readouterr().out
+
+
+@pytest.mark.long
+def test_the_readmes_comparison_gives_its_chart_on_the_real_filings(pillar3, tmp_path, monkeypatch):
+    readme = ROOT / "README.md"
+    shutil.copytree(ROOT / "data/scenarios", tmp_path / "data/scenarios")
+    shutil.copytree(pillar3, tmp_path / "STUDY")
+    monkeypatch.chdir(tmp_path)
+    carry_out(dict(blocks(readme))["sh filings"].strip(), readme)
+    options = pd.read_parquet("options/options.parquet").query("bank_group == 'All banks'")
+    stated = re.findall(r"by ([\d.]+)%", re.search(r'alt="(.*)"', readme.read_text("utf-8"))[1])
+    assert [f"{impact:.1f}" for impact in options["impact_pct"]] == stated
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
