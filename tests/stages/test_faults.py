@@ -81,7 +81,7 @@ def recovers(study):
         ("qis.stages.ingest", "parse"),
         ("qis.store.facts", "Store._write_index"),
         ("qis.stages.compute", "bank_results"),
-        ("qis.stages.publish", "letters"),
+        ("qis.stages.publish", "letters_with_questions"),
         ("qis.store.atomic", "link_or_copy"),
         ("qis.store.atomic", "_exchange"),
     ],

@@ -103,7 +103,7 @@ def test_results_appear_whole_or_not_at_all(study, monkeypatch, can_exchange):
     before = {path: path.read_bytes() for path in folder.rglob("*.*")}
     (study / "inbox/B1.csv").unlink()
     with monkeypatch.context() as failing:
-        failing.setattr(publish, "letters", lambda *_: 1 / 0)
+        failing.setattr(publish, "letters_with_questions", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             run(study)
     assert {path: path.read_bytes() for path in folder.parent.rglob("*.*")} == before
