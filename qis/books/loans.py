@@ -12,6 +12,7 @@ from qis.books.identifiers import Identifiers
 from qis.books.stand_ins import apply_stand_ins
 from qis.credit.columns import Column, Index, first
 from qis.intake.reading.columns import Typed, convert_batch
+from qis.intake.reading.contents import stop_on_problem
 from qis.intake.reading.table import Batch
 from qis.rules.layouts import layouts
 
@@ -69,7 +70,8 @@ def read_loans(
     """Type each batch, convert its amounts, and add its shares of facilities and its stand-ins."""
     start, layout = 0, layouts()["exposures"]
     for batch in batches:
-        convert_amounts(read := convert_batch(batch, layout), layout, currencies)
+        with stop_on_problem(batch.file):
+            convert_amounts(read := convert_batch(batch, layout), layout, currencies)
         loans = Loans(read, Identifiers(read, banks), start)
         if facilities is not None:
             _add_facilities(loans, facilities)

@@ -24,6 +24,7 @@ from qis.credit.protection import blank_of, short_names
 from qis.credit.rows import Rows
 from qis.intake.reading.arrays import Mask
 from qis.intake.reading.columns import Typed, convert_batch
+from qis.intake.reading.contents import stop_on_problem
 
 IDENTIFIERS = {"collateral": "collateral_id", "guarantees": "guarantee_id"}
 _MISMATCH = "currency_mismatch"  # which is a matter of the item and the exposure together
@@ -64,7 +65,8 @@ def read_items(partition: Partition, given: list[str], currencies: Currencies) -
     """
     layout, parts, faults = partition.table.layout, [], []
     for batch in partition.batches():
-        convert_amounts(read := convert_batch(batch, layout), layout, currencies)
+        with stop_on_problem(batch.file):
+            convert_amounts(read := convert_batch(batch, layout), layout, currencies)
         refuse_other_subclass(read, "guarantor_class", "guarantor_subclass")
         ids, size = Identifiers(read, partition.banks), len(batch.rows)
         keys = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 
 from qis.books.currencies import encode_currencies
-from qis.errors import QisError
+from qis.errors import QisError, TransientError
 from qis.execution.access import Access
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
@@ -67,6 +67,8 @@ def open_book_file(
 ) -> Source | QisError:
     try:
         return source_of(file.name, file, KINDS, conventions, maps)
+    except TransientError:  # which says nothing about the file
+        raise
     except QisError as error:
         return error
 
@@ -96,9 +98,9 @@ def scan_partition(partition: Partition) -> Partition:
     # A row with too many cells is marked in another column, if one is asked for.
     other = next(name for name in layout.required if layout.columns[name].labels)
     for batch in partition.batches(["bank_id", "currency", other]):
-        read = convert_batch(
-            batch.with_cells({n: c for n, c in batch.cells.items() if n != other}), layout
-        )
+        with stop_on_problem(batch.file):
+            cells = {n: c for n, c in batch.cells.items() if n != other}
+            read = convert_batch(batch.with_cells(cells), layout)
         n_rows += len(batch.rows)
         banks.update(read.texts["bank_id"].unique().drop_null().to_pylist())
         codes, at = encode_currencies(read.texts.get("currency", pa.nulls(1)).unique())

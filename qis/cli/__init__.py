@@ -95,7 +95,7 @@ def main() -> None:
     try:
         os.umask(umask())
         app(prog_name="qis")
-    except (QisError, OSError) as error:
+    except (QisError, OSError, MemoryError) as error:
         from qis.cli.terminal import complain
 
         complain(error)

@@ -55,7 +55,9 @@ def say(*parts: str | Text, stderr: bool = False) -> None:
 def complain(error: Exception) -> None:
     """Print an error to standard error, with advice if it is a full disk or a locked file."""
     message = str(error)
-    if isinstance(error, OSError) and error.strerror:
+    if isinstance(error, MemoryError):
+        message = "The machine ran out of memory. Close other programs, and run again."
+    elif isinstance(error, OSError) and error.strerror:
         message = f"{error.filename or 'A file'}: {error.strerror}."
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             message += " Free some space, and run again."

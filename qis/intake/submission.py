@@ -42,7 +42,7 @@ class Reading:
 
 def read_submission(file: str, data: Content, conventions: Conventions, maps: Maps) -> Reading:
     try:
-        with errors_as_bugs():
+        with errors_as_bugs(file):
             return _read_facts(file, data, conventions, maps)
     except Problem as problem:
         return Reading([], [problem.at(file=file)])

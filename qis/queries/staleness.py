@@ -4,6 +4,7 @@ from pathlib import Path
 
 from qis.errors import QisError
 from qis.intake.reading.limits import limits
+from qis.machine import MachineError
 from qis.rules.manifest import ReleaseManifest, RunManifest
 from qis.rules.parameters import shipped, walk
 from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
@@ -22,7 +23,10 @@ def changed_since(results: Results, study: Study, scenario: str | None) -> list[
     `scenario` is the name or the file by which the user asked for these results.
     """
     manifest = results.manifest
-    return [*_changed_scenario(manifest, study, scenario), *_changed_files(manifest, study)]
+    try:
+        return [*_changed_scenario(manifest, study, scenario), *_changed_files(manifest, study)]
+    except MachineError as error:  # the results can still be read
+        return [f"{error.name} (out of reach)"]
 
 
 def is_up_to_date(results: Results, study: Study, scenario: Scenario, later: str | None) -> bool:

@@ -13,10 +13,12 @@ from qis.errors import QisError
 from qis.intake.own_tables import File, Record, read_editable
 from qis.intake.reading.cells import key
 from qis.intake.reading.fields import lenient_value
+from qis.machine import MachineError, is_present
 from qis.rules.findings import place_of, rules
 from qis.rules.items import items
 from qis.rules.layouts import Field, Layout
 from qis.rules.settings import Conventions
+from qis.study.files import read_bytes
 from qis.study.study import QUERIES, Study
 
 NAMED_LIKE_QUERIES = "[Qq]ueries.*"
@@ -79,8 +81,8 @@ def questions_of(study: Study) -> Asked:
     """The study's questions, of all dates."""
     try:
         file = queries_file(study)
-    except OSError as error:
-        return Asked([], [f"{QUERIES} cannot be opened: {error.strerror}."])
+    except MachineError as error:
+        return Asked([], [str(error)])
     questions, faults = read_questions(file, study.conventions(QUERIES))
     for path in sorted(study.folder.glob(NAMED_LIKE_QUERIES)):
         if not (file.data and path.samefile(study.folder / QUERIES)) and path.name != QUERIES:
@@ -91,7 +93,7 @@ def questions_of(study: Study) -> Asked:
 def queries_file(study: Study) -> File:
     """The study's queries.csv, which is empty if there is none yet."""
     path = study.folder / QUERIES
-    return File(QUERIES, path.read_bytes() if path.exists() else b"")
+    return File(QUERIES, read_bytes(path) if is_present(path) else b"")
 
 
 def read_questions(file: File, conventions: Conventions) -> Asked:

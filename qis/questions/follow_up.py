@@ -12,7 +12,7 @@ from qis.questions.standing import standings
 from qis.rules.frames import InputsFrame
 from qis.rules.manifest import RunManifest
 from qis.study.files import stamps
-from qis.study.study import REPLIES, Study
+from qis.study.study import Study
 
 Status = Literal["overdue", "answered", "waiting", "closed"]
 STATUSES: tuple[Status, ...] = ("overdue", "answered", "waiting", "closed")  # the most urgent first
@@ -70,7 +70,7 @@ class FollowUp:
 def state_of_questions(study: Study) -> object:
     """A key that changes with all but the run that a `FollowUp` is made from."""
     lists = {path.name: path for path in study.folder.glob(NAMED_LIKE_QUERIES)}
-    return date.today(), stamps(lists | study.files_in(REPLIES))
+    return date.today(), stamps(lists | study.reply_files())
 
 
 def _status_while_open(question: Question, answers: list[Answer]) -> Status:

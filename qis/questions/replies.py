@@ -10,13 +10,14 @@ from qis.intake.reading.cells import Cell, Problem, as_text, key
 from qis.intake.reading.contents import Contents, read_file
 from qis.intake.reading.roles import roles_in
 from qis.intake.reading.table import Table
+from qis.machine import MachineError
 from qis.questions.asked import Question
 from qis.report.feedback import OTHER_SHEETS, QUESTIONS, TITLE
 from qis.rules.findings import Finding, place_of
 from qis.rules.layouts import Layout
 from qis.rules.settings import Conventions
 from qis.store.shared import DiskFile
-from qis.study.study import REPLIES, Study
+from qis.study.study import Study
 
 _LAYOUT = Layout.of(
     "answers",
@@ -60,8 +61,12 @@ def replies_to(questions: Sequence[Question], study: Study) -> Replies:
     """The answers to these questions, which should be all of the study's."""
     by_id = {key(question.id): question for question in questions}
     replies = Replies(defaultdict(list), [])
-    for name, path in study.files_in(REPLIES).items():
-        for entry in _entries_in(DiskFile.at(name, path), name):
+    for name, path in study.reply_files().items():
+        try:
+            entries = _entries_in(DiskFile.at(name, path), name)
+        except MachineError as error:  # here, so that it is not remembered
+            entries = [Unplaced(name, str(error))]
+        for entry in entries:
             if isinstance(entry, Unplaced):
                 replies.unplaced.append(entry)
             elif why := _why_unplaced(entry, by_id):
@@ -99,8 +104,6 @@ def _entries_in(file: DiskFile, name: str) -> list[_Entry | Unplaced]:
         read = read_file(name, file, Conventions(), _read_reply)
     except Problem as problem:
         return [_unplaced(problem.at(file=name))]
-    except OSError as error:
-        return [Unplaced(name, f"It cannot be opened: {error.strerror}.")]
     # `_remarks` tells our own titles from the bank's text, which the reader cannot.
     unread = (f for f in read.all_findings if f.rule not in ("unread_rows", "rows_not_read"))
     return [*read.result, *map(_unplaced, unread)]

@@ -16,6 +16,7 @@ from typing import Any, TypeAlias, cast
 
 from qis.errors import QisError, UsageError, did_you_mean
 from qis.figure import Figure
+from qis.machine import is_present, machine_errors
 from qis.rules.schemas import schema_files
 
 Tree: TypeAlias = dict[str, Any]
@@ -113,7 +114,7 @@ def locate(reference: str, folder: str, beside: Path) -> Path:
     """The shipped file of that name, or else the user's file at that path."""
     if path := shipped(folder).get(reference):
         return path
-    if (beside / reference).is_file():
+    if is_present(beside / reference) and (beside / reference).is_file():
         return (beside / reference).resolve()
     raise UsageError(
         f"'{reference}' is neither a file nor one of the shipped {folder}. "
@@ -142,10 +143,8 @@ def lineage(path: Path, folder: str) -> list[tuple[Path, Tree]]:
 
 
 def read_user_toml(path: Path) -> Tree:
-    try:
+    with machine_errors(path):
         return parsed_user_toml(path.read_bytes(), path.name)
-    except OSError as error:
-        raise QisError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def user_text(data: bytes, name: str) -> str:

@@ -1,6 +1,7 @@
 """The first stage: what is new in the inbox goes into the store."""
 
 import hashlib
+import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import accumulate, groupby, starmap
@@ -19,6 +20,7 @@ from qis.intake.maps import Maps
 from qis.intake.reading.cells import Problem
 from qis.intake.reading.limits import require_within
 from qis.intake.submission import Reading, read_submission
+from qis.machine import machine_errors
 from qis.rules.definitions import defined
 from qis.rules.findings import Finding, rules
 from qis.rules.settings import Conventions
@@ -81,6 +83,7 @@ def _context_of_reading(study: Study) -> str:
     """All that a reading depends on beside its file and conventions. If it changes, none is reused.
 
     That is the whole of qis, since a list of the modules that readers use would go out of date.
+    So no verdict of an earlier release stands, such as a shortage of memory stored as damage.
     """
     maps = [(file.name, _hash(file.data)) for file in study.map_files]
     study_items = [(name, item.stated) for name, item in defined("items").items()]
@@ -156,23 +159,33 @@ def _split_into_jobs(
 
 
 def refusal(name: str, path: Path, maps: Maps) -> Finding | None:
-    """The finding on a file that cannot be opened or is too large; None for any other."""
+    """The finding on what is no file or is too large. Raises if the machine cannot open it."""
     try:
-        size = path.stat().st_size
-        require_within("file_bytes", 0 if maps_for(name, maps.of_tables) else size)
-        if not path.is_file():
-            raise Problem("cannot_open", reason="it is not an ordinary file")
-        path.open("rb").close()
-    except OSError as error:
-        return Problem("cannot_open", reason=error.strerror).at(file=name)
+        with machine_errors(name):
+            _require_readable(name, path, maps)
     except Problem as problem:
         return problem.at(file=name)
     return None
 
 
+def _require_readable(name: str, path: Path, maps: Maps) -> None:
+    status = path.stat()
+    require_within("file_bytes", 0 if maps_for(name, maps.of_tables) else status.st_size)
+    if not stat.S_ISREG(status.st_mode):
+        raise Problem("cannot_open", reason="it is not an ordinary file")
+    path.open("rb").close()
+
+
 def load(name: str, path: Path, conventions: Conventions, maps: Maps) -> Arrival:
-    """Load one file, to be read outside any store."""
-    data = refusal(name, path, maps) or path.read_bytes()
+    """Load one file, to be read outside any store. So even the machine's fault is a finding."""
+    data: bytes | Finding
+    try:
+        _require_readable(name, path, maps)
+        data = path.read_bytes()
+    except OSError as error:
+        data = Problem("cannot_open", reason=error.strerror).at(file=name)
+    except Problem as problem:
+        data = problem.at(file=name)
     return _arrival(name, _hash(data) if isinstance(data, bytes) else None, data, conventions, "")
 
 
@@ -192,7 +205,7 @@ def _load_bytes(arrival: Arrival) -> Arrival:
     """The arrival with its file's bytes. Raises if they are not the bytes that were hashed."""
     if not isinstance(arrival.data, SharedFile):
         return arrival
-    with arrival.data.open("rb") as file:
+    with machine_errors(arrival.file), arrival.data.open("rb") as file:
         data = file.read()
     if _hash(data) != arrival.file_hash:
         raise changed_meanwhile(arrival.file)

@@ -32,6 +32,7 @@ def for_running(location: Location) -> Iterator[Study]:
 
 def validate(study: Study, request: Request) -> None:
     """Refuse a mistake in the arguments or the supervisor's files before any long work."""
+    study.require_reachable()
     study.scenarios(request.scenarios)
     _ = (
         study.supervision,

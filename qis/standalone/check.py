@@ -56,7 +56,7 @@ def _check(
     files: dict[str, Path] = {}
     for path in paths:
         name = printable(path.as_posix())
-        files |= files_under(path, name) if path.is_dir() else {name: path}
+        files |= files_under(path, name, strict=False) if path.is_dir() else {name: path}
     maps = given_maps(map_files, files, options, study.map_files if study else ())
     arrivals, tables, on_tables = [], {}, []
     for name, path in files.items():

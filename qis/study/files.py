@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+import stat
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from qis.errors import TransientError, UsageError
@@ -12,15 +13,17 @@ from qis.execution.local import LocalWorkers
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.intake.reading.formats import TABLE_SUFFIXES, is_litter
+from qis.machine import MachineError, is_present, machine_errors
 from qis.store.shared import DiskFile, stamp
 
 _HASHED_PER_JOB = 200
 _NOT_TABLES = (".md", ".pdf", ".docx", ".toml", ".json")
+_SYSTEMS = ("lost+found", "system volume information", "$recycle.bin")  # which no user may list
 
 
 def table_files(path: Path, name: str | None = None) -> dict[str, Path]:
     """A file, or those of a folder, without notes and the marker files of other programs."""
-    if not path.exists():
+    if not is_present(path):
         raise UsageError(f"{path} does not exist.")
     name = name or printable(path.as_posix())
     found = files_under(path, name) if path.is_dir() else {name: path}
@@ -42,23 +45,54 @@ def require_separate_output(written: list[Path], source: Path, as_folder: bool =
         raise UsageError(f"The result is a Parquet file: name it {out.with_suffix('.parquet')}.")
 
 
-def files_under(folder: Path, prefix: str) -> dict[str, Path]:
+def files_under(folder: Path, prefix: str, strict: bool = True) -> dict[str, Path]:
     """All files below a folder, by the names that findings give them.
 
-    A subfolder that cannot be listed is returned as if it were a file, so that it gets a finding.
+    A broken link or a folder that cannot be listed raises a MachineError. Without `strict` it is
+    returned as if it were a file, for a caller that stores nothing and reports each by itself.
     """
-    paths: list[Path] = []
-    seen = set()
-    walk = os.walk(folder, onerror=lambda e: paths.append(Path(e.filename)), followlinks=True)
-    for root, folders, files in walk if folder.exists() else ():
-        if (real := Path(root).resolve()) in seen:
-            folders.clear()
-        else:
-            seen.add(real)
-            folders.sort()
-            paths += (Path(root, name) for name in files)
-    relative = {path.relative_to(folder).as_posix(): path for path in sorted(paths)}
-    return {printable(f"{prefix}/{n}"): path for n, path in relative.items() if not is_litter(n)}
+    paths = sorted(_walk(folder, set(), strict))
+    return {printable((prefix / path.relative_to(folder)).as_posix()): path for path in paths}
+
+
+def _walk(folder: Path, seen: set[Path], strict: bool) -> Iterator[Path]:
+    """The files below a folder, without litter. A folder that two links lead to is listed once."""
+    try:
+        entries = _list_folder(folder)
+    except MachineError:
+        if strict:
+            raise
+        yield folder
+        return
+    if (real := folder.resolve()) not in seen:
+        seen.add(real)
+        yield from (path for path, is_folder in entries if not is_folder)
+        for path in (path for path, is_folder in entries if is_folder):
+            yield from _walk(path, seen, strict)
+
+
+def _list_folder(folder: Path) -> list[tuple[Path, bool]]:
+    """A folder's entries, each with whether it is to be walked: a subfolder, or a broken link."""
+    with machine_errors(folder):
+        if not (is_present(folder) and folder.is_dir()):
+            return []
+        with os.scandir(folder) as listing:
+            kept = [e for e in listing if not is_litter(e.name) and e.name.lower() not in _SYSTEMS]
+    return sorted((folder / entry.name, _may_be_folder(entry)) for entry in kept)
+
+
+def _may_be_folder(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_dir() or (entry.is_symlink() and stat.S_ISDIR(entry.stat().st_mode))
+    except OSError:
+        return True
+
+
+def read_bytes(path: Path) -> bytes:
+    """The bytes of a file that was listed. Raises a MachineError if they cannot be had."""
+    is_present(path)  # which explains a broken link
+    with machine_errors(path):
+        return path.read_bytes()
 
 
 def printable(name: str) -> str:
@@ -83,10 +117,12 @@ def changed_meanwhile(name: str) -> TransientError:
 
 
 def sha256_of(path: Path) -> str | None:
-    if not path.is_file() or not os.access(path, os.R_OK):
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    """A file's hash; None if there is no such file. Raises a MachineError if it cannot be read."""
+    with machine_errors(path):
+        if not (is_present(path) and path.is_file()):
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def hash_on_workers(files: Sequence[DiskFile], workers: Workers) -> list[str | None]:

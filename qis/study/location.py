@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from qis.errors import QisError
+from qis.machine import is_present
 from qis.store.bucket import Bucket
 from qis.store.cache import users_folder
 from qis.store.lease import WRITTEN, Lease, busy_error
@@ -35,6 +36,7 @@ def for_writing(location: Location) -> Iterator[Study]:
     """Open and lock a study. In object storage, what is written is uploaded at the end."""
     with _writable(location) as (folder, objects):
         study = replace(_study(location, folder), objects=objects)
+        is_present(study.store.folder)  # which explains a broken link
         with study.store.opened():
             apply_umask(folder / part for part in WRITTEN)
             yield study

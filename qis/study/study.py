@@ -22,6 +22,7 @@ from qis.intake.reading.dates import as_date, iso_date
 from qis.intake.reading.formats import TABLE_SUFFIXES, is_litter
 from qis.intake.register import Register, read_register
 from qis.intake.ties import Ties
+from qis.machine import MachineError, entries_of, is_present, link_target
 from qis.rules.definitions import FOLDER, MOST_BYTES, Definitions
 from qis.rules.findings import Finding, finding, rules
 from qis.rules.parameters import read_user_toml, user_text
@@ -35,7 +36,14 @@ from qis.store.facts import Store
 from qis.store.results import MANIFEST, Results
 from qis.store.shared import BucketFile, DiskFile
 from qis.store.ties import read_ties
-from qis.study.files import files_under, hash_on_workers, printable, sha256_of, table_files
+from qis.study.files import (
+    files_under,
+    hash_on_workers,
+    printable,
+    read_bytes,
+    sha256_of,
+    table_files,
+)
 
 QUERIES, REPLIES = "queries.csv", "replies"  # they change no figure, and no run records them
 _MISNAMED = 0.8  # likeness
@@ -52,7 +60,7 @@ class Study:
     @classmethod
     def at(cls, folder: str | os.PathLike[str]) -> "Study":
         path = Path(folder).expanduser()
-        if any((path / part).exists() for part in ("inbox", "results", "study.toml")):
+        if any(is_present(path / part) for part in ("inbox", "results", "study.toml")):
             return cls(path)
         for above in (a for a in path.parents if path.exists() and (a / "inbox").is_dir()):
             if path.relative_to(above).parts[0] in ("inbox", "results", "release", "store"):
@@ -64,7 +72,7 @@ class Study:
     @cached_property
     def settings(self) -> Settings:
         path = self.folder / "study.toml"
-        return validated(Settings, read_user_toml(path) if path.exists() else {}, path.name)
+        return validated(Settings, read_user_toml(path) if is_present(path) else {}, path.name)
 
     @cached_property
     def definition_files(self) -> dict[str, Path]:
@@ -75,7 +83,7 @@ class Study:
         """The study's own definitions. Raises a QisError for any mistake in them."""
         if sum(path.stat().st_size for path in self.definition_files.values()) > MOST_BYTES:
             raise QisError(f"The files in {FOLDER}/ may have {MOST_BYTES:,} bytes together.")
-        texts = ((n, user_text(path.read_bytes(), n)) for n, path in self.definition_files.items())
+        texts = ((n, user_text(read_bytes(path), n)) for n, path in self.definition_files.items())
         with (definitions := Definitions(tuple(texts))).in_force():
             _ = load_scenario("basel3") if definitions.files else None, tables(), rules()
         return definitions
@@ -90,7 +98,7 @@ class Study:
         return Cache(None if self.store_folder else self.store.folder / "cache")
 
     def digests(self, paths: Mapping[str, Path], workers: Workers) -> dict[str, str | None]:
-        """The SHA-256 of each file that can be read. Each version of a file is read once."""
+        """The SHA-256 of each file. Each version of a file is read once."""
         files = {name: DiskFile.at(name, path) for name, path in paths.items()}
         new = [file for file in files.values() if file not in self._digests]
         self._digests.update(zip(new, hash_on_workers(new, workers), strict=True))
@@ -108,10 +116,42 @@ class Study:
     def files_in(self, subfolder: str) -> dict[str, Path]:
         return files_under(self.folder / subfolder, subfolder)
 
+    def reply_files(self) -> dict[str, Path]:
+        """The banks' replies. They change no figure, so one that cannot be reached stops no run."""
+        return files_under(self.folder / REPLIES, REPLIES, strict=False)
+
+    def require_reachable(self) -> None:
+        """Refuse to run while a folder that the run reads or writes is out of reach."""
+        for name in ("inbox", "maps", FOLDER, *topic_folders()):
+            self.files_in(name)
+        for path in (self.folder / "results", *entries_of(self.store.folder)):
+            entries_of(path)
+        self._require_no_emptied_link()
+
+    def _require_no_emptied_link(self) -> None:
+        """Refuse a link to an empty folder from which the last run read files.
+
+        That is how a share looks on Linux while it is not mounted.
+        """
+        try:
+            run = self.last_run().manifest
+        except MachineError:
+            raise
+        except QisError:  # no results, or none that could be lost
+            return
+        read = (Path(entry.file) for entry in (*run.inputs, *run.study_files))
+        for folder in sorted({self.folder / above for file in read for above in file.parents[:-1]}):
+            if (target := link_target(folder)) and not entries_of(folder):
+                raise MachineError.on(
+                    folder,
+                    f"is a link to {target}, which is empty, though the last run read "
+                    "files there. Connect the share or remove the link, and run again.",
+                )
+
     def tables_in(self, subfolder: str, day: str | None = None) -> dict[str, Path]:
         """The tables' files in a folder, or in its folders that are named for that day."""
         folder = self.folder / subfolder
-        files = table_files(folder, subfolder) if folder.is_dir() else {}
+        files = table_files(folder, subfolder) if is_present(folder) and folder.is_dir() else {}
         return {name: path for name, path in files.items() if day in (None, day_of(name))}
 
     def misnamed_files(self) -> Iterator[Finding]:
@@ -170,13 +210,13 @@ class Study:
                     raise QisError(
                         f"The study has both {found[stem].name} and {path.name}. Keep one."
                     )
-                found[stem] = File(path.name, path.read_bytes(), maps)
+                found[stem] = File(path.name, read_bytes(path), maps)
         return found
 
     @cached_property
     def map_files(self) -> list[File]:
         files, suffixes = self.files_in("maps").items(), (*TABLE_SUFFIXES, ".toml")
-        return [File(n, p.read_bytes()) for n, p in files if p.suffix.lower() in suffixes]
+        return [File(n, read_bytes(p)) for n, p in files if p.suffix.lower() in suffixes]
 
     @cached_property
     def maps(self) -> Maps:
@@ -228,7 +268,7 @@ class Study:
     def settings_files(self) -> dict[str, Path]:
         """The supervisor's files that bear on every run."""
         names = [file.name for file in (*self.supervisors_tables.values(), *self.map_files)]
-        if (self.folder / "study.toml").exists():
+        if is_present(self.folder / "study.toml"):
             names.append("study.toml")
         return {name: self.folder / name for name in names} | self.definition_files
 
@@ -292,8 +332,8 @@ class Study:
         return self.folder / "results" / day / scenario
 
     def last_run(self) -> Results:
-        found = (self.folder / "results").glob(f"*/[!.]*/{MANIFEST}")
-        runs = [Results(path.parent) for path in found]
+        found = (path for day in entries_of(self.folder / "results") for path in entries_of(day))
+        runs = [Results(path) for path in found if is_present(path / MANIFEST)]
         if not runs:
             raise QisError(f"{self.folder} has no results yet. Run: qis run {self.folder}")
         return max(runs, key=lambda results: results.manifest.run)
@@ -331,5 +371,4 @@ def day_of(name: str) -> str | None:
 
 def _subfolders(folder: Path) -> list[str]:
     """The names of the subfolders with anything published in them."""
-    found = (path for path in folder.glob("[!.]*") if any(path.glob("[!.]*")))
-    return sorted(path.name for path in found)
+    return [path.name for path in entries_of(folder) if entries_of(path)]

@@ -125,7 +125,7 @@ def _weigh_books(study: Study, day: str, scenario: Scenario, workers: Workers) -
         terms.rates,
         [rulebook.record for rulebook in rulebooks],
     ]
-    # An unreadable file is tried again, as the cause may lie with qis or with the machine.
+    # An unreadable file is tried again, as the cause may lie with qis.
     slot = f"books/{day}/{scenario.name}"
     return study.cache.reused(slot, inputs, weigh, is_lasting=lambda made: not made.unreadable)
 

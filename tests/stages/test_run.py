@@ -85,11 +85,10 @@ def test_unreadable_files_and_litter_stop_nothing(study):
         study,
         {"inbox/x.xlsx": b"PK\x03\x04", "inbox/~$B0.xlsx": b"\0", "inbox/.~lock.B0.csv#": "x"},
     )
-    (study / "inbox/gone.csv").symlink_to(study / "nowhere")
+    (study / "inbox/.#B0.csv").symlink_to(study / "nowhere")  # an editor's lock
     run(study)
     errors = qis.load_table(study, "findings").query("severity == 'error'")
     assert dict(zip(errors["file"], errors["rule"], strict=True)) == {
-        "inbox/gone.csv": "cannot_open",
         "inbox/x.xlsx": "damaged",
     }
     assert qis.load_table(study, "banks")["in_sample"].sum() == 9

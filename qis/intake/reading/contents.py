@@ -63,15 +63,19 @@ class Read(NamedTuple, Generic[T]):
         return [*self.findings, *(loss.finding for loss in self.losses)]
 
 
-@errors_as_bugs()
 def read_file(
     file: str, content: Content, conventions: Conventions, reader: Callable[["Contents"], T]
 ) -> Read[T]:
     """What the reader returns, with findings on the rest. Raises a Problem if it is unreadable."""
-    contents = Contents(file, content, conventions)
-    read: Read[T] = Read(reader(contents), [], [])
+    with errors_as_bugs(file):
+        contents = Contents(file, content, conventions)
+        return _with_findings(reader(contents), contents)
+
+
+def _with_findings(result: T, contents: "Contents") -> Read[T]:
+    read: Read[T] = Read(result, [], [])
     for problem, place, unread_sheet in contents.problems_to_report():
-        found = problem.at(file=file, sheet=place)
+        found = problem.at(file=contents.file, sheet=place)
         if found in read.all_findings:
             continue
         if found.severity == "error":
@@ -83,9 +87,10 @@ def read_file(
 
 @contextmanager
 def stop_on_problem(file: str) -> Iterator[None]:
-    """Turn a Problem into a QisError that names the file, which stops the work."""
+    """Turn a Problem or a reader's bug into a QisError that names the file and stops the work."""
     try:
-        yield
+        with errors_as_bugs(file):
+            yield
     except Problem as problem:
         found = problem.at(file=file)
         raise QisError(f"{place_of(found._asdict())}: {found.message}") from None

@@ -1,7 +1,7 @@
-"""Tells a damaged file from a bug in qis.
+"""Tells a damaged file from a bug in qis, and both from a fault of the machine.
 
 A file counts as damaged only where a reader says so: in a library's decoder, or at a stored value
-that its format does not allow. Any other exception is qis's own fault.
+that its format does not allow. Any other exception is the machine's fault or qis's own.
 """
 
 import contextlib
@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from qis.errors import QisError
 from qis.intake.reading.cells import Problem
+from qis.machine import MachineError, machine_error, machine_errors
 
 T = TypeVar("T")
 READER_FAILED = "reader_failed"
@@ -22,19 +23,33 @@ def errors_as_damage() -> Iterator[None]:
     """Wrap the call of a library's decoder, which may raise anything on damaged bytes."""
     try:
         yield
-    except (Problem, MemoryError):
+    except (Problem, QisError, ImportError):  # a decoder may load its codec only now
         raise
-    except Exception:
+    except Exception as error:
+        reraise_machine_fault(error)
         raise Problem("damaged") from None
 
 
+def reraise_machine_fault(error: Exception) -> None:
+    """Let a fault of the machine pass a handler that would blame the file."""
+    if machine_error("", error):
+        raise error
+
+
 @contextlib.contextmanager
-def errors_as_bugs() -> Iterator[None]:
-    """Wrap qis's own readers, so that an unexpected exception becomes a Problem that blames qis."""
+def errors_as_bugs(file: str) -> Iterator[None]:
+    """Wrap qis's own readers, so that an unexpected exception becomes a Problem that blames qis.
+
+    A fault of the machine becomes a MachineError instead, which stops the run.
+    """
     try:
-        yield
-    except (Problem, QisError, OSError, MemoryError):
+        with machine_errors(file):
+            yield
+    except (Problem, QisError):
         raise
+    except (OSError, ImportError) as error:  # as when a library finds no memory to be loaded in
+        cause = traceback_of(error)
+        raise MachineError.on(file, f"cannot be read now. Run again. The cause: {cause}.") from None
     except Exception as error:
         raise Problem(READER_FAILED, traceback=traceback_of(error)) from error
 

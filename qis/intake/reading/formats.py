@@ -62,10 +62,7 @@ class Document:
 
 def read_documents(content: Content, conventions: Conventions, budget: Budget) -> list[Document]:
     """The documents in a file. Raises a Problem if it cannot be read."""
-    try:
-        documents = _open_documents(content, conventions, budget, depth=0)
-    except OSError as error:
-        raise Problem("cannot_open", reason=error.strerror or error) from None
+    documents = _open_documents(content, conventions, budget, depth=0)
     for document in documents:
         for sheet in document.sheets:
             sheet.member = document.member

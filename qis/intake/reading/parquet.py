@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from qis.intake.reading import sheet
 from qis.intake.reading.arrays import is_numeric
 from qis.intake.reading.cells import Problem, tidy
+from qis.intake.reading.faults import reraise_machine_fault
 from qis.intake.reading.limits import limits
 from qis.intake.reading.sheet import Block, Content, NumberedRow, Sheet
 
@@ -148,7 +149,8 @@ class ParquetSheet(Sheet):
         except pa.ArrowNotImplementedError:
             kind = "Parquet with a compression or a type that Arrow cannot read"
             raise Problem("unsupported_format", kind=kind) from None
-        except (pa.ArrowException, OSError, UnicodeError):
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            reraise_machine_fault(error)
             raise Problem("damaged") from None
 
 
@@ -191,7 +193,8 @@ def _as_text(cells: pa.Array) -> pa.Array:
     try:
         texts = cells.cast(pa.string())
         texts.validate(full=True)
-    except pa.ArrowException:  # a code page, or a nested value
+    except pa.ArrowException as error:  # a code page, or a nested value
+        reraise_machine_fault(error)
         stored = cells.view(pa.binary()) if cells.type == pa.string() else cells
         decoded = (
             c.decode("cp1252", "replace") if isinstance(c, bytes) else c for c in stored.to_pylist()
