@@ -28,6 +28,13 @@ def release(
         bool,
         typer.Option("--final", help="Record it as published. Later ones are audited with it."),
     ] = False,
+    without_record: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A final release whose record is lost. Release without auditing against it.",
+        ),
+    ] = None,
 ) -> None:
     """Apply disclosure control, and write what may be published."""
     from qis.cli.summary import show_changes, show_public_release, show_release, warn
@@ -39,18 +46,22 @@ def release(
     from qis.study.location import for_writing, shown
 
     with progress_bars(), for_writing(study) as opened:
-        folder, account, few, doubts = released(opened, date, scenario, final)
+        folder, account, few, doubts = released(
+            opened, date, scenario, final, without_record=without_record or ()
+        )
         changed = changed_since(opened.results(date, scenario), opened, scenario)
     show_changes(changed)
     manifest, rules = read_manifest(folder, ReleaseManifest), opened.settings.disclosure
+    for doubt in doubts:
+        warn(doubt)
     if rules.public:
-        show_public_release(manifest, doubts)
+        show_public_release(manifest)
     else:
         show_release(manifest, rules.laxer_than_default, few)
     if manifest.review and (proposed := manifest.review.decisions - manifest.review.approved):
         warn(f"Decisions that are only proposed: {proposed:,}. A final release waits for approval.")
     if final:
-        say("It is recorded as final.")
+        say(f"It is recorded as final, under the name {manifest.disclosure.record}.")
     say(f"Release: {shown(folder, study)}")
     if not rules.public:
         where = f"{study.rstrip('/')}/{account.relative_to(opened.folder).as_posix()}"

@@ -195,6 +195,8 @@ def show_release(release: ReleaseManifest, lax: list[str], few: list[str]) -> No
     control = release.disclosure
     others = counted(earlier := control.earlier_releases, "final release")
     together = f", together with {others}" if earlier else ""
+    if control.not_audited_with:
+        together = f"{together} only" if earlier else " for this release by itself"
     say(
         f"Of {counted(control.figures, 'figure')}, {control.primary:,} are suppressed as too "
         f"revealing, and {control.secondary:,} more so that these cannot be derived. "
@@ -202,9 +204,7 @@ def show_release(release: ReleaseManifest, lax: list[str], few: list[str]) -> No
     )
 
 
-def show_public_release(release: ReleaseManifest, doubts: list[str]) -> None:
-    for doubt in doubts:
-        warn(doubt)
+def show_public_release(release: ReleaseManifest) -> None:
     say(f"{release.disclosure.reason} It has {counted(release.disclosure.figures, 'figure')}.")
 
 

@@ -72,6 +72,7 @@ def _warn_of_sources(study: Study, sources: Sequence[Source]) -> Iterator[str]:
         day, scenario = release.reference_date, release.scenario.name
         if has_older_release(Results(study.results_folder(day, scenario))):
             yield f"The release of {day}/{scenario} is not of the latest run. Release it again."
+    yield from dict.fromkeys(filter(None, (r.disclosure.describe_override() for r in releases)))
     if len(releases) > 1 and not all(r.disclosure.final or r.disclosure.public for r in releases):
         yield (
             "These releases were not all audited together, so the difference between two may give "

@@ -23,6 +23,7 @@ class Cover:
         standing = [f"Figures are {growth}."] if (growth := manifest.growth_included()) else []
         if isinstance(manifest, ReleaseManifest):
             standing.append(manifest.disclosure.reason or "Released after disclosure control.")
+            standing += filter(None, [manifest.disclosure.describe_override()])
         else:
             standing.append("Confidential.")
         standing += [SYNTHETIC] if manifest.synthetic else []

@@ -128,6 +128,8 @@ def _method(view: View) -> Iterator[Block]:
     elif isinstance(view.manifest, ReleaseManifest):
         control = view.manifest.disclosure
         earlier = "It covers this release together with the study's earlier final ones. "
+        if control.not_audited_with:
+            earlier = f"{control.describe_override()} "
         yield (
             f"A figure is suppressed (×) if fewer than {control.min_banks} banks stand "
             "behind it, "
@@ -135,7 +137,7 @@ def _method(view: View) -> Iterator[Block]:
             f"{100 * control.dominance_share:g}% of it. Further figures are suppressed so that "
             "none of these follows from the rest, and an audit by linear programming "
             "confirms that. "
-            f"{earlier if control.earlier_releases else ''}"
+            f"{earlier if control.earlier_releases or control.not_audited_with else ''}"
             f"A figure marked {FEWER} leaves out a few banks, which the difference between two "
             "samples would otherwise reveal."
         )

@@ -114,6 +114,17 @@ class DisclosureRecord(Record):
     earlier_releases: int = 0
     secrets_audited: int
     final: bool = False
+    record: str | None = None  # the name of a final release
+    not_audited_with: list[str] = []  # final releases whose lost record the user has overridden
+
+    def describe_override(self) -> str:
+        """What every output says of a release made without an earlier one's record, or nothing."""
+        if not self.not_audited_with:
+            return ""
+        return (
+            "This release was not audited together with these earlier final releases, whose "
+            f"records are lost: {', '.join(self.not_audited_with)}."
+        )
 
 
 class ReviewRecord(Record):

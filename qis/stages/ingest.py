@@ -3,6 +3,7 @@
 import hashlib
 import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import accumulate, groupby, starmap
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
+from qis.errors import QisError
 from qis.execution.access import access_to, destination
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
@@ -76,6 +78,8 @@ def ingest(study: Study, workers: Workers) -> Ingested:
             readings |= _read_into_store(study, new, workers, step)
         require_unchanged(paths, before)
         study.store.mark_inbox(readings)
+        with suppress(QisError):  # what bears only on a release stops no run
+            study.ledger.take_stock()
     return Ingested(len(paths), len(new))
 
 

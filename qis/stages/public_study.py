@@ -8,13 +8,12 @@ import pandas as pd
 from qis.rules.manifest import RunManifest
 from qis.rules.schemas import schema_folder
 from qis.rules.topics import topic_folders
-from qis.store.ledger import Ledger
 from qis.study.study import Study
 
 _NAMED = 3  # files
 
 
-def doubts_on_public(study: Study, run: RunManifest, ledger: Ledger) -> Iterator[str]:
+def doubts_on_public(study: Study, run: RunManifest) -> Iterator[str]:
     """Warnings for whoever releases this run without disclosure control."""
     if files := _files_other_than_filings(study, run):
         more = f" and {len(files) - _NAMED:,} more" if len(files) > _NAMED else ""
@@ -23,7 +22,7 @@ def doubts_on_public(study: Study, run: RunManifest, ledger: Ledger) -> Iterator
             f"{', '.join(files[:_NAMED])}{more}. Unless anyone may see them, do not publish this "
             "release: remove disclosure.public, and release again."
         )
-    if any(not release.disclosure.public for release in ledger.published()):
+    if any(not receipt.public for receipt in study.ledger.take_stock()):
         yield (
             "An earlier final release was made under disclosure control. This one may show what "
             "that one hid."

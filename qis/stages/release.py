@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Container
+from collections.abc import Collection, Container
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -29,7 +30,6 @@ from qis.stages.report import write_report
 from qis.store.atomic import whole_folder
 from qis.store.cache import fingerprint
 from qis.store.in_use import require_closed
-from qis.store.ledger import Ledger
 from qis.store.parquet import write_frame
 from qis.store.results import Results, read_manifest, write_results
 from qis.study.study import Study
@@ -43,12 +43,24 @@ class Released(NamedTuple):
     folder: Path
     account: Path
     close_to_replaced: list[str]  # the few banks by which alone it differs from the one it replaces
-    doubts: list[str]  # that a study is as public as it says
+    doubts: list[
+        str
+    ]  # warnings: on final releases' records, and that a study is as public as it says
 
 
-def release(study: Study, date: str | None, scenario: str | None, final: bool = False) -> Released:
+def release(
+    study: Study,
+    date: str | None,
+    scenario: str | None,
+    final: bool = False,
+    without_record: Collection[str] = (),
+) -> Released:
+    """Write a run's release. `without_record` names the final ones whose lost record is no bar."""
     results, rules = study.results(date, scenario), study.settings.disclosure
     with study.store.opened(), results.definitions.in_force():
+        ledger = study.ledger
+        finals = ledger.finals()
+        finals.require_recorded(without_record)
         run, is_reviewed = results.manifest, study.settings.review.second_person
         if is_reviewed:
             if final:
@@ -57,21 +69,24 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
         if not rules.public:
             _require_anonymous(results)
         banks, place = results.table("banks_trend"), Path(*results.folder.parts[-2:])
-        target, ledger = study.folder / "release" / place, Ledger(study.store.folder / "releases")
+        target = study.folder / "release" / place
         require_closed(target, ledger.account(place))
         if rules.public:
             outcome, few = disclose_all(banks, rules), []
-            doubts = list(doubts_on_public(study, results.manifest, ledger))
+            doubts = list(doubts_on_public(study, results.manifest))
         else:
-            outcome, doubts = _control(study, results, banks, ledger), []
+            outcome, doubts = _control(study, results, banks, finals.recorded), []
             few = _few_differing_banks(study, results, target, rules.min_banks)
         tables = dict(outcome.tables)
         if rules.tables is None or "data_quality" in rules.tables:
             tables["data_quality"] = results.table("data_quality").assign(suppressed=False)
         tables |= _coverage_to_publish(results, rules)
+        told = FinalRelease(banks, outcome.sums, results.definitions)
+        name = ledger.name_for(told, run, finals) if final else None
+        standing = {"final": final, "record": name, "not_audited_with": list(finals.lost)}
         reason = {"reason": _ALL_PUBLIC} if rules.public else {}
         control = DisclosureRecord.model_validate(
-            rules.model_dump() | outcome.summary | {"final": final} | reason
+            rules.model_dump() | outcome.summary | standing | reason
         )
         manifest = run.for_release(control)
         if is_reviewed:
@@ -81,10 +96,13 @@ def release(study: Study, date: str | None, scenario: str | None, final: bool = 
             write_report(
                 draft, tables, manifest, study.cache, blank_unpublished_tables(results, tables)
             )
-            _write_account(ledger.account(place), outcome.account, Cover.of(results.manifest))
-            if final:  # before it appears, so that nothing is ever published without a record
-                ledger.record(FinalRelease(banks, outcome.sums, results.definitions), draft, run)
-    return Released(target, ledger.account(place) / _ACCOUNT, few, doubts)
+            _write_account(
+                ledger.account(place), outcome.account, Cover.of(results.manifest), control
+            )
+            if name:  # before it appears, so that nothing is ever published without a record
+                ledger.record(name, told, draft, run)
+    warnings = filter(None, [control.describe_override(), *finals.warnings, *doubts])
+    return Released(target, ledger.account(place) / _ACCOUNT, few, list(warnings))
 
 
 def _coverage_to_publish(results: Results, rules: Disclosure) -> dict[str, pd.DataFrame]:
@@ -100,9 +118,11 @@ def _coverage_to_publish(results: Results, rules: Disclosure) -> dict[str, pd.Da
     return published
 
 
-def _control(study: Study, results: Results, banks: pd.DataFrame, ledger: Ledger) -> Controlled:
+def _control(
+    study: Study, results: Results, banks: pd.DataFrame, earlier: dict[str, FinalRelease]
+) -> Controlled:
     """Suppress and audit, together with the final releases. An unchanged outcome is reused."""
-    step, earlier = Step("Disclosure control and audit", 1), ledger.finals()
+    step = Step("Disclosure control and audit", 1)
     rules = study.settings.disclosure
     outcome = study.cache.reused(
         f"release/{Path(*results.folder.parts[-2:])}",
@@ -128,10 +148,15 @@ def blank_unpublished_tables(
     return blank
 
 
-def _write_account(folder: Path, account: pd.DataFrame, cover: Cover) -> None:
+def _write_account(
+    folder: Path, account: pd.DataFrame, cover: Cover, control: DisclosureRecord
+) -> None:
     """Write the confidential account of hidden figures, as Parquet and as a workbook."""
+    labels = {}
+    if override := control.describe_override():
+        cover, labels = replace(cover, standing=f"{cover.standing} {override}"), {"note": override}
     with whole_folder(folder) as draft:
-        write_frame("hidden_figures", account, draft / "hidden_figures.parquet", {})
+        write_frame("hidden_figures", account, draft / "hidden_figures.parquet", labels)
         (draft / _ACCOUNT).write_bytes(tables_workbook({"hidden_figures": account}, cover))
 
 

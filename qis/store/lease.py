@@ -11,7 +11,7 @@ from qis.errors import QisError, TransientError
 from qis.store.bucket import Bucket, Conflict, Version
 
 LOCK = "store/lock"
-WRITTEN = ("store/", "results/", "release/")  # by qis alone
+WRITTEN = ("store/", "results/", "release/", "final_releases/")  # by qis alone
 _LEASE_SECONDS = 120
 
 

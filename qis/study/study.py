@@ -33,6 +33,8 @@ from qis.rules.tables import tables
 from qis.rules.topics import topic_folders, topics
 from qis.store.cache import Cache
 from qis.store.facts import Store
+from qis.store.ledger import Ledger
+from qis.store.receipts import RECEIPTS
 from qis.store.results import MANIFEST, Results
 from qis.store.shared import BucketFile, DiskFile
 from qis.store.ties import read_ties
@@ -91,6 +93,10 @@ class Study:
     @property
     def store(self) -> Store:
         return Store(self.store_folder or self.folder / "store")
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.folder, self.store.folder)
 
     @property
     def cache(self) -> Cache:
@@ -321,7 +327,8 @@ class Study:
     def require_outside(self, out: Path) -> None:
         """Refuse to write to a place that qis reads as the study's input, or writes by itself."""
         folder, target = self.folder.resolve(), out.resolve()
-        parts = ("inbox", "results", "release", "store", "maps", REPLIES, FOLDER, *topic_folders())
+        written = ("results", "release", "store", RECEIPTS)
+        parts = ("inbox", "maps", REPLIES, FOLDER, *topic_folders(), *written)
         if target == folder or any(target.is_relative_to((folder / p).resolve()) for p in parts):
             raise UsageError(
                 f"{out} is a part of the study. Name a folder of its own, such as "

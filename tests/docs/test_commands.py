@@ -45,7 +45,7 @@ def carry_out(line, page):
 
 @pytest.mark.parametrize("page", WITH_COMMANDS, ids=lambda page: str(page.relative_to(ROOT)))
 def test_a_page_works_from_top_to_bottom(page, demo, tmp_path, monkeypatch, capsys):
-    left_over = shutil.ignore_patterns("store", "results", "release")
+    left_over = shutil.ignore_patterns("store", "results", "release", "final_releases")
     shutil.copytree(ROOT / "data", tmp_path / "data", ignore=left_over)
     if "qis-demo" in page.read_text(encoding="utf-8"):
         shutil.copytree(demo, tmp_path / "qis-demo")

@@ -250,7 +250,7 @@ def test_the_synthetic_sample_from_run_to_release(tmp_path):
     sample = shutil.copytree(
         ROOT / "data/swiss",
         tmp_path / "swiss",
-        ignore=shutil.ignore_patterns("store", "results", "release"),
+        ignore=shutil.ignore_patterns("store", "results", "release", "final_releases"),
     )
     (folder,) = qis.run_study(sample)
     assert "Breaches of limits" in (folder / "report.html").read_text(encoding="utf-8")
