@@ -19,6 +19,7 @@ from qis.execution.graph import Task
 from qis.execution.jobs import Job, JobFailed, Kept
 from qis.execution.progress import Step
 from qis.execution.shuffle import shuffle_through_dask
+from qis.execution.stalls import Patience, find_stall, worker_states
 from qis.execution.versions import require_same_python, require_same_qis
 from qis.execution.workers import Wanted, Workers
 from qis.rules.settings import Cluster
@@ -70,22 +71,12 @@ class ClusterWorkers(Workers):
             return list(self._client.run(job.__call__).values())
 
     def require_workers(self) -> None:
-        """Wait until the cluster has a worker, or raise after the time that the settings allow.
+        """Wait until a worker takes jobs, or raise after the time that the settings allow.
 
         An adaptive cluster starts a worker only once it has a task, so it is given one.
         """
-        if self._client.nthreads():
-            return
-        demand = self._client.submit(int, key=Job(self.require_workers).new_key())
-        try:
-            self._client.wait_for_workers(1, timeout=self._wait_seconds)
-        except TimeoutError:
-            raise TransientError(
-                "The Dask scheduler has no workers. Start one, or if they take long to start, "
-                "raise wait_seconds under [cluster] in study.toml."
-            ) from None
-        finally:
-            demand.release()
+        if not any(worker.status == "running" for worker in worker_states(self._client)):
+            self._wait_for(self._client.submit(int, key=Job(self.require_workers).new_key()))
 
     def _run_as_graph(self, jobs: list[Job[T]]) -> Iterator[tuple[Job[T], T]]:
         """Submit all jobs at once, and yield each with its result, in order."""
@@ -127,15 +118,16 @@ class ClusterWorkers(Workers):
             return job, self._wait_for(future)
 
     def _wait_for(self, future: Future[T]) -> T:
-        """Wait for a future's result, and check meanwhile that the cluster still has workers.
+        """Wait for a future's result, and check meanwhile that the cluster can still work.
 
-        Dask gives a dead worker's jobs to the others, but waits for ever if none is left.
+        Dask gives a dead or paused worker's jobs to the others, but waits for ever if none is left.
         """
+        patience = Patience(self._wait_seconds)
         while True:
             with suppress(TimeoutError):
                 result: T = future.result(timeout=_CONNECT_SECONDS / 5)
                 return result
-            self.require_workers()
+            patience.bear(find_stall(worker_states(self._client)))
 
 
 def _without_futures(job: Job[T]) -> Job[T]:

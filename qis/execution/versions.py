@@ -1,7 +1,8 @@
 """The check that every machine of a cluster runs the same code."""
 
+import re
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, requires, version
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 from distributed import Client
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 Versions: TypeAlias = Mapping[str, str]
 _SCHEDULER = "The scheduler"
+_ONLY_ON_THE_DRIVER = {"fastapi", "prefect", "rich", "starlette", "typer", "uvicorn"}
 
 
 def require_same_python(client: Client) -> None:
@@ -33,7 +35,7 @@ def require_same_python(client: Client) -> None:
 
 
 def require_same_qis(client: Client) -> None:
-    """Raise unless all machines have this machine's versions of qis and its main libraries.
+    """Raise unless all machines have this machine's versions of qis and its libraries.
 
     The function that reports them travels by its name, and so fails where qis is not installed.
     """
@@ -50,9 +52,23 @@ def require_same_qis(client: Client) -> None:
 
 
 def installed_versions() -> Versions:
-    """The versions of qis and its main libraries on the machine that runs this."""
-    libraries = {name: version(name) for name in ("numpy", "pandas", "pyarrow")}
+    """The versions of qis and its libraries on the machine that runs this."""
+    libraries = {name: _version_of(name) for name in _libraries_of_workers()}
     return {"qis": f"{version('basel-qis')}+{code_digest()[:8]}"} | libraries
+
+
+def _libraries_of_workers() -> list[str]:
+    """All that qis requires on every system, but for the libraries that no job uses."""
+    everywhere = (line for line in requires("basel-qis") or () if ";" not in line)
+    names = (re.split(r"[^\w.-]", line)[0] for line in everywhere)
+    return [name for name in names if name not in _ONLY_ON_THE_DRIVER]
+
+
+def _version_of(library: str) -> str:
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return "none"
 
 
 def _worker_name(address: str) -> str:
@@ -72,5 +88,5 @@ def _require_alike(ours: Versions, theirs: Mapping[str, Versions]) -> None:
 
 def _differences(ours: Versions, theirs: Mapping[str, Versions]) -> Iterator[str]:
     for who, versions in theirs.items():
-        for name in (name for name in versions if versions[name] != ours[name]):
+        for name in (name for name in ours if versions.get(name, ours[name]) != ours[name]):
             yield f"{who} has {name} {versions[name]}, and this machine {ours[name]}."

@@ -60,7 +60,7 @@ class Cluster(Declared):
     ca_file: Path | None = None  # these three for TLS
     certificate: Path | None = None
     key: Path | None = None
-    wait_seconds: PositiveFloat = 30  # for a first worker
+    wait_seconds: PositiveFloat = 30  # for a worker that takes jobs
 
 
 class Trend(Declared):

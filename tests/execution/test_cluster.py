@@ -1,8 +1,10 @@
 """The same tables on a real cluster, whether or not its workers can see the files."""
 
+import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import PurePath
 
 import pandas as pd
@@ -11,11 +13,13 @@ from distributed import Client
 from support import (
     DAY,
     bank,
+    dask_cluster,
     free_port,
     item_table,
     same_tables,
     scaled,
     unshared,
+    wait_for,
     write_files,
 )
 
@@ -24,6 +28,8 @@ from qis.demo.books import book
 from qis.errors import TransientError
 from qis.execution.cluster import ClusterWorkers
 from qis.execution.jobs import Job
+from qis.execution.progress import Step
+from qis.execution.stalls import worker_states
 from qis.rules.settings import Conventions
 from qis.standalone.weigh import weigh_files
 
@@ -115,3 +121,66 @@ def test_an_unreachable_scheduler_is_named(study, monkeypatch):
     monkeypatch.setattr("qis.execution.cluster._CONNECT_SECONDS", 0.3)
     with pytest.raises(qis.QisError, match="No Dask scheduler answers"):
         run(study, scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_workers_that_are_paused_from_the_start_end_the_run(study, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("qis.execution.cluster._CONNECT_SECONDS", 2)
+    write_files(study, {"study.toml": "cluster.wait_seconds = 0.5"})
+    tight = os.environ | {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "0.00001"}
+    with dask_cluster(tmp_path, 1, env=tight) as started:
+        wait_for(lambda: "Pausing worker" in started.log.read_text())
+        with pytest.raises(TransientError, match=r"paused 1 of 1 workers.*--memory-limit"):
+            run(study, scheduler=started.address)
+    assert capsys.readouterr().err.count("Note: Dask has paused") == 1
+
+
+@pytest.fixture
+def pausing(cluster, monkeypatch):
+    """Workers, and a function that sets the share of their memory at which Dask pauses them."""
+    monkeypatch.setattr("qis.execution.cluster._CONNECT_SECONDS", 1)
+    with Client(cluster, set_as_default=False) as client:
+
+        def pause_at(share):
+            client.run(
+                lambda dask_worker: setattr(
+                    dask_worker.memory_manager, "memory_pause_fraction", share
+                )
+            )
+            status = "paused" if share < 0.01 else "running"
+            wait_for(lambda: {worker.status for worker in worker_states(client)} == {status})
+
+        yield ClusterWorkers(client, wait_seconds=1.5), pause_at
+        pause_at(0.8)
+
+
+def test_workers_that_pause_between_jobs_end_the_run(pausing):
+    workers, pause_at = pausing
+    jobs = [Job(time.sleep, (0.2,)) for _ in range(100)]
+    with pytest.raises(TransientError, match="paused 2 of 2 workers"):
+        workers.run_into(lambda _: pause_at(1e-5), jobs, Step("Sleeping", 0))
+
+
+def test_a_paused_worker_may_finish_a_long_job(pausing):
+    workers, pause_at = pausing
+    jobs, results = [Job(time.sleep, (seconds,)) for seconds in (0.5, 4)], []
+    workers.run_into(lambda r: (results.append(r), pause_at(1e-5)), jobs, Step("Sleeping", 0))
+    assert results == [None, None]
+
+
+def test_a_cluster_to_which_no_worker_comes_ends_the_run(study, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("qis.execution.cluster._CONNECT_SECONDS", 3)
+    write_files(study, {"study.toml": "cluster.wait_seconds = 0.5"})
+    with dask_cluster(tmp_path, 0) as started:
+        wait_for(lambda: "Scheduler at" in started.log.read_text())
+        with pytest.raises(TransientError, match="has no workers"):
+            run(study, scheduler=started.address)
+    assert "Note: The Dask scheduler has no workers. Waiting" in capsys.readouterr().err
+
+
+def test_each_library_that_differs_on_a_worker_is_named(study, tmp_path):
+    names = ["xlrd", "charset_normalizer", "pycountry", "scipy"]
+    claims = {f"other/{n}-99.dist-info/METADATA": f"Name: {n}\nVersion: 99\n" for n in names}
+    other = os.environ | {"PYTHONPATH": str(write_files(tmp_path, claims) / "other")}
+    with dask_cluster(tmp_path, 1, env=other) as started, pytest.raises(qis.QisError) as refusal:
+        run(study, scheduler=started.address)
+    assert all(f"has {name.replace('_', '-')} 99" in str(refusal.value) for name in names)
