@@ -20,7 +20,7 @@ import psutil
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from banks import write_study
-from harness import QIS, Command, Cost, measure, report
+from harness import QIS, Command, report_turns
 
 from qis.demo.books import book
 
@@ -77,16 +77,19 @@ def cluster(folder: Path) -> Iterator[Cluster]:
             process.kill()
 
 
-def use_of(case: Case, on: Cluster) -> Use:
+def use_of(case: Case, on: Cluster, is_local: bool = False) -> Use:
+    """What the whole command uses, from the start of its process to the end."""
+
     def so_far() -> Use:
         driver = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         scheduler, *workers = (sum(own.cpu_times()[:2]) for own in (on.scheduler, *on.workers))
         traffic = psutil.net_io_counters(True)["lo"].bytes_sent
         return Use(time.perf_counter(), driver, scheduler, sum(workers), traffic)
 
+    command = case.command if is_local else [*case.command, "--scheduler", on.address]
     case.clear()
     before = so_far()
-    subprocess.run([*case.command, "--scheduler", on.address], stdout=subprocess.PIPE, check=True)
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
     return so_far().beyond(before)
 
 
@@ -119,20 +122,20 @@ CASES: dict[str, Callable[[Path, bool], Case]] = {
 
 
 def compare(name: str, folder: Path) -> None:
-    """Start-up is what the same command uses on next to no data. All take turns, as a machine's
-    speed drifts, and each figure is the least of its runs."""
+    """Time the case here and on the cluster in turns, as a machine's speed drifts.
+
+    Each turn gives a ratio. In the first, the workers have yet to import qis. Processor time and
+    traffic are given without start-up: what the same command uses on next to no data.
+    """
     small, case = CASES[name](folder / "small", True), CASES[name](folder / "large", False)
     here, start_ups, uses = [], [], []
     with cluster(folder) as on:
-        use_of(small, on)  # the workers import qis
-        for _ in range(1 if name == "submissions" else 7):
-            here.append(measure(case.command, 1, case.clear))
-            start_ups.append(use_of(small, on))
+        for _ in range(2 if name == "submissions" else 5):
+            here.append(use_of(case, on, is_local=True))
             uses.append(use_of(case, on))
-    local, used = min(here), least(uses).beyond(least(start_ups))
-    remote = Cost(least(uses).seconds, 0)
-    report(f"{name}, local", local, local)
-    report(f"{name}, on the cluster", remote, local)
+            start_ups.append(use_of(small, on))
+    report_turns(f"{name}, on the cluster", [u.seconds for u in uses], [u.seconds for u in here])
+    used = least(uses).beyond(least(start_ups))
     size, serial = (
         sum(f.stat().st_size for f in case.inputs.iterdir()),
         used.driver + used.scheduler,

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import psutil
@@ -49,6 +50,16 @@ def python(code: str, *arguments: str | Path) -> list[str | Path]:
 def report(name: str, cost: Cost, baseline: Cost) -> None:
     ratio = cost.seconds / baseline.seconds
     print(f"{name:<52}{cost.seconds:8.2f} s{ratio:8.2f} ×{cost.megabytes:8.0f} MB", flush=True)
+
+
+def report_turns(name: str, seconds: Sequence[float], baselines: Sequence[float]) -> None:
+    """Print the median and the range of the ratios of runs that took turns with their baseline."""
+    ratios = [own / baseline for own, baseline in zip(seconds, baselines, strict=True)]
+    print(
+        f"{name:<40}{median(seconds):8.1f} s against {median(baselines):.1f} s: "
+        f"{median(ratios):.2f} ×, from {min(ratios):.2f} to {max(ratios):.2f}",
+        flush=True,
+    )
 
 
 def _once(command: Command) -> Cost:
