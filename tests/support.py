@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -197,7 +198,8 @@ def command(*arguments, status=0, env=None, **options):
         [sys.executable, "-m", "qis", *map(str, arguments)],
         capture_output=True, env=environment, check=False, **{"encoding": "utf-8"} | options,
     )  # fmt: skip
-    output = done.stdout + done.stderr
+    without_progress = re.sub(r"(?m)^\[ *\d+ s\] .*\n", "", done.stderr)  # a slow machine has more
+    output = done.stdout + without_progress
     assert "Traceback" not in output, output
     assert done.returncode == status, output
     return output

@@ -22,7 +22,7 @@ from qis.credit.weighing import require_workable
 from qis.errors import QisError
 from qis.execution.access import Access
 from qis.execution.jobs import Job
-from qis.execution.progress import Step
+from qis.execution.progress import Step, working
 from qis.intake.frames import Source
 from qis.intake.reading.table import Batch
 from qis.rules.findings import Finding, finding, place_of
@@ -112,7 +112,8 @@ def survey_book(
         exchanges = [
             Exchange(group, access.readers, scratch) for group in group_by_shared_banks(partitions)
         ]
-        found = survey_relations(exchanges, terms)
+        with working("Finding the relations between exposures"):
+            found = survey_relations(exchanges, terms)
         found.findings.extend(terms.currencies.findings(stated))
         found.findings.extend(f for group in exchanges for f in _unit_findings(group.partitions))
         yield found, terms

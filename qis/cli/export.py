@@ -76,13 +76,14 @@ def _export_report(
 
 def _export_tables(study: str, out: Path, file_format: str, released: bool) -> None:
     from qis.cli.summary import warn
-    from qis.cli.terminal import counted, say
+    from qis.cli.terminal import counted, progress_bars, say
     from qis.export.folder import ABOUT, export_tables
     from qis.report.workbook import SYNTHETIC
     from qis.study.location import for_reading
 
     opened = for_reading(study, released)
-    exported = export_tables(opened, out, file_format, released)
+    with progress_bars():
+        exported = export_tables(opened, out, file_format, released)
     manifests = [source.manifest for source in exported.sources]
     for text in exported.warnings:
         warn(text)

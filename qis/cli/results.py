@@ -39,13 +39,14 @@ def release(
     """Apply disclosure control, and write what may be published."""
     from qis.cli.summary import show_changes, show_public_release, show_release, warn
     from qis.cli.terminal import progress_bars, say
+    from qis.execution.progress import working
     from qis.queries.staleness import changed_since
     from qis.rules.manifest import ReleaseManifest
     from qis.stages.release import release as released
     from qis.store.results import read_manifest
     from qis.study.location import for_writing, shown
 
-    with progress_bars(), for_writing(study) as opened:
+    with progress_bars(), working("Making the release"), for_writing(study) as opened:
         folder, account, few, doubts = released(
             opened, date, scenario, final, without_record=without_record or ()
         )

@@ -4,16 +4,15 @@ import codecs
 import errno
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 
 from rich import box
 from rich.console import Console, JustifyMethod
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from qis.execution.progress import listening
+from qis.cli.progress import showing_progress
 
 STYLES = {"error": "bold red", "warning": "yellow", "note": "dim"}
 _LEAST_TEXT, _GAP = 12, 3  # characters: in a table's column of text, and between two columns
@@ -110,19 +109,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-@contextmanager
-def progress_bars() -> Iterator[None]:
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-    shown = console(stderr=True)
-    bars: dict[str, TaskID] = {}
-    with Progress(
-        *columns, console=shown, transient=True, disable=not shown.is_terminal
-    ) as progress:
-
-        def listener(step: str, done: int, total: int) -> None:
-            if step not in bars:
-                bars[step] = progress.add_task(step)
-            progress.update(bars[step], completed=done, total=total)
-
-        with listening(listener):
-            yield
+def progress_bars() -> AbstractContextManager[None]:
+    """Show the progress of the steps that start within this block, on standard error."""
+    return showing_progress(console(stderr=True))

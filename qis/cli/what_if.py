@@ -127,13 +127,14 @@ def calibrate(
 ) -> None:
     """Find the value of a parameter that meets a target. Exits with 1 if none does."""
     from qis.cli.summary import show_assumed_beta, show_changes, show_requirements, title_of
-    from qis.cli.terminal import say
+    from qis.cli.terminal import progress_bars, say
+    from qis.execution.progress import working
     from qis.queries.staleness import changed_since
     from qis.queries.what_if import Target
     from qis.queries.what_if import calibrate as calibrated
     from qis.study.location import for_writing, shown
 
-    with for_writing(study) as opened:
+    with progress_bars(), working("Calibrating"), for_writing(study) as opened:
         results = opened.results(date, scenario)
         answers = calibrated(
             opened, results, Target(parameter, target, figure, group, between), not no_report

@@ -32,6 +32,16 @@ class Step:
             self._tell(self._name, self._done, self._total)
 
 
+@contextmanager
+def working(name: str) -> Iterator[None]:
+    """A step whose work cannot be counted. It lasts as long as this block."""
+    step = Step(name, 1)
+    try:
+        yield
+    finally:
+        step.advance()
+
+
 def note(text: str) -> None:
     """Print a remark on how the work is done. It is no finding, as no table depends on it."""
     print(f"Note: {text}", file=sys.stderr, flush=True)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from qis.errors import QisError, UsageError
+from qis.execution.progress import Step
 from qis.export.csv_file import write_csv
 from qis.export.stack import Source, describe_columns, describe_runs, find_sources, stack_table
 from qis.queries.staleness import has_older_release, require_controlled
@@ -48,9 +49,11 @@ def export_tables(study: Study, out: Path, file_format: str, released: bool) -> 
     names = sorted({name for source in sources for name in source.manifest.tables})
     write, schemas = _WRITERS[file_format], {}
     with scratch_folder(out / _DRAFT) as draft:
+        step = Step("Exporting tables", len(names))
         for name in names:
             write(table := stack_table(name, sources), draft / f"{name}.{file_format}")
             schemas[name] = table.schema
+            step.advance()
         write(describe_columns(schemas), private_folder(draft / ABOUT) / f"columns.{file_format}")
         write(describe_runs(sources), draft / ABOUT / f"runs.{file_format}")
         written = _replace_export(draft, out)

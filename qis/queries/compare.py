@@ -9,6 +9,7 @@ import pandas as pd
 from qis.analysis.options import compare_options
 from qis.errors import QisError, UsageError
 from qis.execution.connection import workers_at
+from qis.execution.progress import working
 from qis.queries.staleness import is_up_to_date
 from qis.report.canvas import render
 from qis.report.cover import Cover
@@ -50,8 +51,9 @@ def compare(location: Location, request: Request, out: Path, template: Path | No
         if len(scenarios) < 2:
             raise UsageError("Name two or more different scenarios.")
         runs, ran = _bring_up_to_date(study, scenarios, request)
-        options = options_of(runs, study.settings.disclosure.public)
-        _write(options, out, template)
+        with working("Comparing the options, and writing the note"):
+            options = options_of(runs, study.settings.disclosure.public)
+            _write(options, out, template)
     return Comparison(options, ran)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from qis.errors import QisError
 from qis.execution.jobs import Job
 from qis.execution.local import LocalWorkers
-from qis.execution.progress import Step
+from qis.execution.progress import Step, working
 from qis.queries.staleness import require_controlled
 from qis.report.canvas import render
 from qis.report.page import Page, report_page
@@ -35,7 +35,7 @@ def write_document(
         drawn = LocalWorkers().run(jobs, Step("Drawing the charts", len(jobs)))
         rendered = {chart.name: forms for chart, forms in zip(page.charts, drawn, strict=True)}
     private_folder(out.parent)
-    with whole_file(out) as draft:
+    with working("Writing the document"), whole_file(out) as draft:
         draft.write_bytes(word_document(page, rendered, template))
     return page
 

@@ -13,7 +13,7 @@ from qis.analysis.trend import banks_trend, dropouts
 from qis.analysis.uncertainty import influence, intervals
 from qis.capital.jurisdiction import jurisdiction_of
 from qis.execution.jobs import Job
-from qis.execution.progress import Step
+from qis.execution.progress import Step, working
 from qis.execution.workers import Workers
 from qis.intake.periods import Period
 from qis.intake.ties import Ties, ties_of
@@ -54,7 +54,8 @@ def compute(
         tie_earlier_decisions(study)
         series = series.judged_by(Ties(read_ties(study.store)))
         for scenario in scenarios:
-            tables, manifest, ties = results_of(study, series, scenario, workers)
+            with working(f"Making the tables of {scenario.name}"):
+                tables, manifest, ties = results_of(study, series, scenario, workers)
             read = {entry.file: entry.sha256 for entry in manifest.study_files}
             require_unchanged({name: study.path_of(name) for name in read}, before)
             for name, sha256 in read.items():
@@ -69,7 +70,8 @@ def results_of(
     study: Study, series: ReferenceDates, scenario: Scenario, workers: Workers
 ) -> tuple[Tables, RunManifest, list[Tie]]:
     """A scenario's result tables, their manifest, and the content of the decisions applied."""
-    periods, added = prepare_inputs(study, series, scenario, workers)
+    with working("Preparing and checking the inputs"):
+        periods, added = prepare_inputs(study, series, scenario, workers)
     step = Step(f"Computing {scenario.name}", sum(p.inputs["bank_id"].nunique() for p in periods))
     results = {period.day: _compute_banks(period, scenario, workers, step) for period in periods}
     period, trend = periods[-1], banks_trend({day: r[0] for day, r in results.items()})

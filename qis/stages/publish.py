@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from qis.execution.progress import working
 from qis.execution.workers import Workers
 from qis.questions.letters import letters_with_questions
 from qis.rules.manifest import Calibration, RunManifest, Sweep
@@ -23,7 +24,7 @@ def publish(
     report: bool,
 ) -> Path:
     target = study.results_folder(manifest.reference_date, manifest.scenario.name)
-    with whole_folder(target, _archive_of(study, target)) as draft:
+    with working("Writing the results"), whole_folder(target, _archive_of(study, target)) as draft:
         write_results(draft, tables, manifest)
         folders = private_folder(draft / "feedback"), target / "feedback"
         letters = letters_with_questions(tables, manifest, study)
@@ -55,7 +56,7 @@ def add_analysis(
     analyses = was.analyses.model_copy(update={name: analysis})
     manifest = was.model_copy(update={"analyses": analyses})
     rewritten = (MANIFEST, *(f"{table}.parquet" for table in added), f"{name}.svg", f"{name}.png")
-    with whole_folder(folder) as draft:
+    with working("Writing the results"), whole_folder(folder) as draft:
         shutil.copytree(
             folder,
             draft,

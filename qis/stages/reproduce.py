@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from qis.errors import UsageError
 from qis.execution.local import LocalWorkers
+from qis.execution.progress import working
 from qis.rules.scenario import recorded_scenario
 from qis.rules.tables import users_name
 from qis.stages.compute import results_of
@@ -42,7 +43,7 @@ def reproduce(
 @with_its_definitions
 def _recompute_and_compare(study: Study, original: Results, out: Path | None) -> Reproduction:
     was = original.manifest
-    with as_it_was(study, original) as (past, series):
+    with working("Computing the run again"), as_it_was(study, original) as (past, series):
         tables, manifest, _ = results_of(past, series, recorded_scenario(was), LocalWorkers())
     if out:
         write_results(

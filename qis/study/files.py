@@ -129,8 +129,9 @@ def hash_on_workers(files: Sequence[DiskFile], workers: Workers) -> list[str | N
     """The SHA-256 of each file, computed on the workers if they can read the files."""
     readers = workers if can_read(files, workers) else LocalWorkers()
     shares = readers.shares(files, _HASHED_PER_JOB)
-    jobs = [Job(hash_files, (share,), reads=share) for share in shares]
-    return [digest for digests in readers.run(jobs, Step("Hashing files", 0)) for digest in digests]
+    jobs = [Job(hash_files, (share,), len(share), reads=share) for share in shares]
+    step = Step("Hashing files", len(files))
+    return [digest for digests in readers.run(jobs, step) for digest in digests]
 
 
 def hash_files(files: Sequence[DiskFile]) -> list[str | None]:
