@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from distributed import Client
+from distributed.core import PooledRPCCall
 
 from qis.errors import TransientError
 from qis.execution.progress import note
@@ -26,7 +27,8 @@ class Stall(NamedTuple):
 
 def worker_states(client: Client) -> list[WorkerState]:
     """The state of each of the cluster's workers."""
-    told = client.sync(client.scheduler.identity, n_workers=-1)["workers"].values()
+    scheduler = cast(PooledRPCCall, client.scheduler)  # scheduler_info() hides a lost connection
+    told = client.sync(scheduler.identity, n_workers=-1)["workers"].values()
     counts = ((worker["status"], worker["metrics"].get("task_counts", {})) for worker in told)
     return [WorkerState(status, bool(tasks.get("executing"))) for status, tasks in counts]
 
