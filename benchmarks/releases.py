@@ -19,13 +19,18 @@ _AT_COMMIT = "import runpy, sys; sys.path.insert(0, sys.argv.pop(1)); runpy.run_
 _MOST_REWRITTEN = 10  # millions of rows
 
 
-def qis_at(commit: str, folder: Path) -> Command:
+def unpack_commit(commit: str, folder: Path) -> Path:
+    """Unpack a commit's code as it is installed, and return the folder that holds `qis`."""
     archive, root = folder / f"{commit}.tar", Path(__file__).parents[1]
     subprocess.run(["git", "archive", "--output", archive, commit], cwd=root, check=True)
     shutil.unpack_archive(archive, code := folder / commit)
     for package in ("schemas", "flows"):
         (code / package).rename(code / "qis" / package)
-    return python(_AT_COMMIT, code)
+    return code
+
+
+def qis_at(commit: str, folder: Path) -> Command:
+    return python(_AT_COMMIT, unpack_commit(commit, folder))
 
 
 def write_as_text(folder: Path, millions: int) -> None:

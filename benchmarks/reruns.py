@@ -13,7 +13,6 @@ from harness import QIS, Command, Cost, measure, report
 
 from qis.demo.banks import DATES, banks, submission
 from qis.demo.study import make_demo
-from qis.execution.local import LocalWorkers
 
 _VERSIONS = count(2)
 
@@ -46,7 +45,7 @@ def demo(study: Path) -> None:
         costs = [measure([*QIS, command, study], 1) for command in ("run", "release")]
         return Cost(sum(own.seconds for own in costs), max(own.megabytes for own in costs))
 
-    make_demo(study, LocalWorkers())
+    make_demo(study)
     report("The demo, its report and its release, cold", cold := with_release(), cold)
     report("With nothing changed", with_release(), cold)
     resubmit(study)

@@ -7,7 +7,6 @@ from pathlib import Path
 from harness import QIS, Command, measure, python, report, report_second_worker
 
 from qis.demo.study import make_demo
-from qis.execution.local import LocalWorkers
 
 READ_ONLY = """
 import contextlib, pathlib, sys, zipfile, pandas
@@ -23,7 +22,7 @@ def main(study: Path) -> None:
     def forget() -> None:
         shutil.rmtree(study / "store", ignore_errors=True)
 
-    make_demo(study, LocalWorkers())
+    make_demo(study)
     baseline = measure(python(READ_ONLY, study / "inbox"), repeats=2)
     report("Reading the workbooks with pandas and openpyxl", baseline, baseline)
     report(

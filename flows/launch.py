@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
 from qis.errors import QisError
 from qis.execution.progress import Step
@@ -11,19 +11,19 @@ from qis.study.location import is_remote
 
 from .failures import StageFailed
 from .server import Server, private_server
-from .settings import configured_server, terminal_handlers, use_server
+from .settings import configured_server, load_prefect, terminal_handlers, use_server
 
 
-def run_flow(study: str, request: Request, private: bool) -> list[str]:
+def run_flow(study: str, request: Request, server: Server | None = None) -> list[str]:
     """Run the study's flow to its end, and return the folders of results.
 
-    With `private`, a server is started for this run even if the user has configured one.
+    It goes to this `server`, or else to the configured one, or else to one that is started for it.
     """
     with ExitStack() as stack:
         if not is_remote(study):  # held from now on, so that nothing comes between the stages
             validate(stack.enter_context(for_running(study)), request)
-        starts_server = private or not configured_server()
-        stack.enter_context(connect_to_prefect(private_server() if starts_server else None))
+        own = nullcontext(server) if server else None if configured_server() else private_server()
+        stack.enter_context(connect_to_prefect(own))
         from .study import study_flow
 
         date, scenarios, scheduler, report, later = request
@@ -41,7 +41,10 @@ def connect_to_prefect(server: AbstractContextManager[Server] | None) -> Iterato
     step = Step("Starting Prefect", 1)
     with ExitStack() as stack:
         if server:
-            use_server(*stack.enter_context(server))
+            starting = stack.enter_context(server)
+            stack.callback(starting.ask_to_stop)
+            load_prefect()
+            use_server(starting.wait_for_url(), starting.auth)
         _require_server_to_answer()
         _keep_terminal_quiet()
         step.advance()

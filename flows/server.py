@@ -11,9 +11,10 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 from qis.errors import QisError
+from qis.execution.tuning import collect_garbage_rarely
 from qis.store.permissions import private_folder
 
 from .settings import prefect_home
@@ -21,9 +22,31 @@ from .settings import prefect_home
 _STOP_SECONDS = 15
 
 
-class Server(NamedTuple):
-    url: str
-    auth: str
+class Server:
+    """A server's process. It takes seconds to start and to stop, in which its parent can work."""
+
+    def __init__(self, process: subprocess.Popen[str], log: IO[str], auth: str) -> None:
+        self._process, self._log, self.auth = process, log, auth
+
+    def wait_for_url(self) -> str:
+        """Wait until the server prints its port. If it ends first, raise its last line of error."""
+        for line in self._process.stdout or ():
+            if line.strip().isdigit():
+                return f"http://127.0.0.1:{int(line)}/api"
+        self._log.seek(0)
+        cause = "".join(self._log.read().strip().splitlines()[-1:])
+        raise QisError(f"The Prefect server did not start: {cause}")
+
+    def ask_to_stop(self) -> None:
+        if self._process.stdin:
+            self._process.stdin.close()
+
+    def stop(self) -> None:
+        self.ask_to_stop()
+        try:
+            self._process.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
 
 
 def private_server() -> AbstractContextManager[Server]:
@@ -32,6 +55,9 @@ def private_server() -> AbstractContextManager[Server]:
     quiet = {
         "PREFECT_SERVER_UI_ENABLED": "false",
         "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false",
+        # The flows use no blocks. Without a memo, the server of qis serve still registers them.
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     }
     return _run_server(0, _new_password(), quiet)
 
@@ -99,28 +125,12 @@ def _run_server(port: int, auth: str, settings: dict[str, str]) -> Iterator[Serv
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        try:
-            yield Server(f"http://127.0.0.1:{_wait_for_port(process, log)}/api", auth)
-        finally:
-            _stop(process)
-
-
-def _wait_for_port(process: subprocess.Popen[str], log: IO[str]) -> int:
-    """Wait until the server prints its port. If it ends first, raise its last line of error."""
-    for line in process.stdout or ():
-        if line.strip().isdigit():
-            return int(line)
-    log.seek(0)
-    cause = "".join(log.read().strip().splitlines()[-1:])
-    raise QisError(f"The Prefect server did not start: {cause}")
-
-
-def _stop(process: subprocess.Popen[str]) -> None:
-    try:
-        process.communicate(timeout=_STOP_SECONDS)  # closes its standard input
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
+        with process:
+            server = Server(process, log, auth)
+            try:
+                yield server
+            finally:
+                server.stop()
 
 
 def _serve() -> None:
@@ -128,6 +138,7 @@ def _serve() -> None:
     # On Windows, a read that waits on standard input itself holds up every library that loads.
     parent = os.dup(sys.stdin.fileno())
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    collect_garbage_rarely()
     import uvicorn
     from prefect.server.api.server import create_app
 

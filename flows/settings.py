@@ -3,6 +3,7 @@
 import logging
 import os
 import tomllib
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,11 @@ def turn_off_telemetry() -> None:
 
 
 def prefect_home() -> Path:
-    return _settings().home
+    return _settings().home if _has_settings_file() else _home_by_environment()
+
+
+def _home_by_environment() -> Path:
+    return Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
 
 
 def configured_server() -> str | None:
@@ -34,6 +39,12 @@ def configured_server() -> str | None:
     if "PREFECT_API_URL" in os.environ:
         return os.environ["PREFECT_API_URL"] or None
     return (_settings().api.url or None) if _has_settings_file() else None
+
+
+def load_prefect() -> None:
+    """Import what a flow needs. That takes seconds, which a server that is starting can use."""
+    _settings()
+    import_module("prefect.flow_engine")
 
 
 def use_server(url: str, auth: str) -> None:
@@ -56,7 +67,7 @@ def _settings() -> "Settings":
 
 def _has_settings_file() -> bool:
     """Whether there is any file from which Prefect would read settings."""
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    home = _home_by_environment()
     profiles = Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml"))
     if any(path.exists() for path in (Path(".env"), Path("prefect.toml"), profiles)):
         return True

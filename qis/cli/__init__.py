@@ -25,6 +25,7 @@ from qis.cli import (
     what_if,
 )
 from qis.errors import QisError, UsageError
+from qis.execution.tuning import collect_garbage_rarely
 from qis.store.permissions import umask
 
 if TYPE_CHECKING:
@@ -90,8 +91,7 @@ def _options(
 
 def main() -> None:
     """Exit status 0: done. 1: no result, or an error in a checked file. 2: wrong usage."""
-    gc.set_threshold(100_000)  # the default collects hundreds of times while libraries are imported
-    atexit.register(gc.freeze)
+    collect_garbage_rarely()
     try:
         os.umask(umask())
         app(prog_name="qis")

@@ -2,15 +2,11 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from qis.cli.options import Date, NoReport, Scenarios, Scheduler, StudyFolder
-from qis.cli.results import release
-
-if TYPE_CHECKING:
-    from qis.stages.run import Request
 
 
 def run(
@@ -29,11 +25,21 @@ def run(
     ] = None,
 ) -> None:
     """Read the inbox and compute the results."""
-    from qis.stages.run import Request
+    from qis.cli.summary import show_results
+    from qis.cli.terminal import progress_bars
+    from qis.stages import run as stages
+    from qis.store.results import Results
+    from qis.study.location import shown
 
     through_flows = prefect or import_module("qis.flows.settings").configured_server() is not None
-    request = Request(date, scenario or (), scheduler, not no_report, revised_from)
-    _run(study, request, through_flows)
+    request = stages.Request(date, scenario or (), scheduler, not no_report, revised_from)
+    with progress_bars():
+        if through_flows:
+            folders = import_module("qis.flows.launch").run_flow(study, request)
+        else:
+            folders = stages.run(study, request)
+    for folder in map(Path, folders):
+        show_results(Results(folder), shown(folder, study))
 
 
 def demo(
@@ -43,18 +49,9 @@ def demo(
     no_report: NoReport = False,
 ) -> None:
     """Make a synthetic study, and run all of it."""
-    from qis.cli.terminal import progress_bars, say
-    from qis.demo.study import make_demo, run_loan_market
-    from qis.execution.local import LocalWorkers
-    from qis.stages.run import Request
+    from qis.cli.demo import show_demo
 
-    with progress_bars():
-        made = make_demo(study, LocalWorkers())
-    say(f"{'Made' if made else 'Found'} a synthetic study in {study}.")
-    _run(str(study), Request(None, (), scheduler, not no_report), prefect, private_server=True)
-    if not no_report:
-        say(f"Loan market: {run_loan_market(study) / 'report.html'}")
-        release(str(study))
+    show_demo(study, scheduler, prefect, not no_report)
 
 
 def serve(
@@ -83,19 +80,3 @@ def serve(
     serving.serve(
         study, Request(None, scenario or (), scheduler, not no_report), triggers, port, say
     )
-
-
-def _run(study: str, request: "Request", through_flows: bool, private_server: bool = False) -> None:
-    from qis.cli.summary import show_results
-    from qis.cli.terminal import progress_bars
-    from qis.stages import run as stages
-    from qis.store.results import Results
-    from qis.study.location import shown
-
-    with progress_bars():
-        if through_flows:
-            folders = import_module("qis.flows.launch").run_flow(study, request, private_server)
-        else:
-            folders = stages.run(study, request)
-    for folder in map(Path, folders):
-        show_results(Results(folder), shown(folder, study))

@@ -42,9 +42,9 @@ def show_requirements(results: Results, varied: Iterable[str] = ()) -> None:
     say(f"Requirements counted: {requirements_of(results)}{but}.")
 
 
-def show_results(results: Results, where: str) -> None:
+def show_headline(results: Results) -> None:
+    """Print a run's impact, and who falls short."""
     manifest, title = results.manifest, title_of(results)
-    say()
     frames = {name: results.table(name) for name in ("impact", "rwa_impact", "leverage")}
     banks, observed = manifest.banks, bool(manifest.revised_from)
     with_rwa = frames["rwa_impact"]["n_banks"].max()
@@ -60,6 +60,13 @@ def show_results(results: Results, where: str) -> None:
         say(plain(text, STYLES["warning"]))
     _show_shocks(results)
     _show_shortfalls(results)
+
+
+def show_results(results: Results, where: str) -> None:
+    """Print a run's headline, its sample and first findings, and `where` its files are."""
+    manifest, banks = results.manifest, results.manifest.banks
+    say()
+    show_headline(results)
     _show_spreads(results)
     findings = with_names(results.table("findings"), results.table("banks"))
     on_headline = findings["rule"] == "filings_under_crr3"

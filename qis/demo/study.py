@@ -1,7 +1,7 @@
 """The demo's folder: filled workbooks for three year-ends, some of them with the usual faults."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -10,13 +10,12 @@ import pandas as pd
 from qis.demo.banks import DATES, RATES, Bank, Figures, banks, profile, submission
 from qis.demo.books import book_files
 from qis.demo.crypto import cryptoassets
+from qis.demo.forms import Form
 from qis.demo.market import loan_market, market
+from qis.demo.today import study_files
 from qis.errors import QisError
-from qis.execution.jobs import Job
 from qis.execution.progress import Step
-from qis.execution.workers import Workers
 from qis.pricing.parameters import LoanMarket
-from qis.report.template import template
 from qis.rules.scenario import load_scenario
 from qis.rules.settings import Conventions
 from qis.store.atomic import write_files
@@ -36,29 +35,29 @@ _FAULTS: dict[tuple[int, int], Figures] = {
     (76, 2): {"pillar2.total": 2.25},
     (97, 1): {"capital.tier1": "see annex"},
 }
-_RESUBMITS, _TRUNCATED, _JOINS_LATE = (45, 2), (118, 0), {(139, 0), (150, 0), (150, 1)}
+_TRUNCATED = f"inbox/{DATES[0]}/SYN118.xlsx"
+_RESUBMITS, _JOINS_LATE = (45, 2), {(139, 0), (150, 0), (150, 1)}
 _EURO_AREA = ("DE", "FR", "IT", "ES", "NL", "AT", "BE", "IE", "FI")
 LOANS = "loan_market"
 _LISTED = 20
-_BANKS_PER_JOB, _SECONDS_PER_BANK = 8, 0.05
 
 
-def make_demo(folder: Path, workers: Workers, count: int = 160) -> bool:
-    """Make the demo's folder, and return True; or False, if a demo is there already."""
-    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        settings = folder / "study.toml"
-        if settings.is_file() and _MARK.strip().encode() in settings.read_bytes():
-            return False
-        raise QisError(f"{folder} is not empty, and not a demo. Name a new folder.")
+def holds_demo(folder: Path) -> bool:
+    """Whether a demo is in the folder already. A folder with anything else is refused."""
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return False
+    settings = folder / "study.toml"
+    if settings.is_file() and _MARK.strip().encode() in settings.read_bytes():
+        return True
+    raise QisError(f"{folder} is not empty, and not a demo. Name a new folder.")
+
+
+def make_demo(folder: Path, count: int = 160) -> None:
+    """Write the demo's files into the folder."""
     population = banks(count)
-    shares = workers.shares(population, _BANKS_PER_JOB)
     with_models = (bank for bank in population if bank.has_models and bank.country in _EURO_AREA)
     reports, silent = sorted(with_models, key=lambda bank: bank.exposure)[:2]
-    jobs = [
-        Job(_workbooks, (share, silent), len(share), _SECONDS_PER_BANK * len(share))
-        for share in shares
-    ]
-    parts = workers.run(jobs, Step("Making synthetic banks", count))
+    parts = [_workbooks(dict(_submissions(population, silent))), study_files(population)]
     parts += [book_files(reports, silent), _as_files("market", market(population[:_LISTED]))]
     parts += [
         _as_files(f"crypto/{DATES[-1]}", cryptoassets([b for b in population if b.large][:_LISTED]))
@@ -66,7 +65,6 @@ def make_demo(folder: Path, workers: Workers, count: int = 160) -> bool:
     parts += [_as_files(LOANS, loan_market(population[:_LISTED])), _supervisors_files(population)]
     for part in parts:
         write_files(folder, part)
-    return True
 
 
 def run_loan_market(folder: Path) -> Path:
@@ -109,13 +107,23 @@ def _csv(rows: Sequence[Sequence[object]]) -> str:
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
-def _workbooks(share: Sequence[Bank], silent: Bank) -> dict[str, bytes]:
-    """The banks' workbooks, by file name.
+def _workbooks(sent: dict[str, Figures]) -> dict[str, bytes]:
+    """The submissions as workbooks, by file name. One has broken off on its way."""
+    form, files = Form({item for figures in sent.values() for item in figures}), {}
+    step = Step("Making synthetic workbooks", len(sent))
+    for name, figures in sent.items():
+        data = form.fill(figures)
+        files[name] = data[: len(data) // 2] if name == _TRUNCATED else data
+        step.advance()
+    return files
+
+
+def _submissions(population: Sequence[Bank], silent: Bank) -> Iterator[tuple[str, Figures]]:
+    """Each workbook's file name and figures.
 
     On the last date, the `silent` bank leaves its credit risk to its book of exposures.
     """
-    files = {}
-    for bank, (year, day) in ((bank, dated) for bank in share for dated in enumerate(DATES)):
+    for bank, (year, day) in ((bank, dated) for bank in population for dated in enumerate(DATES)):
         occasion, stem = (bank.number, year), f"inbox/{day}/{bank.bank_id}"
         if occasion in _JOINS_LATE:
             continue
@@ -124,8 +132,6 @@ def _workbooks(share: Sequence[Bank], silent: Bank) -> dict[str, bytes]:
         if bank == silent and day == DATES[-1]:
             sent = {k: v for k, v in sent.items() if not re.search(r"credit_|irb\.|ead\.", k)}
         if occasion == _RESUBMITS:
-            files[f"{stem}_resubmitted.xlsx"] = template(sent | {"version": 2}, synthetic=True)
+            yield f"{stem}_resubmitted.xlsx", sent | {"version": 2}
             sent["capital.cet1"] = sent["capital.total"]
-        data = template(sent, synthetic=True)
-        files[f"{stem}.xlsx"] = data[: len(data) // 2] if occasion == _TRUNCATED else data
-    return files
+        yield f"{stem}.xlsx", sent

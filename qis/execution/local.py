@@ -20,6 +20,7 @@ from qis.execution.graph import Task, each, gather, task
 from qis.execution.jobs import Job, Kept, causes_raised
 from qis.execution.progress import Step
 from qis.execution.shuffle import shuffle_through_files, spill
+from qis.execution.tuning import collect_garbage_rarely
 from qis.execution.workers import Wanted, Workers
 
 T = TypeVar("T")
@@ -86,7 +87,7 @@ class LocalWorkers(Workers):
         from loky import get_reusable_executor
 
         processes = get_reusable_executor(
-            self.count, timeout=_IDLE_SECONDS, initializer=_tie_to_parent, initargs=(os.getpid(),)
+            self.count, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),)
         )
         try:
             yield processes
@@ -102,6 +103,11 @@ class LocalWorkers(Workers):
 def _run_into_box(job: Job[T]) -> list[T]:
     """The job's result in a list that can be emptied, as Dask keeps results until the end."""
     return [job()]
+
+
+def _start_worker(parent: int) -> None:
+    collect_garbage_rarely()
+    _tie_to_parent(parent)
 
 
 def _tie_to_parent(parent: int) -> None:

@@ -1,5 +1,6 @@
 """Settings of a whole process that streams large arrays."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -22,6 +23,12 @@ def keep_freed_memory() -> None:
 def start_no_blas_threads() -> None:
     """Keep NumPy and SciPy from starting a thread for each core, which would spin while idle."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when they are imported
+
+
+def collect_garbage_rarely() -> None:
+    """By default, Python searches for garbage hundreds of times during imports, and at its exit."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Writes a run's folder: tables, manifest, feedback and report. It appears whole or not at all."""
 
 import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -37,6 +39,13 @@ def publish(
 
 
 @with_its_definitions
+def add_report(study: Study, results: Results) -> None:
+    """Add the report to the results of a run that was made without one."""
+    with _amending(results.folder) as draft:
+        _write_report_of_folder(draft, study)
+
+
+@with_its_definitions
 def add_analysis(
     study: Study,
     results: Results,
@@ -50,26 +59,38 @@ def add_analysis(
     It replaces any earlier one of that name. The next run drops it.
     """
     from qis.report.page import analysis_figures
-    from qis.stages.report import write_report
 
     was, folder = results.manifest, results.folder
     analyses = was.analyses.model_copy(update={name: analysis})
     manifest = was.model_copy(update={"analyses": analyses})
     rewritten = (MANIFEST, *(f"{table}.parquet" for table in added), f"{name}.svg", f"{name}.png")
+    with _amending(folder, rewritten) as draft:
+        write_results(draft, added, manifest)
+        write_files(draft, analysis_figures(analysis, added, manifest))
+        if report:
+            _write_report_of_folder(draft, study)
+
+
+@contextmanager
+def _amending(folder: Path, without: Collection[str] = ()) -> Iterator[Path]:
+    """A draft with the folder's files, which replaces the folder at the end of the block."""
     with working("Writing the results"), whole_folder(folder) as draft:
         shutil.copytree(
             folder,
             draft,
-            ignore=lambda *_: rewritten,
+            ignore=lambda *_: without,
             copy_function=link_or_copy,
             dirs_exist_ok=True,
         )
-        write_results(draft, added, manifest)
-        write_files(draft, analysis_figures(analysis, added, manifest))
-        if report:
-            whole = Results(draft)
-            tables = {table: whole.table(table) for table in whole.names}
-            write_report(draft, tables, manifest, study.cache)
+        yield draft
+
+
+def _write_report_of_folder(folder: Path, study: Study) -> None:
+    from qis.stages.report import write_report
+
+    results = Results(folder)
+    tables = {name: results.table(name) for name in results.names}
+    write_report(folder, tables, results.manifest, study.cache)
 
 
 def _archive_of(study: Study, target: Path) -> Path | None:

@@ -43,6 +43,12 @@ def test_the_demo_runs_through_the_flows_and_stops_its_server(demo):
     )
 
 
+def test_the_demo_prints_its_headline_first_and_shows_todays_law(demo):
+    output = demo.with_suffix(".done").read_text("utf-8")
+    parts = [f"{DAY}, basel3", "31, crr3_actual", "31, swiss2025", "Report:", "Release:"]
+    assert sorted(parts, key=output.index) == parts
+
+
 def test_the_demo_is_a_believable_mix(demo):
     banks, findings = qis.load_table(demo, "banks"), qis.load_table(demo, "findings")
     manifest = json.loads((demo / f"results/{DAY}/basel3/manifest.json").read_text())
