@@ -16,7 +16,7 @@ from harness import QIS, report_turns
 from releases import unpack_commit
 
 _CHECKOUT = Path(__file__).resolve().parents[1]
-_HEADLINE = b"change in Tier 1 MRC"
+_HEADLINE = b"basel3 (synthetic data)"  # of the main study
 
 
 class Seconds(NamedTuple):

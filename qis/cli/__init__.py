@@ -1,7 +1,5 @@
 """Internal. The `qis` command. Each command imports what it needs, so that --help is quick."""
 
-import atexit
-import gc
 import os
 import sys
 from collections.abc import Callable

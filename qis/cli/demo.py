@@ -1,4 +1,4 @@
-"""`qis demo`: the headline first, and then the slower steps."""
+"""`qis demo`: the headlines first, and then the slower steps."""
 
 from contextlib import nullcontext
 from importlib import import_module
@@ -19,20 +19,21 @@ from qis.study.location import shown
 def show_demo(study: Path, scheduler: str | None, prefect: bool, report: bool) -> None:
     """Make the synthetic study unless it is there, and run each of its parts."""
     is_there, request = holds_demo(study), Request(scheduler=scheduler, report=False)
-    # Prefect's server starts while the files are made, and stops during the later steps.
+    # Prefect's server starts during the first steps, and stops during the later ones.
     with import_module("qis.flows.server").private_server() if prefect else nullcontext() as server:
-        with progress_bars():
-            if not is_there:
+        if not is_there:
+            with progress_bars():
                 make_demo(study)
-            say(f"{'Found' if is_there else 'Made'} a synthetic study in {study}.")
+        say(f"{'Found' if is_there else 'Made'} a synthetic study in {study}.")
+        for of_today in study_folders(study):
+            _show_todays_law(of_today, request)
+        with progress_bars():
             if server:
                 folders = import_module("qis.flows.launch").run_flow(str(study), request, server)
             else:
                 folders = run(str(study), request)
         results = Results(Path(folders[0]))
         show_results(results, where := shown(results.folder, str(study)))
-        for of_today in study_folders(study):
-            _show_todays_law(of_today, request)
     if report:
         with progress_bars(), for_running(str(study)) as opened:
             add_report(opened, results)

@@ -43,9 +43,9 @@ def test_the_demo_runs_through_the_flows_and_stops_its_server(demo):
     )
 
 
-def test_the_demo_prints_its_headline_first_and_shows_todays_law(demo):
+def test_the_demo_prints_its_headlines_first_and_shows_todays_law(demo):
     output = demo.with_suffix(".done").read_text("utf-8")
-    parts = [f"{DAY}, basel3", "31, crr3_actual", "31, swiss2025", "Report:", "Release:"]
+    parts = ["31, crr3_actual", "31, swiss2025", f"{DAY}, basel3", "Report:", "Release:"]
     assert sorted(parts, key=output.index) == parts
 
 
