@@ -49,7 +49,7 @@ def _item_table(sent: dict[str, Figures], currency: str) -> str:
         for item, value in (figures | {"currency": currency, "unit": 1}).items()
     ]
     columns = ["bank_id", "reference_date", "item", "value"]
-    return pd.DataFrame(rows, columns=columns).to_csv(index=False)
+    return str(pd.DataFrame(rows, columns=columns).to_csv(index=False))
 
 
 def _filing(bank: Bank) -> Figures:
@@ -83,6 +83,7 @@ def _swiss_submission(bank: Bank) -> Figures:
     swiss: Figures = {"swiss.category": category}
     if category <= 2:
         swiss |= {"swiss.systemic": True, "swiss.market_share": 0.12}
+        swiss["swiss.international"] = bool(bank.gsii_buffer)
         swiss["swiss.gone.bail_in"] = 0.04 * bank.exposure
     for basis in ("current", "revised"):
         swiss[f"swiss.mortgage_rwa.{basis}"] = sum(
