@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from qis.errors import TransientError
+from qis.errors import QisError, TransientError
 
 # Arrow, its codecs, zlib and expat report some shortages in words only.
 _NO_MEMORY = re.compile(
@@ -64,7 +64,7 @@ def machine_errors(name: object) -> Iterator[None]:
     """Raise each fault of the machine as a MachineError that names the file or folder."""
     try:
         yield
-    except TransientError:
+    except QisError:  # which is explained already, and may quote a cell
         raise
     except Exception as error:
         if fault := machine_error(name, error):

@@ -82,11 +82,17 @@ def test_a_decoder_does_not_blame_the_file(fault):
         raise fault
 
 
+def test_a_cell_that_speaks_of_memory_is_no_fault_of_the_machine():
+    with pytest.raises(Problem), errors_as_bugs("b.csv"):
+        raise Problem("repeated_heading", row=1, name="Out of memory")
+
+
 def test_a_decoder_still_blames_bad_bytes():
     with pytest.raises(Problem, match="damaged"), errors_as_bugs("b.gz"), errors_as_damage():
         raise OSError("Not a gzipped file")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [FAULTS[1], FAULTS[2], FAULTS[7]], ids=repr)
 @pytest.mark.parametrize("file", ["inbox/B3.parquet", BOOK])
 def test_a_fault_while_parquet_is_read_is_not_stored(study, monkeypatch, file, fault):
@@ -123,6 +129,12 @@ def test_a_link_to_a_share_that_has_gone(study, tmp_path, name):
     path.parent.mkdir(exist_ok=True)
     path.symlink_to(tmp_path / "share")
     stops(study, f"{path.name} is a link to .*share, which cannot be reached")
+
+
+def test_a_scenario_on_a_share_that_has_gone(study, tmp_path):
+    write_files(study, {"study.toml": 'scenarios = ["ours.toml"]'})
+    (study / "ours.toml").symlink_to(tmp_path / "share")
+    stops(study, "ours.toml is a link to")
 
 
 def test_a_link_to_a_share_that_is_not_mounted(study, tmp_path):
@@ -169,6 +181,7 @@ def test_a_check_names_a_broken_link_and_goes_on(tmp_path):
     assert list(files_under(tmp_path, "in", strict=False)) == ["in/a.csv", "in/gone"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "function",
     [
