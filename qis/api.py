@@ -48,11 +48,11 @@ def load_table(
     By default it is of the latest date that was run, and of the study's first scenario or the only
     one run. Raises QisError if there is no such table.
     """
-    from qis.store.parquet import read_table
+    from qis.store.results import Results, read_result
     from qis.study.location import table_file
 
     with table_file(study, table, *_run(date, scenario)) as path:
-        return read_table(path).to_pandas()
+        return read_result(path, Results(path.parent).manifest).to_pandas()
 
 
 def list_tables(

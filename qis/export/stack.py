@@ -20,8 +20,7 @@ from qis.rules.items import items
 from qis.rules.manifest import ReleaseManifest, RunManifest
 from qis.rules.scenario import recorded_scenario
 from qis.rules.table_types import UNITS, dimensions
-from qis.store.parquet import read_table
-from qis.store.results import MANIFEST, read_manifest
+from qis.store.results import has_results, read_manifest, read_result
 from qis.study.study import Study
 
 _AMOUNT = "whole units of the row's currency"
@@ -61,11 +60,7 @@ class Source:
 def find_sources(study: Study, released: bool) -> list[Source]:
     """The study's runs, or its releases, by date and scenario."""
     top = study.folder / ("release" if released else "results")
-    folders = (
-        folder
-        for folder in sorted(top.glob("[!.]*/[!.]*"))
-        if (folder / MANIFEST).exists() or any(folder.glob("[!.]*.parquet"))
-    )
+    folders = filter(has_results, sorted(top.glob("[!.]*/[!.]*")))
     if sources := [_open_source(folder, released) for folder in folders]:
         return sources
     lacking, command = ("release", "release") if released else ("results", "run")
@@ -116,7 +111,7 @@ def stack_table(name: str, sources: Sequence[Source]) -> pa.Table:
 
 def _read_part(name: str, source: Source) -> pa.Table:
     """A source's table, with its amounts' unit made general and no column of an added name."""
-    table, fields = read_table(source.folder / f"{name}.parquet"), []
+    table, fields = read_result(source.folder / f"{name}.parquet", source.manifest), []
     for field in table.schema:
         heading, unit = field.name, _stated(field, "unit")
         if heading in _ADDED:

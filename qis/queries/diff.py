@@ -8,7 +8,7 @@ from qis.analysis.difference import Run, banks_moved, causes, figures_moved
 from qis.errors import QisError, UsageError
 from qis.rules.scenario import recorded_scenario
 from qis.standalone.outputs import write_tables
-from qis.store.results import MANIFEST, Results, with_its_definitions
+from qis.store.results import MANIFEST, Results, has_results, with_its_definitions
 from qis.study.location import for_reading
 from qis.study.study import Study
 
@@ -34,7 +34,7 @@ def two_runs(folders: list[str], dates: list[str], scenarios: list[str]) -> tupl
     if max(len(folders), len(dates), len(scenarios)) == 2:
         return before, after
     kept = Study.at(after.folder.parents[2]).earlier_runs(after.folder)
-    runs = (path.parent for path in kept.glob(f"[!.]*/{MANIFEST}"))
+    runs = filter(has_results, kept.glob("[!.]*"))
     earlier = sorted(run for run in runs if run.name != after.manifest.run)
     if not earlier:
         raise QisError(

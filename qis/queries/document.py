@@ -17,7 +17,7 @@ from qis.stages.report import SECONDS_PER_FIGURE
 from qis.store.atomic import whole_file
 from qis.store.in_use import require_closed
 from qis.store.permissions import private_folder
-from qis.store.results import MANIFEST, Results, read_frame, read_manifest
+from qis.store.results import Results, has_results, read_frame, read_manifest
 from qis.study.study import Study
 
 
@@ -58,7 +58,7 @@ def _find_release(study: Study, latest: Results) -> tuple[Path, Results]:
     """The release's folder, and the run that it was made from, which need not be the latest."""
     place = Path(*latest.folder.parts[-2:])
     folder = study.folder / "release" / place
-    if not (folder / MANIFEST).exists():
+    if not has_results(folder):
         raise QisError(f"{place.as_posix()} has no release yet. Run qis release first.")
     manifest = read_manifest(folder, ReleaseManifest)
     require_controlled(manifest, study)
@@ -72,6 +72,8 @@ def _release_page(folder: Path, run: Results) -> Page:
     """The release's report. The run gives only the names and rows of tables, and no figure."""
     manifest = read_manifest(folder, ReleaseManifest)
     names = [name for name in tables() if users_name(name) in manifest.tables]
-    published = {name: read_frame(folder / f"{users_name(name)}.parquet", name) for name in names}
+    published = {
+        name: read_frame(folder / f"{users_name(name)}.parquet", name, manifest) for name in names
+    }
     blank = blank_unpublished_tables(run, published)
     return report_page(blank | published, manifest, blank)

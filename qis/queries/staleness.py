@@ -11,7 +11,7 @@ from qis.rules.scenario import Scenario, load_scenario, recorded_scenario
 from qis.rules.schemas import code_digest
 from qis.rules.topics import topics
 from qis.stages.approval import has_same_decisions
-from qis.store.results import MANIFEST, Results, read_manifest, with_its_definitions
+from qis.store.results import Results, damage_in, has_results, read_manifest, with_its_definitions
 from qis.study.files import sha256_of
 from qis.study.study import Study
 
@@ -40,7 +40,7 @@ def is_up_to_date(results: Results, study: Study, scenario: Scenario, later: str
         return False
     if (manifest.versions.code, manifest.revised_from) != (code_digest(), later):
         return False
-    if _changed_files(manifest, study):
+    if _changed_files(manifest, study) or damage_in(results.folder):
         return False
     roles, recorded = list(manifest.rulebooks), recorded_scenario(manifest)
     is_same = _resolved_values(scenario, roles) == _resolved_values(recorded, roles)
@@ -54,7 +54,7 @@ def has_older_release(results: Results) -> bool:
     try:
         return read_manifest(release, ReleaseManifest).run != results.manifest.run
     except QisError:  # a release whose manifest is damaged needs renewing too
-        return (release / MANIFEST).exists()
+        return has_results(release)
 
 
 def require_controlled(release: ReleaseManifest, study: Study) -> None:

@@ -155,6 +155,8 @@ class Manifest(Record):
     versions: Versions
     scenario: RecordedScenario
     tables: list[str]  # as users name them
+    checksums: dict[str, str] = {}  # SHA-256, by the table's file
+    seal: str | None = None  # the checksum of all the rest
 
     def growth_included(self, worded: Callable[[str], str] = str) -> str:
         """What every output says of a reform observed. It is empty for any other run."""
@@ -199,4 +201,5 @@ class RunManifest(Manifest):
     def for_release(self, disclosure: DisclosureRecord) -> ReleaseManifest:
         """The manifest of this run's release, whose tables are yet to be written."""
         public = {name: getattr(self, name) for name in Manifest.model_fields}
-        return ReleaseManifest.model_validate(public | {"tables": [], "disclosure": disclosure})
+        public |= {"tables": [], "checksums": {}, "seal": None, "disclosure": disclosure}
+        return ReleaseManifest.model_validate(public)

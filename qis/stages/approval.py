@@ -11,8 +11,8 @@ from qis.errors import QisError
 from qis.intake.corrections import Correction
 from qis.intake.signatures import substance
 from qis.rules.manifest import ReviewRecord, RunManifest
-from qis.store.atomic import whole_file
-from qis.store.results import MANIFEST, Results
+from qis.stages.past import intact_copy
+from qis.store.results import Results, write_manifest
 from qis.study.corrections_file import CorrectionsFile
 from qis.study.study import Study
 
@@ -42,11 +42,9 @@ def record_approvals(study: Study, results: Results) -> RunManifest:
     for applied in results.manifest.corrections:
         rows = _rows_of(applied, now)
         signed.append({**applied, **rows[-1].signatures.record_for(applied)} if rows else applied)
-    manifest = results.manifest.model_copy(update={"corrections": signed})
     if signed != results.manifest.corrections:
-        with whole_file(results.folder / MANIFEST) as draft:
-            draft.write_bytes(manifest.as_json().encode())
-    return manifest
+        write_manifest(results.folder, results.manifest.model_copy(update={"corrections": signed}))
+    return Results(results.folder).manifest
 
 
 def count_approvals(manifest: RunManifest) -> ReviewRecord:
@@ -94,8 +92,7 @@ def _corrections_at_run(study: Study, manifest: RunManifest) -> tuple[Correction
     for entry in manifest.study_files:
         stem = PurePosixPath(entry.file).with_suffix("").as_posix().lower()
         if entry.sha256 and (entry.file == present.file.name or stem == "corrections"):
-            if not (kept := study.store.kept(entry.sha256)).exists():
-                raise QisError(f"The store's copy of {entry.file} is missing. Run the study again.")
+            kept = intact_copy(study, entry.file, entry.sha256)
             return replace(present, file=present.file._replace(data=kept.read_bytes())).read()
     return ()
 

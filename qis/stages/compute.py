@@ -27,14 +27,15 @@ from qis.stages.earlier_ties import tie_earlier_decisions
 from qis.stages.manifest import manifest_of
 from qis.stages.prepare import prepare_inputs
 from qis.stages.publish import publish
+from qis.stages.repairs import Tables, keep_sources, report_repairs
 from qis.store.in_use import require_closed
+from qis.store.repairs import forget_repairs
 from qis.store.ties import read_ties, record_ties
 from qis.study.files import require_unchanged, stamps
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
 
 _BANKS_PER_JOB = 1_000
-Tables = dict[str, pd.DataFrame]
 
 
 def compute(
@@ -56,13 +57,13 @@ def compute(
         for scenario in scenarios:
             with working(f"Making the tables of {scenario.name}"):
                 tables, manifest, ties = results_of(study, series, scenario, workers)
-            read = {entry.file: entry.sha256 for entry in manifest.study_files}
+            read = [entry.file for entry in manifest.study_files]
             require_unchanged({name: study.path_of(name) for name in read}, before)
-            for name, sha256 in read.items():
-                if sha256:
-                    study.store.keep(study.path_of(name), sha256)
+            keep_sources(study, manifest)
+            tables, manifest = report_repairs(study, tables, manifest)
             record_ties(study.store, ties)
             folders.append(publish(study, tables, manifest, workers, report))
+            forget_repairs(study.store.folder)
         return folders
 
 

@@ -70,7 +70,7 @@ def ingest(study: Study, workers: Workers) -> Ingested:
             )
             for n, path in paths.items()
         ]
-        known = set(study.store.files()["reading"])
+        known = study.store.intact_readings([arrival.reading for arrival in arrivals])
         new = [arrival for arrival in arrivals if arrival.reading not in known]
         step.advance(len(arrivals) - len(new))
         readings = known.intersection(arrival.reading for arrival in arrivals)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from qis.errors import QisError
 from qis.intake.ties import Ties
 from qis.store.atomic import link_or_copy, scratch_folder
+from qis.store.checksums import RESTORE, Damaged, checksum_of_file
 from qis.store.permissions import private_folder
-from qis.store.results import Results
+from qis.store.results import MANIFEST, Results
 from qis.study.files import sha256_of
 from qis.study.reference_dates import ReferenceDates
 from qis.study.study import Study
@@ -25,13 +25,22 @@ def as_it_was(study: Study, original: Results) -> Iterator[tuple[Study, Referenc
         yield past, series.judged_by(Ties.of_past_run(was.lapses))
 
 
+def intact_copy(study: Study, name: str, sha256: str) -> Path:
+    """The store's copy of a supervisor's file, or if that is damaged the study's, if unchanged."""
+    if checksum_of_file(kept := study.store.kept(sha256)) == sha256:
+        return kept
+    if sha256_of(own := study.path_of(name)) == sha256:
+        return own
+    raise Damaged(kept, f"It is the copy of {name} as a past run read it. {RESTORE}")
+
+
 def _restore_study(study: Study, original: Results, folder: Path) -> Study:
     """Restore the supervisor's files of a past run into a folder, and open it as a study."""
     for entry in original.manifest.study_files:
         if not entry.sha256:
             continue
-        kept, path = study.store.kept(entry.sha256), (folder / entry.file).resolve()
-        if sha256_of(kept) != entry.sha256 or not path.is_relative_to(folder.resolve()):
-            raise QisError(f"The store's copy of {entry.file} is missing or damaged: {kept}.")
+        if not (path := (folder / entry.file).resolve()).is_relative_to(folder.resolve()):
+            raise Damaged(original.folder / MANIFEST)
+        kept = intact_copy(study, entry.file, entry.sha256)
         link_or_copy(kept, private_folder(path.parent) / path.name)
     return Study(folder, study.store.folder)

@@ -31,8 +31,8 @@ def doubts_on_public(study: Study, run: RunManifest) -> Iterator[str]:
 
 def _files_other_than_filings(study: Study, run: RunManifest) -> list[str]:
     """The run's files with banks' figures in which no cell is one of a Pillar 3 template."""
-    index, used = study.store.files(), [entry.reading for entry in run.inputs if entry.used]
-    facts = study.store.read("facts", index[index["reading"].isin(used)])
+    used = [entry.reading for entry in run.inputs if entry.used]
+    facts = study.store.read("facts", study.store.files_read_as(used))
     cells = {
         name
         for path in schema_folder().glob("maps/pillar3*.csv")

@@ -13,8 +13,10 @@ from qis.questions.letters import letters_with_questions
 from qis.rules.manifest import Calibration, RunManifest, Sweep
 from qis.stages.feedback import write_feedback
 from qis.store.atomic import link_or_copy, whole_folder, write_files
+from qis.store.checksums import Damaged
+from qis.store.facts import new_batch
 from qis.store.permissions import private_folder
-from qis.store.results import MANIFEST, Results, with_its_definitions, write_results
+from qis.store.results import MANIFEST, Results, has_results, with_its_definitions, write_results
 from qis.study.study import Study
 
 
@@ -95,6 +97,9 @@ def _write_report_of_folder(folder: Path, study: Study) -> None:
 
 def _archive_of(study: Study, target: Path) -> Path | None:
     """Where the results now at the target are kept once they are replaced."""
-    if not (target / MANIFEST).exists():
+    if not has_results(target):
         return None
-    return study.earlier_runs(target) / Path(Results(target).manifest.run).name
+    try:
+        return study.earlier_runs(target) / Path(Results(target).manifest.run).name
+    except Damaged:
+        return study.store.folder.joinpath("damaged", *target.parts[-2:], new_batch())

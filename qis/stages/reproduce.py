@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from qis.errors import UsageError
 from qis.execution.local import LocalWorkers
@@ -14,9 +15,10 @@ from qis.rules.scenario import recorded_scenario
 from qis.rules.tables import users_name
 from qis.stages.compute import results_of
 from qis.stages.past import as_it_was
+from qis.stages.repairs import REPAIRED
 from qis.store.parquet import as_arrow
 from qis.store.permissions import private_folder
-from qis.store.results import MANIFEST, Results, with_its_definitions, write_results
+from qis.store.results import Results, has_results, with_its_definitions, write_results
 from qis.study.study import Study
 
 _RELATIVE, _OF_THE_LARGEST = 1e-10, 1e-13  # the second is for differences of large figures
@@ -73,6 +75,8 @@ def _comparable(
     """
     if frame is None:
         return None
+    if name in _OF_FINDINGS and "rule" in old.column_names:  # a repair is no part of the result
+        old = old.filter(~pc.field("rule").isin([REPAIRED, f"qis.{REPAIRED}"]))
     if not same_code:
         old = old.drop_columns([column for column in _WORDED if column in old.column_names])
         if name == "inputs":
@@ -101,9 +105,10 @@ def _tables_agree(old: pa.Table, new: pa.Table) -> bool:
 
 
 def _run_by_id(study: Study, run: str) -> Results:
-    places = ((study.folder, "results/*/[!.]*"), (study.store.folder, "runs/*/*/[!.]*"))
-    found = (path for root, pattern in places for path in root.glob(f"{pattern}/{MANIFEST}"))
-    runs = {results.manifest.run: results for results in (Results(p.parent) for p in found)}
+    runs = {path.name: Results(path) for path in study.store.folder.glob("runs/*/*/[!.]*")}
+    latest = map(Results, filter(has_results, study.folder.glob("results/*/[!.]*")))
+    if run not in runs:
+        runs |= {results.manifest.run: results for results in latest}
     if run not in runs:
         raise UsageError(
             f"There is no run '{run}'. The latest are: {', '.join(sorted(runs)[-5:])}."

@@ -1,9 +1,9 @@
 """Declared tables as Parquet, with each column's meaning and unit in its metadata."""
 
 import base64
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
@@ -11,11 +11,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qis.errors import QisError
+from qis.machine import machine_errors
 from qis.rules.table_types import UNITS, ColumnType
 from qis.rules.tables import tables, users_columns, users_name
 from qis.store.atomic import begin_flush, whole_file
+from qis.store.checksums import RESTORE, Damaged, checksum, read_verified
 
 FORMAT_VERSION = 2  # of stores and results alike
+
+# A sealed file has a checksum of itself in its metadata, taken while zeros stood in its place.
+_SEAL, _BLANK = b"qis.seal", b"sha256:" + b"0" * 64
 
 _ARROW_TYPES: dict[ColumnType, pa.DataType] = {
     "text": pa.string(),
@@ -107,6 +112,7 @@ def _quick_writer(
         compression={f.name: "none" if f.type == pa.float64() else "snappy" for f in like.schema},
         write_statistics=False,
         store_schema=False,
+        write_page_checksum=True,
     )
     # Readers are to see plain text where the parts are dictionary-encoded.
     schema = schema_of(name, like.column_names, labels)
@@ -118,23 +124,46 @@ def _quick_writer(
 def write_table(table: pa.Table, path: Path) -> None:
     """Write a table with Snappy, since a default build of R's arrow lacks zstd."""
     with path.open("wb") as file:
-        pq.write_table(table, file, compression="snappy")
+        pq.write_table(table, file, compression="snappy", write_page_checksum=True)
 
 
-def as_bytes(table: pa.Table) -> bytes:
-    pq.write_table(table, sink := BytesIO(), compression="zstd")
-    return sink.getvalue()
+def as_sealed_bytes(table: pa.Table) -> bytes:
+    """A table as a Parquet file that carries a checksum of all its bytes."""
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(sink, table.schema, compression="zstd", write_page_checksum=True) as file:
+        file.write_table(table)
+        file.add_key_value_metadata({_SEAL: _BLANK})
+    data: bytes = sink.getvalue().to_pybytes()
+    before, _, after = data.rpartition(_BLANK)
+    return before + f"sha256:{checksum(data)}".encode() + after
 
 
-def read_table(path: Path, **options: object) -> pa.Table:
+def read_table(path: Path, expected: str | None = None, advice: str = RESTORE) -> pa.Table:
+    """A stored table, verified before Arrow sees it, as a damaged footer can end the process."""
+    return _parse(read_verified(path, expected, advice), path, advice)
+
+
+def read_sealed_table(path: Path, advice: str = RESTORE, may_be_older: bool = False) -> pa.Table:
+    """A table verified against its own seal. One that `may_be_older` than seals needs none."""
+    data = read_verified(path, None, advice)
+    footer = max(0, len(data) - 8 - int.from_bytes(data[-8:-4], "little"))
+    if seals := list(re.compile(rb"sha256:([0-9a-f]{64})").finditer(data, footer)):
+        blank = data[: seals[-1].start()] + _BLANK + data[seals[-1].end() :]
+        if checksum(blank).encode() != seals[-1][1]:
+            raise Damaged(path, advice)
+    elif not may_be_older:
+        raise Damaged(path, advice)
+    return _parse(data, path, advice)
+
+
+def _parse(data: bytes, path: Path, advice: str) -> pa.Table:
     try:
-        with path.open("rb") as file:
-            table = pq.read_table(file, **options)
-    except (pa.ArrowException, OSError) as error:
-        raise QisError(
-            f"{path} is missing or damaged ({error}). Restore it from a backup."
-        ) from None
-    require_known_format(int((table.schema.metadata or {}).get(b"qis.format_version", 1)), path)
+        with machine_errors(path):
+            table = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read()
+        version = int((table.schema.metadata or {}).get(b"qis.format_version", 1))
+    except (pa.ArrowException, OSError, ValueError):
+        raise Damaged(path, advice) from None
+    require_known_format(version, path)
     return table
 
 

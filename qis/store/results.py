@@ -1,8 +1,9 @@
-"""A folder of results: its tables and its manifest."""
+"""A folder of results: its tables, and the manifest that has their checksums."""
 
 import json
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from pathlib import Path
@@ -13,9 +14,20 @@ import pyarrow as pa
 from pydantic import ValidationError
 
 from qis.errors import QisError, UsageError, did_you_mean
+from qis.machine import is_present
 from qis.rules.definitions import Definitions
-from qis.rules.manifest import Manifest, RunManifest
+from qis.rules.manifest import Manifest, ReleaseManifest, RunManifest
 from qis.rules.tables import tables, users_columns, users_name
+from qis.store.atomic import whole_file
+from qis.store.checksums import (
+    RESTORE,
+    SEAL,
+    Damaged,
+    checksum_of_file,
+    checksums_in,
+    read_record,
+    sealed,
+)
 from qis.store.parquet import as_arrow, as_frame, read_table, require_known_format, write_table
 
 P = ParamSpec("P")
@@ -56,17 +68,22 @@ class Results:
 
     def arrow(self, name: str) -> pa.Table:
         with self.definitions.in_force():
-            return read_table(self.path(users_name(name)))
+            return read_result(self.path(users_name(name)), self.manifest)
 
     def table(self, name: str) -> pd.DataFrame:
         with self.definitions.in_force():
-            return read_frame(self.path(users_name(name)), name)
+            return read_frame(self.path(users_name(name)), name, self.manifest)
 
 
-def read_frame(path: Path, name: str) -> pd.DataFrame:
+def read_result(path: Path, manifest: Manifest) -> pa.Table:
+    """A table of a run or a release, verified against its manifest."""
+    return read_table(path, manifest.checksums.get(path.name), _advice(path.parent))
+
+
+def read_frame(path: Path, name: str, manifest: Manifest) -> pd.DataFrame:
     """A table of a run or a release, with its columns named as the code knows them."""
     back = {users: internal for internal, users in users_columns(name).items()}
-    return as_frame(read_table(path)).rename(columns=back)
+    return as_frame(read_result(path, manifest)).rename(columns=back)
 
 
 def with_its_definitions(function: Callable[P, T]) -> Callable[P, T]:
@@ -82,24 +99,44 @@ def with_its_definitions(function: Callable[P, T]) -> Callable[P, T]:
 
 def read_manifest(folder: Path, kind: type[M]) -> M:
     """The manifest of the run or the release in this folder."""
+    path, advice = folder / MANIFEST, _advice(folder)
+    if not path.exists() and not has_results(folder):
+        raise QisError(f"{folder} holds no results. Run qis run.")
+    stated = read_record(path, advice)
+    if isinstance(version := stated.get("format_version"), int):
+        require_known_format(version, folder)
+    if kind is RunManifest and "disclosure" in stated:
+        raise UsageError(f"{folder} is a release. Name a run's folder, under results.")
     try:
-        stated = json.loads((folder / MANIFEST).read_bytes())
-        require_known_format(stated["format_version"], folder)
-        if kind is RunManifest and "disclosure" in stated:
-            raise UsageError(f"{folder} is a release. Name a run's folder, under results.")
         return kind.model_validate(stated)
-    except OSError:
-        raise QisError(f"{folder} holds no readable {MANIFEST}. Run qis run.") from None
     except ValidationError as error:
         first = error.errors()[0]
-        reason = first["msg"].removeprefix("Value error, ")
-        fault = f"it is damaged at {'.'.join(map(str, first['loc']))} ({reason})"
-    except (ValueError, KeyError, TypeError, RecursionError):
-        fault = "it is damaged or incomplete"
-    raise QisError(
-        f"{folder} holds no readable {MANIFEST}: {fault}. Restore it from a backup, or move the "
-        "folder out of the study and run again."
-    )
+        place, reason = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
+        raise Damaged(path, f"The fault is at {place} ({reason}). {advice}") from None
+
+
+def has_results(folder: Path) -> bool:
+    """Whether a run or a release was written to the folder, though its manifest may be lost."""
+    return is_present(folder / MANIFEST) or any(folder.glob("[!.]*.parquet"))
+
+
+def damage_in(folder: Path) -> list[Path]:
+    """The damaged and missing files of a run: its manifest, or else any of its tables."""
+    try:
+        checksums = Results(folder).manifest.checksums if has_results(folder) else {}
+    except Damaged as damage:
+        return [damage.path]
+    return [folder / n for n, sha256 in checksums.items() if checksum_of_file(folder / n) != sha256]
+
+
+def _advice(folder: Path) -> str:
+    """What to do about a damaged file in this folder."""
+    match folder.parts[-3:]:
+        case "results", day, scenario:
+            return f"Restore that file from a backup, or run {scenario} for {day} again."
+        case "release", day, scenario:
+            return f"Restore that file from a backup, or release {scenario} for {day} again."
+    return RESTORE
 
 
 def write_results(folder: Path, frames: dict[str, pd.DataFrame], manifest: Manifest) -> None:
@@ -114,6 +151,36 @@ def write_results(folder: Path, frames: dict[str, pd.DataFrame], manifest: Manif
         labels["note"] = note
     for name, frame in frames.items():
         write_table(as_arrow(name, frame, labels), folder / f"{users_name(name)}.parquet")
+    written = (f"{users_name(name)}.parquet" for name in frames)
+    checksums = manifest.checksums | {name: checksum_of_file(folder / name) for name in written}
     names = sorted({*manifest.tables, *map(users_name, frames)})
-    text = manifest.model_copy(update={"tables": names}).as_json()
-    (folder / MANIFEST).write_text(text, encoding="utf-8")
+    write_manifest(folder, manifest.model_copy(update={"tables": names, "checksums": checksums}))
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    seal = sealed(json.loads(manifest.as_json()))[SEAL]
+    with whole_file(folder / MANIFEST) as draft:
+        draft.write_bytes(manifest.model_copy(update={SEAL: seal}).as_json().encode())
+
+
+def seal_older_results(store: Path) -> None:
+    """Give checksums to the study's runs and releases that were written without.
+
+    A table that cannot be read gets none, since that would shut out its backup.
+    """
+    runs = [*store.parent.glob("results/[!.]*/[!.]*"), *store.glob("runs/*/*/[!.]*")]
+    for folder in (*runs, *store.parent.glob("release/[!.]*/[!.]*")):
+        with suppress(QisError, OSError):  # a damaged or read-only folder stays as it is
+            manifest = read_manifest(folder, RunManifest if folder in runs else ReleaseManifest)
+            if not manifest.seal:
+                found = checksums_in(folder, "*.parquet")
+                names = (f"{table}.parquet" for table in manifest.tables)
+                checksums = {name: found[name] for name in names if _is_readable(folder / name)}
+                write_manifest(folder, manifest.model_copy(update={"checksums": checksums}))
+
+
+def _is_readable(path: Path) -> bool:
+    with suppress(Damaged):
+        read_table(path)
+        return True
+    return False

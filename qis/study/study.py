@@ -35,7 +35,7 @@ from qis.store.cache import Cache
 from qis.store.facts import Store
 from qis.store.ledger import Ledger
 from qis.store.receipts import RECEIPTS
-from qis.store.results import MANIFEST, Results
+from qis.store.results import Results, has_results
 from qis.store.shared import BucketFile, DiskFile
 from qis.store.ties import read_ties
 from qis.study.files import (
@@ -340,7 +340,7 @@ class Study:
 
     def last_run(self) -> Results:
         found = (path for day in entries_of(self.folder / "results") for path in entries_of(day))
-        runs = [Results(path) for path in found if is_present(path / MANIFEST)]
+        runs = [Results(path) for path in found if has_results(path)]
         if not runs:
             raise QisError(f"{self.folder} has no results yet. Run: qis run {self.folder}")
         return max(runs, key=lambda results: results.manifest.run)

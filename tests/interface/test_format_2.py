@@ -71,6 +71,7 @@ def test_its_run_is_released_together_with_the_final_release(stored):
     with zipfile.ZipFile(HERE / "format_2.zip") as archive:
         old = json.loads(archive.read(f"{RELEASE}/manifest.json"))
     new = json.loads((folder / "manifest.json").read_bytes())
+    del new["checksums"], new["seal"]
     assert list(new) == list(old) and new | {"disclosure": None} == old | {"disclosure": None}
     assert Results(stored / RUN).table("npl")["gap"].tolist() == [1000 * MILLION]
 
@@ -94,11 +95,11 @@ def test_every_stored_manifest_is_written_again_as_it_was(archive, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"currency": "EUR",', "", r"damaged at currency \(Field required\)"),
-        ('"sent": 5', '"sent": "five"', "damaged at banks.sent"),
-        (f'"reference_date": "{DAY}"', '"reference_date": "soon"', "damaged at reference_date"),
-        ('"value": 0.725,', "", "damaged at scenario.parameters"),
-        ('"tables": [', "", "damaged or incomplete. Restore it"),
+        ('"currency": "EUR",', "", r"fault is at currency \(Field required\)"),
+        ('"sent": 5', '"sent": "five"', "fault is at banks.sent"),
+        (f'"reference_date": "{DAY}"', '"reference_date": "soon"', "fault is at reference_date"),
+        ('"value": 0.725,', "", "fault is at scenario.parameters"),
+        ('"tables": [', "", "is damaged. Restore"),
         ('"format_version": 2', '"format_version": 99', "Upgrade qis"),
     ],
 )

@@ -192,9 +192,10 @@ def test_a_run_of_an_earlier_release_ties_what_it_applied_and_keeps_its_figures(
     run_and_load(write_files(tmp_path, {"inbox/all.csv": first, "corrections.csv": decided}))
     path = tmp_path / f"results/{DAY}/basel3/manifest.json"
     manifest = json.loads(path.read_text())
-    del manifest["lapses"]
+    del manifest["lapses"], manifest["checksums"], manifest["seal"]
     path.write_text(json.dumps(manifest))
     shutil.rmtree(tmp_path / "store/ties")
+    (tmp_path / "store/format.json").write_text('{"format_version": 2}')
     outcome = run_and_load(write_files(tmp_path, {"inbox/all.csv": second}))
     lapsed = outcome.findings.query("rule == 'correction_lapsed'")
     assert set(lapsed["bank_id"]) == {"EUROS", "GAP", "LINES"} and tier1(outcome, "EUROS") == 1500

@@ -143,6 +143,7 @@ class ParquetSheet(Sheet):
     def _file(self, encoded: Collection[str] = ()) -> Iterator[pq.ParquetFile]:
         is_remote = not isinstance(self._content, bytes | PathLike)
         options = {"read_dictionary": encoded, "buffer_size": 1 << 16, "pre_buffer": is_remote}
+        options["page_checksum_verification"] = True  # where the file has them
         try:
             with _arrow_source(self._content) as source, pq.ParquetFile(source, **options) as file:
                 yield file
