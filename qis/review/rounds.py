@@ -12,7 +12,7 @@ from qis.intake.reading.dates import iso_date
 from qis.queries.trial import Trial
 from qis.review.round import Round
 from qis.stages.run import Request
-from qis.store.results import MANIFEST, Results
+from qis.store.results import Results, has_results
 from qis.study.location import state_of_inputs
 from qis.study.study import Study
 
@@ -41,8 +41,8 @@ class Rounds:
     _kept: dict[RoundName, tuple[object, Round]] = field(default_factory=dict, init=False)
 
     def with_results(self) -> list[RoundName]:
-        found = (self.folder / "results").glob(f"[!.]*/[!.]*/{MANIFEST}")
-        return sorted(RoundName(*path.parts[-3:-1]) for path in found)
+        found = (self.folder / "results").glob("[!.]*/[!.]*")
+        return sorted(RoundName(*path.parts[-2:]) for path in found if has_results(path))
 
     def choices(self, shown: RoundName | None) -> dict[RoundName, bool]:
         """The rounds to switch to, each with whether it has been run.

@@ -25,5 +25,5 @@ def test_toml(tmp_path, text):
 
 
 def test_json(tmp_path):
-    with pytest.raises(QisError, match="manifest.json is damaged"):
+    with pytest.raises(QisError, match=r"manifest\.json is damaged"):
         _ = Results(write_files(tmp_path, {MANIFEST: "[" * 2000 + "]" * 2000})).manifest
