@@ -10,7 +10,9 @@ from typing import Any
 
 from matplotlib import style
 from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import AutoLocator
 from matplotlib.transforms import Bbox, BboxBase, ScaledTranslation
 
@@ -74,9 +76,14 @@ class Rendered:
 @contextmanager
 def _draw(chart: Chart) -> Iterator[Figure]:
     with style.context(["default", _STYLE, {"svg.hashsalt": chart.name}]):  # not a user's own
-        figure = Figure((7.2, chart.height), layout="constrained")
+        figure = Figure((7.2, chart.height), _DPI, layout="constrained")
+        FigureCanvasAgg(figure)  # which measures the texts
         chart.draw(figure)
         _settle_ticks(figure)
+        # The layout is the slow part. A figure with an engine would repeat it for each export.
+        if figure.axes:
+            ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         yield figure
 
 
@@ -120,14 +127,11 @@ def render(chart: Chart, footer: str) -> Rendered:
     """Draw a chart in all three forms. The files also get its captions and the footer."""
     with _draw(chart) as figure:
         bare = _export(figure, "svg").decode()
-        figure.set_layout_engine("none")  # the layout is the slow part, and is done
         for legend in figure.legends:  # or it follows the picture's edge down, onto the footer
             legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
         _add_captions(figure, chart, footer)
-        svg = _export(figure, "svg", bbox_inches="tight", dpi=_DPI)
-        figure.set_dpi(_DPI)
         whole = Bbox.union([figure.get_tightbbox(), figure.bbox_inches]).padded(0.1)
-        png = _export(figure, "png", bbox_inches=whole, dpi=_DPI)
+        svg, png = (_export(figure, kind, bbox_inches=whole) for kind in ("svg", "png"))
         return Rendered(_for_a_page(bare, chart.name), svg, png, _margins(figure, whole))
 
 
