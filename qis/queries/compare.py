@@ -11,7 +11,6 @@ from qis.errors import QisError, UsageError
 from qis.execution.connection import workers_at
 from qis.execution.progress import working
 from qis.queries.staleness import is_up_to_date
-from qis.report.canvas import render
 from qis.report.cover import Cover
 from qis.report.excel import tables_workbook
 from qis.report.note import Options, note_page
@@ -20,6 +19,7 @@ from qis.report.word import check_template, word_document
 from qis.rules.scenario import Scenario
 from qis.stages.compute import compute
 from qis.stages.ingest import ingest
+from qis.stages.report import draw_charts
 from qis.stages.run import Request, for_running, validate
 from qis.standalone.outputs import write_tables
 from qis.store.atomic import write_files
@@ -97,7 +97,7 @@ def _bring_up_to_date(
 
 def _write(options: Options, out: Path, template: Path | None) -> None:
     first, page = options.manifests[0], note_page(options)
-    rendered = {chart.name: render(chart, page.caption) for chart in page.charts}
+    rendered = draw_charts(page)
     files = page_files(page, rendered)
     files[_PAGE] = files.pop("report.html")
     files[_DOCUMENT] = word_document(page, rendered, template)

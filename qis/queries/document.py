@@ -3,17 +3,14 @@
 from pathlib import Path
 
 from qis.errors import QisError
-from qis.execution.jobs import Job
-from qis.execution.local import LocalWorkers
-from qis.execution.progress import Step, working
+from qis.execution.progress import working
 from qis.queries.staleness import require_controlled
-from qis.report.canvas import render
 from qis.report.page import Page, report_page
 from qis.report.word import check_template, word_document
 from qis.rules.manifest import ReleaseManifest
 from qis.rules.tables import tables, users_name
 from qis.stages.release import blank_unpublished_tables
-from qis.stages.report import SECONDS_PER_FIGURE
+from qis.stages.report import draw_charts
 from qis.store.atomic import whole_file
 from qis.store.in_use import require_closed
 from qis.store.permissions import private_folder
@@ -31,9 +28,7 @@ def write_document(
         release, results = _find_release(study, results)
     with results.definitions.in_force():
         page = _release_page(release, results) if release else _run_page(results)
-        jobs = [Job(render, (chart, page.caption), 1, SECONDS_PER_FIGURE) for chart in page.charts]
-        drawn = LocalWorkers().run(jobs, Step("Drawing the charts", len(jobs)))
-        rendered = {chart.name: forms for chart, forms in zip(page.charts, drawn, strict=True)}
+        rendered = draw_charts(page)
     private_folder(out.parent)
     with working("Writing the document"), whole_file(out) as draft:
         draft.write_bytes(word_document(page, rendered, template))

@@ -12,14 +12,14 @@ from qis.execution.progress import Step
 from qis.report.canvas import Rendered, render
 from qis.report.cover import Cover
 from qis.report.excel import tables_workbook
-from qis.report.page import page_files, report_page
+from qis.report.page import Page, page_files, report_page
 from qis.rules.manifest import Manifest
 from qis.store.atomic import write_files
 from qis.store.cache import Cache, fingerprint
 
 T = TypeVar("T")
 WORKBOOK = "tables.xlsx"
-SECONDS_PER_FIGURE, _SECONDS_PER_TABLE = 0.4, 0.05
+_SECONDS_PER_FIGURE, _SECONDS_PER_TABLE = 0.4, 0.05
 
 
 def write_report(
@@ -36,14 +36,24 @@ def write_report(
     page = report_page({**(blank or {}), **tables}, manifest, blank or ())
     seconds = _SECONDS_PER_TABLE * len(tables)
     jobs: dict[str, Job[bytes | Rendered]] = {
-        WORKBOOK: Job(tables_workbook, (tables, Cover.of(manifest)), 1, seconds)
+        WORKBOOK: Job(tables_workbook, (tables, Cover.of(manifest)), 1, seconds),
+        **_drawing_jobs(page),
     }
-    for chart in page.charts:
-        jobs[chart.name] = Job(render, (chart, page.caption), 1, SECONDS_PER_FIGURE)
     slot = [manifest.reference_date, manifest.scenario.name, page.released]
     made = _run_or_reuse(jobs, cache, str(slot))
     write_files(folder, {WORKBOOK: cast(bytes, made.pop(WORKBOOK))})
     write_files(folder, page_files(page, cast(dict[str, Rendered], made)))
+
+
+def draw_charts(page: Page) -> dict[str, Rendered]:
+    """Draw a page's charts on this machine's cores, and return them by name."""
+    jobs = _drawing_jobs(page)
+    drawn = LocalWorkers().run(list(jobs.values()), Step("Drawing the charts", len(jobs)))
+    return dict(zip(jobs, drawn, strict=True))
+
+
+def _drawing_jobs(page: Page) -> dict[str, Job[Rendered]]:
+    return {c.name: Job(render, (c, page.caption), 1, _SECONDS_PER_FIGURE) for c in page.charts}
 
 
 def _run_or_reuse(jobs: Mapping[str, Job[T]], cache: Cache, slot: str) -> dict[str, T]:

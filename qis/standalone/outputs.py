@@ -41,10 +41,10 @@ def write_page(
     synthetic: bool = False,
 ) -> None:
     """Write a report, with the findings last, beside the tables of a command outside a study."""
-    from qis.report.canvas import render
     from qis.report.page import CONFIDENTIAL, Page, finish_section, page_files
     from qis.report.view import Section, View
     from qis.report.workbook import SYNTHETIC
+    from qis.stages.report import draw_charts
 
     texts = ["severity", "bank_id", "message"]
     listed = View({"findings": findings}).listing("Findings", "", "findings", texts, {})
@@ -52,4 +52,4 @@ def write_page(
     standing = f"{SYNTHETIC} {CONFIDENTIAL}" if synthetic else CONFIDENTIAL
     finished = [finish_section(section) for section in (*sections, *notes)]
     page = Page(title, subtitle, finished, f"Computed with qis {version('basel-qis')}.", standing)
-    write_files(out, page_files(page, {c.name: render(c, page.caption) for c in page.charts}))
+    write_files(out, page_files(page, draw_charts(page)))
