@@ -99,7 +99,7 @@ def test_a_fault_while_parquet_is_read_is_not_stored(study, monkeypatch, file, f
     if file != BOOK:
         write_files(study, {file: parquet(item_table({"B3": bank()}))})
     shutil.rmtree(study / "store/cache")
-    monkeypatch.setattr("pyarrow.parquet.ParquetFile", raising(fault))
+    monkeypatch.setattr("qis.intake.reading.parquet._arrow_source", raising(fault))
     stops(study, f"{file} cannot be read now")
     assert len(Study.at(study).store.files()) == 3
 
