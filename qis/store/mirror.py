@@ -1,13 +1,18 @@
 """The private copy of a study in object storage, on which the work is done.
 
-Objects are replaced one at a time. So a folder's manifest is withdrawn first and goes up last, and
-a folder without one is unfinished.
+Objects are replaced one at a time, and a folder's manifest last. Meanwhile a notice beside the old
+manifest says that the folder is unfinished, and its last archived run stands in for it.
+
+A run that has lost its lease must do no harm, and an upload can be revoked but a deletion cannot.
+So an object is emptied instead of deleted, and an empty object counts as absent.
 """
 
+import hashlib
 import json
+import os
 import re
 import uuid
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -15,15 +20,18 @@ from typing import TypeVar
 
 from qis.errors import QisError
 from qis.store.atomic import whole_file
-from qis.store.bucket import Bucket, Upload, Version
+from qis.store.bucket import LOCK, Bucket, Conflict, Upload, Version
 from qis.store.keys import keys_by_name
-from qis.store.lease import LOCK, WRITTEN, Lease
+from qis.store.lease import WRITTEN, Lease
 from qis.store.permissions import private_folder
 
 T = TypeVar("T")
 U = TypeVar("U")
 _MANIFEST, _INDEX, _RUNS = "/manifest.json", "store/files.parquet", "store/runs/"
 _LOCAL = (LOCK, "store/cache/")  # never mirrored
+_PUBLISHED = ("results/", "release/")  # whose folders each have a manifest
+_NOTICE = "/UNFINISHED-"
+_EMPTY_SOURCE = f"store/sources/{hashlib.sha256().hexdigest()}"
 _AT_ONCE = 8  # requests
 
 
@@ -35,12 +43,13 @@ class Mirror:
         self.keys: dict[str, str] = {}  # by the name of each file, the object that it copies
         self.versions: dict[str, Version] = {}  # by key, as they were last listed or written
         self._stand_ins: set[str] = set()
+        self._notices: set[str] = set()
         self._runs: dict[str, str | None] = {}
         self._record = folder / "objects.json"
         # By name, the key and version that a file came from, and its size and time then
-        self._known: dict[str, list[object]] = (
-            json.loads(self._record.read_bytes()) if self._record.exists() else {}
-        )
+        self._known: dict[str, list[object]] = {}
+        with suppress(FileNotFoundError, ValueError, TypeError):  # then all is fetched again
+            self._known = dict(json.loads(self._record.read_bytes()))
         if not (mark := folder / "holder").exists():
             mark.write_text(uuid.uuid4().hex)
         self.holder = mark.read_text()
@@ -54,6 +63,7 @@ class Mirror:
     def look(self, prefixes: Sequence[str]) -> None:
         """List the objects, and delete each local file that is not a current copy of one."""
         self.keys = self._list_objects(prefixes)
+        self.keys = {n: key for n, key in self.keys.items() if not self._is_outdated_manifest(n)}
         self.keys = {n: key for n, key in self.keys.items() if not self._is_half_archived(n)}
         self._stand_in_for_unfinished_results()
         for name in (name for name in self._files() if not self._is_copy(name)):
@@ -65,79 +75,95 @@ class Mirror:
     def fetch(self, names: Iterable[str]) -> None:
         """Download those of the named files that the local copy lacks."""
         lacking = [name for name in names if not (self.folder / name).exists()]
-        _map_in_threads(lambda name: self._bucket.get(self.keys[name], self.folder / name), lacking)
+        _map_in_threads(self._download, lacking)
         self._remember(lacking)
 
     def push(self, lease: Lease) -> None:
-        """Upload what has changed, and delete the objects whose files are gone.
-
-        Everything is staged while the lease is known to hold, so that the next holder can revoke
-        it.
-        """
+        """Upload what has changed, and empty the objects whose files are gone."""
         here = self._files()
-        changed = [n for n in here if n in self._stand_ins or not self._is_copy(n)]
+        changed = {n for n in here if n in self._stand_ins or not self._is_copy(n)}
         kept = {*here, *(self.keys[n] for n in here if n in self.keys)}
-        gone = [key for key in self.versions if key.startswith(WRITTEN) and key not in kept]
-        touched = {
-            _results_folder(name) for name in (*changed, *gone) if name.startswith(WRITTEN[1:])
-        }
-        changed = sorted({*changed, *({folder + _MANIFEST for folder in touched} & set(here))})
-        gone += filter(self._is_withdrawn, changed)
+        gone = [key for key in self.versions if key not in kept and self._may_be_emptied(key)]
+        touched = {_results_folder(n) for n in (*changed, *gone) if n.startswith(_PUBLISHED)}
+        manifests = {folder + _MANIFEST for folder in touched} & set(here)
+        changed |= manifests
+        notices = [self._notice_on(n) + uuid.uuid4().hex for n in manifests if self._is_replaced(n)]
+        files = {name: self.folder / name for name in sorted(changed)}
         try:
-            self._publish(changed, gone, lease)
+            self._publish(files | dict.fromkeys([*gone, *notices]), lease)
         except QisError:
             lease.renew()  # if it is lost, that is the cause
             raise
         self.keys |= {name: name for name in changed}
         self._remember(changed)
+        # No key of a notice is used twice, so it does no harm if this deletion arrives late.
+        for notice in (*notices, *self._notices):
+            if _results_folder(notice) + _MANIFEST in manifests:
+                self._bucket.remove(notice)
+        self.delete_emptied()
 
-    def _publish(self, changed: Sequence[str], gone: Sequence[str], lease: Lease) -> None:
-        """Stage all uploads and deletions, confirm the lease, then complete them phase by phase."""
-        wanted = [*((name, self.folder / name) for name in changed), *((k, None) for k in gone)]
-        uploads = _map_in_threads(lambda pair: self._bucket.stage(*pair), wanted)
-        try:
-            lease.renew()
+    def delete_emptied(self) -> None:
+        """Delete the emptied objects, if the server would spare one that has been filled since."""
+        if self._bucket.deletes_safely:
+            for key in [key for key, found in self.versions.items() if _is_emptied(key, found)]:
+                with suppress(Conflict):
+                    self._bucket.remove(key, self.versions.pop(key))
+
+    def _publish(self, files: Mapping[str, Path | None], lease: Lease) -> None:
+        """Stage all uploads, name them in the lease, then complete them phase by phase."""
+        uploads = _map_in_threads(lambda key: self._bucket.stage(key, files[key]), list(files))
+        with lease.covering(uploads):
             for phase in sorted(set(map(_phase, uploads))):
-                _map_in_threads(
-                    self._complete, [upload for upload in uploads if _phase(upload) == phase]
-                )
-        except QisError:
-            with suppress(QisError):
-                _map_in_threads(self._bucket.abort, uploads)
-            raise
+                _map_in_threads(self._complete, [u for u in uploads if _phase(u) == phase])
 
     def _complete(self, upload: Upload) -> None:
-        """Complete an upload or a deletion.
+        version = self._bucket.complete(upload, self.versions.get(upload.key))
+        if not _is_notice(upload.key):
+            self.versions[upload.key] = version
 
-        A deletion cannot be revoked, but an upload can. So an object is first replaced by an empty
-        upload, and only that empty version is deleted.
-        """
-        key = upload.key
-        self.versions[key] = self._bucket.complete(upload, self.versions.get(key))
-        if upload.path is None:
-            self._bucket.remove(key, self.versions.pop(key))
+    def _download(self, name: str) -> None:
+        key = self.keys[name]
+        self._bucket.get(key, self.versions[key], self.folder / name)
 
     def _list_objects(self, prefixes: Sequence[str]) -> dict[str, str]:
         """List the objects under the prefixes and note their versions. Return keys by name."""
         found = {key: version for p in prefixes for key, version in self._bucket.listing(p).items()}
+        self._notices |= set(filter(_is_notice, found))
         found = {
-            k: version for k, version in found.items() if not k.startswith(_LOCAL) and k[-1:] != "/"
+            key: version
+            for key, version in found.items()
+            if not (key.startswith(_LOCAL) or key.endswith("/") or _is_notice(key))
         }
         self.versions |= found
-        present = {
-            key: version for key, version in found.items() if version.size or not _is_emptied(key)
-        }
+        present = {key: version for key, version in found.items() if not _is_emptied(key, version)}
         return keys_by_name(present, self._bucket.url)
 
-    def _is_withdrawn(self, name: str) -> bool:
-        """Whether an object must be removed before its new version goes up.
+    def _may_be_emptied(self, key: str) -> bool:
+        """Whether an object goes when the local copy has no file for it."""
+        stays = _is_emptied(key, self.versions[key]) or self._is_outdated_manifest(key)
+        return key.startswith(WRITTEN) and not stays
 
-        Only manifests are, to mark their folder as unfinished. A manifest stays if its run is the
-        same and an analysis only adds tables: no archived copy could stand in for that run
-        meanwhile.
+    def _notice_on(self, manifest: str) -> str:
+        """How a notice's key begins. It names the manifest's version, so a new one voids it."""
+        version = hashlib.sha256(self.versions[manifest].tag.encode()).hexdigest()[:12]
+        return f"{_results_folder(manifest)}{_NOTICE}{version}-"
+
+    def _is_outdated_manifest(self, key: str) -> bool:
+        """Whether an object is the manifest of a folder whose replacement has begun."""
+        return (
+            key == _results_folder(key) + _MANIFEST
+            and key in self.versions
+            and any(notice.startswith(self._notice_on(key)) for notice in self._notices)
+        )
+
+    def _is_replaced(self, manifest: str) -> bool:
+        """Whether a manifest in the bucket will be untrue of its folder during the upload.
+
+        It stays true if its run is the same and an analysis only adds tables: no archived copy
+        could stand in for that run meanwhile.
         """
-        is_same_run = (run := self._runs.get(name)) is not None and run == self._run_of(name)
-        return name.endswith(_MANIFEST) and name in self.versions and not is_same_run
+        run = self._runs.get(manifest)
+        return manifest in self.versions and (run is None or run != self._run_of(manifest))
 
     def _run_of(self, name: str) -> str | None:
         """The id of the run that a local manifest of results names; None for any other file."""
@@ -168,7 +194,8 @@ class Mirror:
                 self._stand_ins |= copies.keys()
 
     def _files(self) -> list[str]:
-        paths = (path for path in self.folder.rglob("*") if path.is_file())
+        walk = os.walk(self.folder, onerror=_raise)  # or else a folder would count as deleted
+        paths = (Path(folder, name) for folder, _, names in walk for name in names)
         names = (path.relative_to(self.folder).as_posix() for path in paths)
         return sorted(name for name in names if not name.startswith(_LOCAL))
 
@@ -193,12 +220,16 @@ def _results_folder(name: str) -> str:
     return "/".join(name.split("/")[:3])
 
 
-def _is_emptied(key: str) -> bool:
-    """Whether an empty object with this key is the remnant of a deletion that broke off.
+def _is_notice(key: str) -> bool:
+    return key.startswith(_PUBLISHED) and key.startswith(_results_folder(key) + _NOTICE)
 
-    Of all that qis writes, only the copy of a supervisor's file may really be empty.
+
+def _is_emptied(key: str, version: Version) -> bool:
+    """Whether an object stands for a deleted file.
+
+    Of all that qis writes, only the copy of a supervisor's empty file is really empty.
     """
-    return key.startswith(WRITTEN) and not key.startswith("store/sources/")
+    return not version.size and key.startswith(WRITTEN) and key != _EMPTY_SOURCE
 
 
 def _phase(upload: Upload) -> int:
@@ -206,10 +237,16 @@ def _phase(upload: Upload) -> int:
 
     Nothing is visible before all that it refers to, and the store comes before the results.
     """
-    is_manifest, is_deletion = upload.key.endswith(_MANIFEST), upload.path is None
-    if upload.key.startswith("store/"):
-        return 0 if is_deletion else 2 if is_manifest or upload.key == _INDEX else 1
-    return 4 if not is_manifest else 3 if is_deletion else 5
+    key, is_manifest = upload.key, upload.key.endswith(_MANIFEST)
+    if key.startswith("store/"):
+        return 3 if upload.path is None else 2 if is_manifest or key == _INDEX else 1
+    if _is_notice(key) or not key.startswith(_PUBLISHED):
+        return 3
+    return 5 if is_manifest else 4
+
+
+def _raise(error: OSError) -> None:
+    raise error
 
 
 def _map_in_threads(action: Callable[[T], U], things: Sequence[T]) -> list[U]:

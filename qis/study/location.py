@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from qis.errors import QisError
 from qis.machine import is_present
-from qis.store.bucket import Bucket
+from qis.store.bucket import LOCK, Bucket
 from qis.store.cache import users_folder
 from qis.store.lease import WRITTEN, Lease, busy_error
 from qis.store.mirror import Mirror
@@ -61,6 +61,7 @@ def _writable(location: Location) -> Iterator[tuple[Path, dict[str, BucketFile]]
             lease, endpoint = Lease(bucket, mirror.holder), os.environ.get("AWS_ENDPOINT_URL")
             with lease.held():
                 mirror.pull()
+                mirror.delete_emptied()  # now, lest an earlier holder do it during the upload
                 objects = {
                     name: BucketFile(name, bucket.url, key, mirror.versions[key], endpoint)
                     for name, key in mirror.keys.items()
@@ -121,7 +122,7 @@ def state_of_inputs(location: Location) -> dict[str, object]:
 def _study(location: Location, folder: Path) -> Study:
     if not is_remote(location):
         return Study.at(folder)
-    if not any(folder.iterdir()) and not bucket_at(os.fspath(location)).listing():
+    if not any(folder.iterdir()) and set(bucket_at(os.fspath(location)).listing()) <= {LOCK}:
         raise QisError(f"{location} holds no study. Make one with: qis init {location}")
     return Study(folder)
 

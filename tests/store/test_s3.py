@@ -1,21 +1,26 @@
-"""A study in object storage, on a real server."""
+"""A study in object storage: on MinIO, and on moto with a rule of AWS's that moto lacks."""
 
 import json
 import os
 import re
 import shutil
 import signal
-import socket
 import sys
 import time
 import zipfile
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import cache
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 import s3fs
+from botocore.exceptions import ClientError, EndpointConnectionError
+from fsspec.implementations.local import LocalFileSystem
+from s3fs.errors import translate_boto_error
 from support import (
     DAY,
     background,
@@ -34,9 +39,11 @@ from support import (
 import qis
 from qis.errors import TransientError
 from qis.export.folder import export_tables
+from qis.intake.reading.faults import errors_as_damage
 from qis.store import mirror
-from qis.store.bucket import Version
+from qis.store.bucket import Bucket, Version
 from qis.store.keys import keys_by_name
+from qis.store.lease import Lease
 from qis.store.s3 import S3Bucket
 from qis.study.location import for_reading, writable_folder
 
@@ -47,39 +54,107 @@ def submission(tier1):
     return item_table({name: bank({"capital.tier1": tier1}) for name in "ABC"})
 
 
-def answers(port):
-    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+only_moto = pytest.mark.parametrize("server", ["moto"], indirect=True)
+only_minio = pytest.mark.parametrize("server", ["minio"], indirect=True)
+USER, PASSWORD = "dummy-user", "dummy-password"
+
+
+def answers(url):
+    with suppress(OSError), build_opener(ProxyHandler({})).open(url):
         return True
     return False
 
 
+def moto(port, folder):
+    return [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], {}, "moto-api/"
+
+
+def minio(port, folder):
+    if not shutil.which("minio"):
+        pytest.skip("needs MinIO (minio) on the PATH")
+    settings = {
+        "MINIO_ROOT_USER": USER,
+        "MINIO_ROOT_PASSWORD": PASSWORD,
+        "MINIO_KMS_SECRET_KEY": f"dummy:{'A' * 43}=",
+        "MINIO_UPDATE": "off",
+        "MINIO_CALLHOME_ENABLE": "off",
+        "MINIO_BROWSER": "off",
+    }
+    options = ["--address", f"127.0.0.1:{port}", "--certs-dir", folder / "certs"]
+    return ["minio", "server", *options, folder / "data"], settings, "minio/health/cluster"
+
+
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    port, log = free_port(), tmp_path_factory.mktemp("s3") / "log"
-    with background([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], log=log):
-        wait_for(lambda: answers(port))
-        yield SimpleNamespace(url=f"http://127.0.0.1:{port}", log=log)
+def servers(tmp_path_factory):
+    """Starts each kind of server when it is first asked for."""
+    with ExitStack() as running:
+
+        @cache
+        def start(name):
+            port, folder = free_port(), tmp_path_factory.mktemp(name)
+            program, settings, health = {"moto": moto, "minio": minio}[name](port, folder)
+            url, log = f"http://127.0.0.1:{port}", folder / "log"
+            running.enter_context(background(program, log=log, env=os.environ | settings))
+            wait_for(lambda: answers(f"{url}/{health}"))
+            return SimpleNamespace(name=name, url=url, log=log, data=folder / "data")
+
+        yield start
+
+
+@pytest.fixture(params=["moto", "minio"])
+def server(request, servers):
+    return servers(request.param)
+
+
+def refusal(code):
+    return translate_boto_error(ClientError({"Error": {"Code": code, "Message": code}}, "request"))
+
+
+def with_the_rule_of_aws(call):
+    """A conditional upload fails with 409 if its object was deleted while it was open.
+
+    See "Conditional write behavior" in the Amazon S3 User Guide.
+    """
+    open_uploads, doomed = {}, set()
+
+    def ruled(bucket, method, key, **arguments):
+        if method == "complete_multipart_upload" and arguments["UploadId"] in doomed:
+            raise refusal("ConditionalRequestConflict")
+        answer = call(bucket, method, key, **arguments)
+        if method == "create_multipart_upload":
+            open_uploads.setdefault((bucket.url, key), []).append(answer["UploadId"])
+        if method == "delete_object":
+            doomed.update(open_uploads.pop((bucket.url, key), ()))
+        return answer
+
+    return ruled
 
 
 @pytest.fixture
 def s3(server, tmp_path, monkeypatch):
     settings = {
         "AWS_ENDPOINT_URL": server.url,
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_ACCESS_KEY_ID": USER,
+        "AWS_SECRET_ACCESS_KEY": PASSWORD,
         "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_MAX_ATTEMPTS": "1",  # this server answers 500 to an aborted upload, where S3 says 404
+        "AWS_MAX_ATTEMPTS": "1",  # moto answers 500 to an aborted upload, where S3 says 404
         "QIS_CACHE": str(tmp_path / "cache"),
         "NO_PROXY": "127.0.0.1",
         "no_proxy": "127.0.0.1",
     }
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
+    if server.name == "moto":
+        monkeypatch.setattr(S3Bucket, "_call", with_the_rule_of_aws(S3Bucket._call))
+    s3fs.S3FileSystem.clear_instance_cache()  # or else qis would go on with the other server
     system = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
-    system.call_s3("create_bucket", Bucket="unit")
+    with suppress(FileExistsError):
+        system.call_s3("create_bucket", Bucket="unit")
     yield system
-    for key in keys_in(system, ""):
-        system.call_s3("delete_object", Bucket="unit", Key=key)
+    while keys := keys_in(system, ""):
+        system.call_s3(
+            "delete_objects", Bucket="unit", Delete={"Objects": [{"Key": k} for k in keys]}
+        )
 
 
 def keys_in(s3, prefix):
@@ -130,14 +205,15 @@ def test_a_study_on_s3(s3, tmp_path, monkeypatch):
     with monkeypatch.context() as broken, pytest.raises(TransientError, match="line is down"):
         broken.setattr(S3Bucket, "complete", breaking)
         qis.run_study(study, report=False)
-    assert not s3.exists(f"unit/2021/{RESULTS}/manifest.json") and tier1() == 1500
+    assert s3.size(f"unit/2021/{RESULTS}/manifest.json") and tier1() == 1500
     qis.run_study(study, report=False)
-    assert tier1() == 1600 and not s3.exists("unit/2021/store/lock")
+    assert tier1() == 1600 and json.loads(s3.cat("unit/2021/store/lock"))["until"] == 0
     with pytest.raises(qis.QisError, match="cannot be reached"):
         qis.run_study("s3://no-such-bucket/study")
 
 
 @pytest.mark.long
+@only_moto
 def test_results_and_releases_are_exported_from_s3(s3, tmp_path):
     with zipfile.ZipFile(Path(__file__).parents[1] / "interface/format_2.zip") as archive:
         for name in (name for name in archive.namelist() if name.startswith(("re", "study"))):
@@ -148,6 +224,7 @@ def test_results_and_releases_are_exported_from_s3(s3, tmp_path):
         assert (tmp_path / "out/banks.csv").exists() is not released
 
 
+@only_moto
 def test_workers_read_the_bucket_themselves(s3, tmp_path, monkeypatch, capsys):
     book = "bank_id,exposure_id,exposure_class,drawn\nA,1,corporate,8e9\n"
     s3.pipe("unit/2021/inbox/a.csv", submission(1500).encode())
@@ -172,61 +249,275 @@ def publish(study, run, content):
             shutil.rmtree(results)
         earlier = index.read_text() if index.exists() else ""
         write_files(folder, {f"store/facts/{run}": run, "store/files.parquet": f"{earlier} {run}"})
-        tables = {"banks": content, f"only_{run}": content}
+        tables = {"banks": content, f"only_{int(run) % 2}": content}
         write_files(results, tables | {"manifest.json": json.dumps({"run": run, **tables})})
 
 
-def whole_run(s3, study):
-    """The run that the objects themselves show, if all of it is there and nothing else."""
-    found = {key: s3.cat(f"unit/{study}/{key}").decode() for key in keys_in(s3, f"{study}/")}
-    tables = json.loads(found.pop(f"{RESULTS}/manifest.json"))
-    run, batches = tables.pop("run"), found["store/files.parquet"].split()
-    assert {k: v for k, v in found.items() if k.startswith("results/")} == {
-        f"{RESULTS}/{name}": content for name, content in tables.items()
+def contents(s3, study):
+    """A study's objects, but for the emptied ones."""
+    found = {
+        key: s3.cat_file(f"unit/{study}/{key}").decode("latin-1")
+        for key in keys_in(s3, f"{study}/")
     }
+    return {key: text for key, text in found.items() if text}
+
+
+def whole_run(found):
+    """The run that these files show, if all of it is there and nothing else."""
+    results = {key.removeprefix(f"{RESULTS}/"): found[key] for key in found if "results/" in key}
+    tables = json.loads(results.pop("manifest.json"))
+    run = tables.pop("run")
+    assert results == tables
+    return run
+
+
+def run_in_bucket(s3, study):
+    found = contents(s3, study)
+    run, batches = whole_run(found), found["store/files.parquet"].split()
     assert run in batches and all(f"store/facts/{batch}" in found for batch in batches)
     return run
 
 
-@pytest.mark.long
-def test_a_run_that_is_suspended_at_any_request_never_harms_the_one_that_took_over(
-    s3, tmp_path, monkeypatch
-):
-    """The later run writes the very bytes that were there before, which no ETag tells apart."""
+def run_as_read(study):
+    folder = for_reading(f"s3://unit/{study}").folder
+    return whole_run({f"{RESULTS}/{p.name}": p.read_text() for p in (folder / RESULTS).iterdir()})
+
+
+@pytest.fixture
+def before_request(s3, monkeypatch):
+    """Has something happen once, just before the request with a given number from now."""
     monkeypatch.setattr(mirror, "_AT_ONCE", 1)
     real, plan = S3Bucket._call, {}
 
     def call(*arguments, **options):
         if plan and next(plan["requests"]) == plan["step"]:
+            event = plan["event"]
             plan.clear()
-            lapse(s3, study)
-            monkeypatch.setenv("QIS_CACHE", str(tmp_path / "other"))
-            publish(study, "3", "as at first")
-            left.update({key: s3.cat(f"unit/{study}/{key}") for key in keys_in(s3, f"{study}/")})
+            event()
         return real(*arguments, **options)
 
+    def arrange(step, event):
+        plan.update(step=step, event=event, requests=count())
+        return plan
+
     monkeypatch.setattr(S3Bucket, "_call", call)
-    outcomes = []
+    return arrange
+
+
+def test_each_publication_replaces_the_last(s3, server):
+    for run in "123":
+        publish("often", run, f"of run {run}")
+        assert run_in_bucket(s3, "often") == run_as_read("often") == run
+    emptied = {"only_0"} if server.name == "minio" else set()  # it ignores a deletion's condition
+    assert keys_in(s3, f"often/{RESULTS}/") == {"manifest.json", "banks", "only_1", *emptied}
+
+
+@pytest.mark.long
+def test_a_run_that_is_suspended_at_any_request_never_harms_the_one_that_took_over(
+    s3, before_request, tmp_path, monkeypatch
+):
+    """The later run writes the very bytes that were there before, which no ETag tells apart.
+
+    Among them is a table that the suspended run is about to delete.
+    """
+
+    def take_over():
+        lapse(s3, study)
+        monkeypatch.setenv("QIS_CACHE", str(tmp_path / "other"))
+        publish(study, "3", "as at first")
+        left.update(contents(s3, study))
+
+    outcomes = ""
     for step in count():
         study, left = f"race{step}", {}
         monkeypatch.setenv("QIS_CACHE", str(tmp_path / "cache"))
         publish(study, "1", "as at first")
-        plan.update(step=step, requests=count())
+        pending = before_request(step, take_over)
         try:
             publish(study, "2", "stale")
         except TransientError as error:
             assert "lost its lease" in str(error) or "Another run" in str(error)
-        if plan:  # it ended before that request
+        if pending:  # it ended before that request
             break
-        outcomes.append(whole_run(s3, study))
-        if outcomes[-1] == "3":
-            assert {key: s3.cat(f"unit/{study}/{key}") for key in keys_in(s3, f"{study}/")} == left
-    # Only a run that was suspended before it had the lease comes after the other.
-    assert outcomes[:2] == ["2", "2"] and set(outcomes[2:]) == {"3"} and len(outcomes) > 30
+        outcomes += run_in_bucket(s3, study)
+        assert outcomes[-1] == "2" or contents(s3, study) == left
+    # Only a run that was suspended before it asked for the lease comes after the other.
+    assert re.fullmatch("2{9}3{30,}", outcomes)
+
+
+@pytest.mark.long
+@only_minio
+def test_a_line_that_fails_at_any_request_leaves_a_manifest_and_a_whole_run(
+    s3, before_request, monkeypatch
+):
+    def down(*_, **__):
+        raise ConnectionError("The line is down")
+
+    def cut():
+        line.setattr(S3Bucket, "_call", down)
+        down()
+
+    outcomes = ""
+    for step in count():
+        publish(study := f"cut{step}", "1", "old")
+        pending = before_request(step, cut)
+        with monkeypatch.context() as line, suppress(TransientError):
+            publish(study, "2", "new")
+        if pending:
+            break
+        outcomes += run_as_read(study)
+        assert json.loads(s3.cat(f"unit/{study}/{RESULTS}/manifest.json"))["run"] == outcomes[-1]
+        publish(study, "3", "newer")
+        assert run_in_bucket(s3, study) == "3"
+        assert not any("UNFINISHED" in key for key in keys_in(s3, f"{study}/"))
+    assert re.fullmatch("1{30,}2+", outcomes)
+
+
+@only_minio
+def test_a_final_release_leaves_its_receipt_in_the_bucket(s3, tmp_path):
+    def write(files):
+        shutil.rmtree(tmp_path / "cache", ignore_errors=True)  # as from another machine
+        with writable_folder("s3://unit/final") as folder:
+            found = {p.relative_to(folder).as_posix() for p in folder.rglob("*.json")}
+            write_files(folder, files)
+        return found
+
+    receipts = {"final_releases/0001-a.json": "{}", "store/final_releases/0001-a.json": "{}"}
+    write(receipts)
+    assert write({}) == receipts.keys()
+
+
+def test_a_bucket_whose_manifest_an_earlier_release_withdrew_is_read_and_mended(s3):
+    publish("old", "1", "old")
+    publish("old", "2", "new")
+    s3.rm_file(f"unit/old/{RESULTS}/manifest.json")
+    put(s3, {"old/store/lock": json.dumps({"holder": "gone", "token": "a", "until": 1.5})})
+    assert run_as_read("old") == "1"
+    publish("old", "3", "newer")
+    assert run_in_bucket(s3, "old") == "3"
+
+
+@only_minio
+def test_of_runs_that_start_together_one_gets_the_lease(s3):
+    def holds(holder):
+        with suppress(TransientError):
+            held.enter_context(Lease(S3Bucket("s3://unit/rush"), holder).held())
+            return True
+        return False
+
+    for _ in ("without a lock", "with one that was given up"):
+        with ExitStack() as held, ThreadPoolExecutor(6) as pool:
+            assert sum(pool.map(holds, "abcdef")) == 1
+
+
+@only_moto
+@pytest.mark.parametrize(
+    ("request_has", "code", "message"),
+    [
+        ("IfNoneMatch", None, "ignores If-None-Match on a write"),
+        ("IfMatch", None, "ignores If-Match on a write"),
+        ("IfNoneMatch", "NotImplemented", "has no conditional writes"),
+        ("abort_multipart_upload", "AccessDenied", "denies you s3:AbortMultipartUpload"),
+    ],
+)
+def test_a_server_that_cannot_be_safe_is_refused(s3, monkeypatch, request_has, code, message):
+    def lacking(bucket, method, key, real=S3Bucket._call, **arguments):
+        if code and request_has in (method, *arguments):
+            raise refusal(code)
+        arguments.pop(request_has, None)
+        return real(bucket, method, key, **arguments)
+
+    monkeypatch.setattr(S3Bucket, "_call", lacking)
+    with pytest.raises(qis.QisError, match=message):
+        publish("unsafe", "1", "figures")
+    assert not keys_in(s3, "unsafe/")
+
+
+@pytest.mark.parametrize("encryption", [{}, {"ServerSideEncryption": "AES256"}])
+@pytest.mark.parametrize("parts", [0, 1, 2])
+def test_a_download_is_verified(s3, tmp_path, monkeypatch, parts, encryption):
+    pieces = [b"1" * (5 << 20), b"1500"][-max(parts, 1) :]
+    place = {"Bucket": "unit", "Key": "get/a.csv"}
+    if parts:
+        place |= {
+            "UploadId": s3.call_s3("create_multipart_upload", **place, **encryption)["UploadId"]
+        }
+        sent = [
+            {
+                "PartNumber": n,
+                "ETag": s3.call_s3("upload_part", **place, PartNumber=n, Body=piece)["ETag"],
+            }
+            for n, piece in enumerate(pieces, 1)
+        ]
+        s3.call_s3("complete_multipart_upload", **place, MultipartUpload={"Parts": sent})
+    else:
+        s3.call_s3("put_object", **place, **encryption, Body=pieces[0])
+    bucket, chunks = S3Bucket("s3://unit/get"), S3Bucket._chunks
+    version = bucket.listing()["a.csv"]
+    bucket.get("a.csv", version, tmp_path / "whole")
+    assert (tmp_path / "whole").read_bytes() == b"".join(pieces)
+
+    for garbled in (b"1700", b"15"):
+        with (
+            monkeypatch.context() as line,
+            pytest.raises(TransientError, match="csv did not arrive"),
+        ):
+            line.setattr(
+                S3Bucket,
+                "_chunks",
+                lambda *given, to=garbled: (c.replace(b"1500", to) for c in chunks(*given)),
+            )
+            bucket.get("a.csv", version, tmp_path / "bad")
+    put(s3, {"get/a.csv": "1600"})
+    with pytest.raises(TransientError, match="changed by someone else"):
+        bucket.get("a.csv", version, tmp_path / "bad")
+    assert not (tmp_path / "bad").exists()
+
+
+@only_moto
+@pytest.mark.parametrize("fault", [refusal("AccessDenied"), ConnectionError("reset"), None])
+def test_a_listing_that_fails_is_no_empty_folder(s3, monkeypatch, fault):
+    def failing(bucket, method, key, real=S3Bucket._call, **arguments):
+        if method != "list_objects_v2":
+            return real(bucket, method, key, **arguments)
+        if fault:
+            raise fault
+        return {"ResponseMetadata": {"HTTPStatusCode": 200}}  # botocore's reading of a web page
+
+    publish("unlisted", "1", "figures")
+    with monkeypatch.context() as line, pytest.raises(qis.QisError, match="cannot be reached"):
+        line.setattr(S3Bucket, "_call", failing)
+        publish("unlisted", "2", "figures")
+    assert run_in_bucket(s3, "unlisted") == "1"
+
+
+@only_moto
+def test_a_line_that_fails_while_a_worker_reads_is_no_damaged_file(s3, monkeypatch):
+    def down(*_):
+        raise EndpointConnectionError(endpoint_url="the server")
+
+    put(s3, {"line/a.csv": "bank_id"})
+    with S3Bucket("s3://unit/line").open("a.csv") as file:
+        monkeypatch.setattr(s3fs.core, "_fetch_range", down)
+        with pytest.raises(TransientError, match="cannot be reached"), errors_as_damage():
+            file.read()
+
+
+def test_a_folder_that_another_driver_cannot_list_is_not_empty(tmp_path, monkeypatch):
+    def failing(system, path, real=LocalFileSystem.ls, **options):
+        if path.endswith("exposures"):
+            raise OSError("the share has gone")
+        return real(system, path, **options)
+
+    write_files(tmp_path, {"inbox/a.csv": "a", "exposures/b.csv": "b"})
+    monkeypatch.setattr(LocalFileSystem, "ls", failing)
+    with pytest.raises(TransientError, match="the share has gone"):
+        Bucket(f"file://{tmp_path.as_posix()}").listing()
 
 
 @pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no signal that suspends")
+@only_minio
 def test_a_run_that_wakes_after_its_lease_says_so_and_changes_nothing(s3, tmp_path):
     put(s3, {"woken/inbox/a.csv": submission(1500)})
     program = patched("qis.stages.publish", "letters", "os.kill(os.getpid(), signal.SIGSTOP)")
@@ -237,13 +528,14 @@ def test_a_run_that_wakes_after_its_lease_says_so_and_changes_nothing(s3, tmp_pa
         lapse(s3, "woken")
         put(s3, {"woken/inbox/a.csv": submission(1600)})
         qis.run_study("s3://unit/woken", report=False)
-        before = S3Bucket("s3://unit/woken").listing()
+        before = contents(s3, "woken")
         stale.send_signal(signal.SIGCONT)
         assert stale.wait(60) == 1 and "lost its lease" in log.read_text()
-    assert S3Bucket("s3://unit/woken").listing() == before
+    assert contents(s3, "woken") == before
     assert "tables are identical" in command("reproduce", "s3://unit/woken")
 
 
+@only_moto
 def test_one_table_is_fetched_by_itself_and_odd_keys_are_read(s3, server):
     objects = {"odd/inbox": "", "odd/results/": "", "odd/inbox//late.csv": submission(1500)}
     put(s3, objects)
