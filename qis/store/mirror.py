@@ -30,6 +30,7 @@ U = TypeVar("U")
 _MANIFEST, _INDEX, _RUNS = "/manifest.json", "store/files.parquet", "store/runs/"
 _LOCAL = (LOCK, "store/cache/")  # never mirrored
 _PUBLISHED = ("results/", "release/")  # whose folders each have a manifest
+_RECORDS = (_MANIFEST, "/record.json", "store/format.json")  # which have others' checksums
 _NOTICE = "/UNFINISHED-"
 _EMPTY_SOURCE = f"store/sources/{hashlib.sha256().hexdigest()}"
 _AT_ONCE = 8  # requests
@@ -237,12 +238,12 @@ def _phase(upload: Upload) -> int:
 
     Nothing is visible before all that it refers to, and the store comes before the results.
     """
-    key, is_manifest = upload.key, upload.key.endswith(_MANIFEST)
-    if key.startswith("store/"):
-        return 3 if upload.path is None else 2 if is_manifest or key == _INDEX else 1
+    key = upload.key
+    if key.startswith("store/") and upload.path:
+        return 3 if key == _INDEX else 2 if key.endswith(_RECORDS) else 1
     if _is_notice(key) or not key.startswith(_PUBLISHED):
-        return 3
-    return 5 if is_manifest else 4
+        return 4
+    return 6 if key.endswith(_MANIFEST) else 5
 
 
 def _raise(error: OSError) -> None:
