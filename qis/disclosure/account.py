@@ -13,6 +13,7 @@ from qis.rules.findings import named
 from qis.rules.settings import Disclosure
 from qis.rules.tables import tables, users_name
 
+UNPROVED = "unproved"  # the rule of a figure that is hidden because the solver failed
 _REMEDIES = {
     "few_banks": "More banks in the row: a wider group, or mended data.",
     "dominance": "A wider group, or more banks of their size in the sample.",
@@ -21,6 +22,8 @@ _REMEDIES = {
     "bounds": "Coarser disclosure.rounding, or this table earlier in disclosure.tables.",
     "earlier_release": "Undo the change to these banks, or wait until more banks have changed.",
     "follows_table": "Whatever frees the same row of that table.",
+    UNPROVED: "The solver failed, so the figure may be safe. Release again when the machine is "
+    "less busy, or with fewer disclosure.tables.",
 }
 
 
@@ -67,7 +70,8 @@ def _hidden_figure_row(
     terms = [
         split_mark(one.formula) for one in (secret if isinstance(secret, Change) else [secret])
     ]
-    rule = "earlier_release" if any(number for number, _ in terms) else rule
+    if rule != UNPROVED and any(number for number, _ in terms):
+        rule = "earlier_release"
     what = " less ".join(f"{name} in final release {n}" if n else name for n, name in terms)
     return *place, rule, what, _largest_contributors(secret, banks, rules), _REMEDIES[rule]
 
@@ -76,9 +80,9 @@ def _largest_contributors(secret: Secret, banks: Joint, rules: Disclosure) -> st
     """The banks with the largest shares in a secret, as text: each bank's name and its share."""
     sizes, members = np.abs(secret.contributions(banks)), np.flatnonzero(secret.mask)
     order = [n for n in np.argsort(-sizes, kind="stable") if sizes[n] or not sizes.any()]
-    names = []
+    names, ids, full_names = [], banks.frame["bank_id"], banks.frame["name"]
     for n in order[: max(rules.dominance_banks, rules.min_banks - 1)]:
-        bank, name = (banks.frame[column].iloc[members[n]] for column in ("bank_id", "name"))
+        bank, name = ids.iat[members[n]], full_names.iat[members[n]]
         share = f", {sizes[n] / sizes.sum():.0%}" if sizes.any() else ""
         names.append(named(bank, name) + share)
     return "; ".join(names)

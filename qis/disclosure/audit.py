@@ -3,6 +3,8 @@
 For each secret it finds other values of the banks' unknowns that give exactly the same release,
 are not negative where the true ones cannot be, and put the secret somewhere else. One solution
 usually serves for many secrets. The audit takes nothing on trust from the suppression.
+
+A solver's failure proves nothing. The secret then counts neither as safe nor as already known.
 """
 
 from bisect import bisect_left
@@ -69,9 +71,12 @@ class Audit:
         )
         self._needed = np.where(self._margins > 0, np.maximum(self._margins / unit, _RESOLUTION), 0)
         self._earlier, self._passed = self.sums_in_block(earlier), set[tuple[Sum, ...]]()
-        # A secret that earlier releases have already breached cannot be protected any more.
+        self.unproved = set[Secret]()  # taken for breached, because the solver failed
+        # A secret that earlier releases are proved to have breached cannot be protected any more.
         if self._earlier:
-            self._needed[list(self._search_for_breaches(()))] = 0
+            breached = list(self._search_for_breaches(()))
+            self._needed[[n for n in breached if self.secrets[n] not in self.unproved]] = 0
+            self.unproved.clear()
 
     def sums_in_block(self, sums: Iterable[Sum]) -> tuple[Sum, ...]:
         """The given sums that belong to this block, in the given order."""
@@ -133,7 +138,7 @@ class Audit:
                 if self._is_too_narrow(secret, moves[1:]):
                     needed[secret] = 0
                     yield secret
-            low, high = np.min([low, *moves], axis=0), np.max([high, *moves], axis=0)
+            low, high = np.nanmin([low, *moves], axis=0), np.nanmax([high, *moves], axis=0)
 
     def _constraints(self, released: tuple[Sum, ...]) -> _Constraints:
         """What a reader knows, as the constraints of a linear programme.
@@ -151,8 +156,12 @@ class Audit:
         )
 
     def _is_too_narrow(self, secret: int, extremes: list[Values]) -> bool:
-        """Whether a secret's highest and lowest moves are closer together than it needs."""
-        return bool(extremes[0][secret] - extremes[1][secret] < self._needed[secret])
+        """Whether a secret's highest and lowest moves may be closer together than it needs."""
+        width = extremes[0][secret] - extremes[1][secret]
+        if np.isnan(width):
+            self.unproved.add(self.secrets[secret])
+            return True
+        return bool(width < self._needed[secret])
 
     def _extremes(self, secret: int, constraints: _Constraints) -> list[Values]:
         """The moves of all secrets when one secret is pushed highest, and when lowest.
@@ -168,7 +177,7 @@ class Audit:
     def _push_secrets(self, weights: Values, constraints: _Constraints) -> Values:
         """Maximise the weighted sum of the secrets, and return how far each secret has moved.
 
-        If the solver fails, no secret has moved, and so none counts as proved safe.
+        If the solver fails, all moves are unknown (NaN).
         """
         cost, (fixed, bounded, most) = -(self._secrets.T @ weights), constraints
         problem = cost, bounded, most, fixed, np.zeros(fixed.shape[0]), self._bounds
@@ -177,7 +186,7 @@ class Audit:
         for method in ("highs-ds", "highs-ipm"):  # the simplex method can go round in circles
             if (solution := linprog(*problem, method=method, options=options)).success:
                 return np.asarray(self._secrets @ solution.x)
-        return np.zeros(len(weights))
+        return np.full(len(weights), np.nan)
 
 
 def _secret_size(secret: Secret, banks: Joint) -> float:

@@ -11,10 +11,11 @@ import pandas as pd
 from qis.analysis.boxes import blurred_box
 from qis.analysis.groups import Row, compute_table, rows, with_growth
 from qis.analysis.scope import Banks
-from qis.disclosure.account import Reason, hidden_figures_table, primary_reason
+from qis.disclosure.account import UNPROVED, Reason, hidden_figures_table, primary_reason
 from qis.disclosure.cells import Cell, cells_by_importance, chosen_tables, withheld_columns
 from qis.disclosure.common_banks import rows_on_common_banks
 from qis.disclosure.joint import Joint, mark_formula
+from qis.disclosure.progress import StartStep, start_silently
 from qis.disclosure.rounding import Room, rooms_of_sums, round_table
 from qis.disclosure.rounds import suppress_until_safe
 from qis.disclosure.sums import Sum
@@ -36,14 +37,22 @@ class Controlled:
     account: pd.DataFrame  # confidential, like the sums
     sums: pd.DataFrame  # that it tells, as in FinalRelease
 
+    def is_conclusive(self) -> bool:
+        """Whether no figure is hidden merely because the solver failed."""
+        return UNPROVED not in set(self.account["rule"])
+
 
 def control_disclosure(
-    frame: pd.DataFrame, rules: Disclosure, earlier: Sequence[FinalRelease] = ()
+    frame: pd.DataFrame,
+    rules: Disclosure,
+    earlier: Sequence[FinalRelease] = (),
+    start_step: StartStep = start_silently,
 ) -> Controlled:
     """Compute the tables that may be published, with the account of what they hide.
 
     `frame` is the `banks_trend` table. `earlier` are the final releases that a reader already has.
     """
+    advance = start_step("Finding what must stay secret", 2)
     joint = Joint(banks := Banks(frame), earlier)
     chosen = chosen_tables(banks, rules)
     table_rows = rows_on_common_banks(chosen, banks, joint.expansion, rules)
@@ -51,16 +60,18 @@ def control_disclosure(
     primary = {
         n: reason for n, cell in enumerate(cells) if (reason := primary_reason(cell, joint, rules))
     }
+    advance()
     candidates = {n: cell for n, cell in enumerate(cells) if n not in primary}
     earlier_sums = list(_earlier_sums(earlier, joint))
     groups = {one: cell.keys["bank_group"] for cell in cells for one in cell.sums}
     all_groups = groups | {one: group for one, group, _ in earlier_sums}
     blocks = list(System(all_groups, joint, rules).blocks())
+    advance()
     earlier_rooms = {one: room for one, _, room in earlier_sums}
     room = rooms_of_sums(candidates.values(), joint, rules.rounding) | earlier_rooms
     figures = list(dict.fromkeys(cell.sums for cell in candidates.values()))
     reasons = suppress_until_safe(
-        figures, [one for one, *_ in earlier_sums], blocks, joint, room, rules.protection
+        figures, list(earlier_rooms), blocks, joint, room, rules.protection, start_step
     )
     hidden = primary | {n: reasons[c.sums] for n, c in candidates.items() if c.sums in reasons}
     hidden |= _hidden_with_others(cells, hidden)

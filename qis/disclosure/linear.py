@@ -195,5 +195,7 @@ def _factor_between(one: Values, other: Values) -> float:
 
 def _are_same_figure(one: Values, other: Values) -> bool:
     """Whether two columns agree wherever both are known, and are not just zero there."""
+    if (np.abs(one - other) > 1e-9 * np.abs(other)).any():  # as for nearly every pair
+        return False
     both = ~np.isnan(one + other)
     return bool(one[both].any()) and bool(np.allclose(one[both], other[both], rtol=1e-9, atol=0))

@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from itertools import count, islice
 
-from qis.disclosure.account import Reason
+from qis.disclosure.account import UNPROVED, Reason
 from qis.disclosure.audit import Audit
 from qis.disclosure.joint import Joint
+from qis.disclosure.progress import StartStep, start_silently
 from qis.disclosure.rounding import Room
 from qis.disclosure.sums import Secret, Sum
 from qis.disclosure.suppression import CellSums, find_revealing_figures
@@ -22,6 +23,7 @@ def suppress_until_safe(
     banks: Joint,
     rooms: Mapping[Sum, Room],
     protection: float,
+    start_step: StartStep = start_silently,
 ) -> dict[CellSums, Reason]:
     """Choose the figures that secondary suppression hides, and give the reason for each.
 
@@ -37,6 +39,7 @@ def suppress_until_safe(
     culprits: dict[Sum, Secret] = {}
     dropped: dict[Sum, Secret] = {}
     for attempt in count(1):
+        advance = start_step(f"Suppression and audit, round {attempt}", len(audits))
         barred = culprits | dropped
         open_ = [figure for figure in figures if barred.keys().isdisjoint(figure)]
         exposed = find_revealing_figures(open_, earlier, blocks, culprits.keys(), below_rounding)
@@ -46,6 +49,7 @@ def suppress_until_safe(
             released = audit.sums_in_block(shown)
             breached = list(islice(audit.breached_secrets(released), _BREACHES))
             passed &= not breached
+            advance()
             if not below_rounding.isdisjoint(breached):
                 is_last = attempt >= _ROUNDS_ON_ROUNDING
                 below_rounding -= set(
@@ -68,4 +72,8 @@ def suppress_until_safe(
         figure: Reason("subtraction" if figure in alone else "earlier_release", secret)
         for figure, secret in exposed.items()
     }
-    return reasons | {figure: Reason("bounds", secret) for figure, secret in bounding.items()}
+    unproved = {secret for audit in audits for secret in audit.unproved}
+    return reasons | {
+        figure: Reason(UNPROVED if secret in unproved else "bounds", secret)
+        for figure, secret in bounding.items()
+    }

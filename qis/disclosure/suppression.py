@@ -82,7 +82,7 @@ def find_revealing_figures(
     and those in `left_to_audit`. `extra_secrets` are sums that the audit wants hidden.
     """
     where, every = defaultdict(list), []
-    for block in blocks:
+    for block in (block for block in blocks if block.secrets):
         # A zero total of amounts that cannot be negative tells that each is zero. So the release
         # must be safe both from a reader who knows of no zero and from one who knows of all.
         for unknowns in (np.ones_like(block.signed), block.signed | (block.truth != 0)):

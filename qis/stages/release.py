@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Container
+from collections.abc import Callable, Collection, Container
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -122,15 +122,17 @@ def _control(
     study: Study, results: Results, banks: pd.DataFrame, earlier: dict[str, FinalRelease]
 ) -> Controlled:
     """Suppress and audit, together with the final releases. An unchanged outcome is reused."""
-    step = Step("Disclosure control and audit", 1)
     rules = study.settings.disclosure
-    outcome = study.cache.reused(
+    return study.cache.reused(
         f"release/{Path(*results.folder.parts[-2:])}",
         [fingerprint(banks), rules, results.definitions, list(earlier)],
-        lambda: control_disclosure(banks, rules, list(earlier.values())),
+        lambda: control_disclosure(banks, rules, list(earlier.values()), _start_step),
+        Controlled.is_conclusive,
     )
-    step.advance()
-    return outcome
+
+
+def _start_step(name: str, parts: int) -> Callable[[], None]:
+    return Step(name, parts).advance
 
 
 def blank_unpublished_tables(
