@@ -29,6 +29,7 @@ from qis.stages.public_study import doubts_on_public
 from qis.stages.report import write_report
 from qis.store.atomic import whole_folder
 from qis.store.cache import fingerprint
+from qis.store.checksums import Damaged
 from qis.store.in_use import require_closed
 from qis.store.parquet import write_frame
 from qis.store.results import Results, read_manifest, write_results
@@ -36,6 +37,10 @@ from qis.study.study import Study
 
 _ACCOUNT = "hidden_figures.xlsx"
 _ALL_PUBLIC = "Nothing is suppressed, because the study declares that all its inputs are public."
+_NOT_COMPARED = (
+    "{path} is damaged or missing, so this release was not compared with the one that it replaces. "
+    "If that one went out, and few banks have changed since, the two may give those banks away."
+)
 _SHORTEST_NAME = 4  # a shorter identifier, such as NA or 12, turns up in any text by chance
 
 
@@ -43,9 +48,7 @@ class Released(NamedTuple):
     folder: Path
     account: Path
     close_to_replaced: list[str]  # the few banks by which alone it differs from the one it replaces
-    doubts: list[
-        str
-    ]  # warnings: on final releases' records, and that a study is as public as it says
+    doubts: list[str]  # warnings, as on a final release's record, or on what a study calls public
 
 
 def release(
@@ -76,7 +79,10 @@ def release(
             doubts = list(doubts_on_public(study, results.manifest))
         else:
             outcome, doubts = _control(study, results, banks, finals.recorded), []
-            few = _few_differing_banks(study, results, target, rules.min_banks)
+            try:
+                few = _few_differing_banks(study, results, target, rules.min_banks)
+            except Damaged as damage:
+                few, doubts = [], [_NOT_COMPARED.format(path=damage.path)]
         tables = dict(outcome.tables)
         if rules.tables is None or "data_quality" in rules.tables:
             tables["data_quality"] = results.table("data_quality").assign(suppressed=False)
@@ -171,6 +177,8 @@ def _few_differing_banks(study: Study, results: Results, target: Path, min_banks
         replaced = read_manifest(target, ReleaseManifest)
         runs = map(Results, study.earlier_runs(results.folder).glob("[!.]*"))
         before = next(run for run in runs if run.manifest.run == replaced.run).table("banks")
+    except Damaged:
+        raise
     except (QisError, StopIteration):
         return []
     apart = banks_that_differ(before, results.table("banks"))

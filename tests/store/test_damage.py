@@ -234,6 +234,14 @@ def test_a_recovered_index_serves_a_run_whose_file_has_left_the_inbox(study):
     assert repairs(study) == ["store/files.parquet"] and reproduce_first(study) == []
 
 
+@pytest.mark.slow
+def test_a_release_warns_that_it_was_not_compared_with_a_damaged_one(study):
+    manifest = release(Study.at(study), None, None).folder / "manifest.json"
+    truncate(manifest, random.Random(SEED))
+    (warning,) = release(Study.at(study), None, None).doubts
+    assert warning.startswith(f"{manifest} is damaged") and "not compared" in warning
+
+
 def test_losing_the_checksums_hides_no_damage(tmp_path):
     write_files(tmp_path, {"inbox/A.csv": item_table({"A": bank()})})
     store = (study := Study.at(tmp_path)).store
