@@ -2,36 +2,45 @@
 
 For each secret it finds other values of the banks' unknowns that give exactly the same release,
 are not negative where the true ones cannot be, and put the secret somewhere else. One solution
-usually serves for many secrets. The audit takes nothing on trust from the suppression.
+usually serves for many secrets, and for later rounds. The audit takes nothing on trust from the
+suppression.
 
 A solver's failure proves nothing. The secret then counts neither as safe nor as already known.
 """
 
-from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from qis.disclosure.joint import Joint
+from qis.disclosure.programme import Limits, estimate_ranges, solve
 from qis.disclosure.rounding import Room
 from qis.disclosure.sums import Secret, Sum
 from qis.disclosure.system import Block
 from qis.figure import Values
 
 _RESOLUTION = 1e-6  # a smaller move, in units of the market's total, may be the solver's rounding
-_SECONDS = 20  # for one solution, which takes a fraction of one
+_MOVES_KEPT = 100
+_TELLING_RANGES = 1e-3, 10  # as multiples of the needed one; a culprit narrows within these
+_SPREAD_OF_ZERO = 0.1  # of the needed range: an unknown that is zero may still rise
+_LEAST_SUSPICION = 0.01  # on all sums together, as the estimate can be wrong
 
 
-class _Constraints(NamedTuple):
-    """The limits on a move of the unknowns: `fixed @ move == 0` and `bounded @ move <= most`."""
+class Breach(NamedTuple):
+    """A secret that the audit could not show to be safe."""
 
-    fixed: sparse.csr_array  # rows that cannot move
-    bounded: sparse.csr_array
-    most: Values  # how far each bounded row can rise
+    secret: Secret
+    is_proved: bool  # or else the solver has failed
+
+
+class _Move(NamedTuple):
+    """What a solution does to each sum and each secret of the block."""
+
+    sums: Values
+    secrets: Values
 
 
 class Audit:
@@ -52,17 +61,17 @@ class Audit:
         earlier: Iterable[Sum] = (),
     ) -> None:
         self.secrets, self._position = block.secrets, {one: n for n, one in enumerate(block.sums)}
-        self.sums = set(block.sums)
+        self._row = np.array([block.row_of[one] for one in block.sums])
+        self.sums = block.sums
         self._rows, unit = _scale_rows(block.rows, block)
         self._rooms = np.array([rooms.get(one, (0, 0)) for one in block.sums]) / unit[:, None]
         widths = self._rooms.sum(axis=1) * unit
         self._usual_room = np.median(widths[widths > 0]) if widths.any() else 0
-        lowest = np.where(block.signed, -1, -np.clip(block.truth / block.scale, 0, 1))
-        self._bounds = np.column_stack([lowest, np.ones(len(lowest))])
+        self._lowest = np.where(block.signed, -1, -np.clip(block.truth / block.scale, 0, 1))
         # A figure that no bank has negative cannot be negative, whether it is hidden or not.
         # For most, the bounds on their unknowns see to that.
         self._to_zero = np.array([one.contributions(banks).sum() for one in block.sums]) / unit
-        least = self._rows.maximum(0) @ lowest + self._rows.minimum(0).sum(axis=1)
+        least = self._rows.maximum(0) @ self._lowest + self._rows.minimum(0).sum(axis=1)
         positive = np.array([_is_never_negative(one, banks) for one in block.sums])
         self._floored = np.flatnonzero(positive & (least < -self._to_zero - 1e-12))
         self._secrets, unit = _scale_rows(block.secret_rows, block)
@@ -70,123 +79,152 @@ class Audit:
             [protection * _secret_size(secret, banks) for secret in block.secrets]
         )
         self._needed = np.where(self._margins > 0, np.maximum(self._margins / unit, _RESOLUTION), 0)
-        self._earlier, self._passed = self.sums_in_block(earlier), set[tuple[Sum, ...]]()
-        self.unproved = set[Secret]()  # taken for breached, because the solver failed
-        # A secret that earlier releases are proved to have breached cannot be protected any more.
-        if self._earlier:
-            breached = list(self._search_for_breaches(()))
-            self._needed[[n for n in breached if self.secrets[n] not in self.unproved]] = 0
-            self.unproved.clear()
+        self._earlier, self._has_sought_lost = self.sums_in_block(earlier), False
+        self._easier_way = np.ones(len(self.secrets))  # up, or -1 if down has cleared it before
+        self._moves = deque[_Move](maxlen=_MOVES_KEPT)
+        self._passed: frozenset[Sum] = frozenset()  # the last release that did
 
     def sums_in_block(self, sums: Iterable[Sum]) -> tuple[Sum, ...]:
         """The given sums that belong to this block, in the given order."""
-        return tuple(one for one in sums if one in self.sums)
+        return tuple(one for one in sums if one in self._position)
 
     def secrets_below_rounding(self) -> list[Secret]:
         """The secrets so small that the rounding of the tables probably protects them.
 
         The range that such a secret needs is under half of a typical sum's room.
         """
+        if self._usual_room:
+            self._give_up_lost()  # which only suppression still keeps from following exactly
         small = (self._needed > 0) & (self._margins < self._usual_room / 2)
         return [self.secrets[n] for n in np.flatnonzero(small)]
 
-    def breached_secrets(self, released: tuple[Sum, ...]) -> Iterator[Secret]:
-        """The secrets that a reader of the released sums can confine to too narrow a range.
+    def breaches(self, released: tuple[Sum, ...]) -> Iterator[Breach]:
+        """The secrets that the released sums may confine to too narrow a range.
 
-        A list of sums that has passed once is not audited again.
+        A secret that earlier releases are proved to have breached by themselves cannot be protected
+        any more, and is passed over. What has passed once is not audited again.
         """
-        if released and released not in self._passed:
-            self._passed.add(released)
-            for secret in self._search_for_breaches(released):
-                self._passed.discard(released)
-                yield self.secrets[secret]
+        if self._passed.issuperset(released):
+            return
+        has_passed = True
+        for breach in self._search(self._limits(released)):
+            if not self._is_lost(breach.secret):
+                has_passed = False
+                yield breach
+        if has_passed:
+            self._passed = frozenset(released)
 
-    def find_culprits(
-        self, secrets: Iterable[Secret], released: tuple[Sum, ...]
-    ) -> dict[Sum, Secret]:
-        """Find the sums that breach these secrets, each with one secret that it breaches.
+    def breach_of(self, secret: Secret, released: tuple[Sum, ...]) -> Breach | None:
+        """Audit a single secret. None means that it is safe."""
+        return self._push_to_extremes(self.secrets.index(secret), self._limits(released))
 
-        Sums are released in order, and a secret's culprit is the first after which its range is too
-        narrow. Many secrets have the same culprit, so the known ones are tried before a bisection.
+    def find_culprit(self, breach: Breach, released: tuple[Sum, ...]) -> tuple[Sum, Breach]:
+        """Find the first of the released sums after which a secret is breached, and that breach.
+
+        This is a bisection that halves the suspicion on the sums, rather than their number.
         """
-        found: dict[int, Secret] = {}
-        for secret in secrets:
-            is_breached = partial(self._is_breached, self.secrets.index(secret), released)
-            if not any(is_breached(n) and not is_breached(n - 1) for n in found):
-                found[bisect_left(range(len(released) - 1), True, key=is_breached)] = secret
-        return {released[n]: secret for n, secret in found.items()}
+        suspicion = np.append(0, np.cumsum(self._suspicion(breach.secret, released)))
+        safe, breached = 0, len(released)  # how many of the sums, from the first
+        while breached > safe + 1:
+            distances = np.abs(suspicion[safe + 1 : breached] - suspicion[[safe, breached]].mean())
+            tried = safe + 1 + int(distances.argmin())
+            if sooner := self.breach_of(breach.secret, released[:tried]):
+                breach, breached = sooner, tried
+            else:
+                safe = tried
+        return released[safe], breach
 
-    def _is_breached(self, secret: int, released: tuple[Sum, ...], last: int) -> bool:
-        """Whether the released sums up to position `last` breach the secret with this number."""
-        constraints = self._constraints(released[: last + 1])
-        return self._is_too_narrow(secret, self._extremes(secret, constraints))
+    def _suspicion(self, secret: Secret, released: tuple[Sum, ...]) -> Values:
+        """How likely each released sum is to be the culprit: how much it narrows the secret."""
+        number, known = self.secrets.index(secret), self._limits(())
+        first = np.flatnonzero(np.isfinite(known.down))
+        shown = [self._position[one] for one in released]
+        ranges = estimate_ranges(
+            self._secrets[[number]].toarray()[0],
+            self._rows[[*first, *shown]],
+            np.concatenate([np.minimum(*known)[first], self._rooms[shown].mean(axis=1)]),
+            np.maximum(-self._lowest, _SPREAD_OF_ZERO * self._needed[number]),
+        )
+        telling = np.clip(ranges[len(first) :] / self._needed[number], *_TELLING_RANGES)
+        return -np.diff(np.log(telling)) + _LEAST_SUSPICION / len(released)
 
-    def _search_for_breaches(self, released: tuple[Sum, ...]) -> Iterator[int]:
-        """Yield the number of each secret that the released sums breach.
+    def _is_lost(self, secret: Secret) -> bool:
+        """Whether the earlier releases alone are proved to breach a secret."""
+        alone = self.breach_of(secret, ()) if self._earlier else None
+        if not alone or not alone.is_proved:
+            return False
+        self._needed[self.secrets.index(secret)] = 0
+        self._give_up_lost()  # where one secret is lost, many are
+        return True
+
+    def _give_up_lost(self) -> None:
+        """Stop guarding all secrets that the earlier releases alone are proved to breach."""
+        if self._earlier and not self._has_sought_lost:
+            self._has_sought_lost = True
+            lost = {one.secret for one in self._search(self._limits(())) if one.is_proved}
+            self._needed[[one in lost for one in self.secrets]] = 0
+
+    def _search(self, limits: Limits) -> Iterator[Breach]:
+        """Yield a breach for each secret that cannot be moved far enough within the limits.
 
         One move in a random direction widens the proven range of many secrets at once. Only when
         such a move clears none is a single secret pushed to its extremes.
         """
-        constraints, needed = self._constraints(released), self._needed.copy()
-        random = np.random.default_rng(0)
-        low, high = np.zeros(len(needed)), np.zeros(len(needed))
-        while (open_ := high - low < needed).any():
-            moves = [self._push_secrets(open_ * random.normal(size=len(needed)), constraints)]
-            if not (open_ & (np.abs(moves[0]) >= needed)).any():
-                secret = int(random.choice(np.flatnonzero(open_)))
-                moves += self._extremes(secret, constraints)
-                if self._is_too_narrow(secret, moves[1:]):
-                    needed[secret] = 0
-                    yield secret
-            low, high = np.nanmin([low, *moves], axis=0), np.nanmax([high, *moves], axis=0)
+        random, open_ = np.random.default_rng(0), np.ones(len(self.secrets), bool)
+        is_random_useful = True
+        while (open_ := open_ & (self._proven_ranges(limits) < self._needed)).any():
+            if is_random_useful:
+                move = self._push_secrets(open_ * random.normal(size=len(open_)), limits)
+                cleared = open_ & (np.abs(move.secrets if move else 0) >= self._needed)
+                open_, is_random_useful = open_ & ~cleared, bool(cleared.any())
+                continue
+            number = int(random.choice(np.flatnonzero(open_)))
+            open_[number], is_random_useful = False, True
+            if breach := self._push_to_extremes(number, limits):
+                yield breach
 
-    def _constraints(self, released: tuple[Sum, ...]) -> _Constraints:
-        """What a reader knows, as the constraints of a linear programme.
+    def _limits(self, released: tuple[Sum, ...]) -> Limits:
+        """What a reader knows of each sum.
 
-        Each released sum stays within its room, and a sum that no bank has negative stays at or
-        above zero.
+        A released sum stays within its room, and one that no bank has negative stays at or above 0.
+        Of sums with equal rows, the first bears the limits of all.
         """
         shown = [self._position[one] for one in (*self._earlier, *released)]
-        floored = np.setdiff1d(self._floored, [n for n in shown if not self._rooms[n].any()])
-        loose = [n for n in shown if self._rooms[n].any()]
-        return _Constraints(
-            self._rows[[n for n in shown if not self._rooms[n].any()]],
-            sparse.vstack([self._rows[loose], -self._rows[loose], -self._rows[floored]], "csr"),
-            np.concatenate([self._rooms[loose, 1], self._rooms[loose, 0], self._to_zero[floored]]),
-        )
+        down, up = np.full((2, len(self.sums)), np.inf)
+        np.minimum.at(down, self._row[shown], self._rooms[shown, 0])
+        np.minimum.at(up, self._row[shown], self._rooms[shown, 1])
+        np.minimum.at(down, self._row[self._floored], self._to_zero[self._floored])
+        return Limits(down, up)
 
-    def _is_too_narrow(self, secret: int, extremes: list[Values]) -> bool:
-        """Whether a secret's highest and lowest moves may be closer together than it needs."""
-        width = extremes[0][secret] - extremes[1][secret]
-        if np.isnan(width):
-            self.unproved.add(self.secrets[secret])
-            return True
-        return bool(width < self._needed[secret])
+    def _proven_ranges(self, limits: Limits) -> Values:
+        """The width of each secret's range, as far as the moves found so far prove it."""
+        low, high = np.zeros((2, len(self.secrets)))  # the true value lies in the range
+        for move in self._moves:
+            if limits.allow(move.sums):
+                low, high = np.minimum(low, move.secrets), np.maximum(high, move.secrets)
+        return np.asarray(high - low)
 
-    def _extremes(self, secret: int, constraints: _Constraints) -> list[Values]:
-        """The moves of all secrets when one secret is pushed highest, and when lowest.
+    def _push_to_extremes(self, number: int, limits: Limits) -> Breach | None:
+        """Push one secret one way and then the other, unless it has moved far enough."""
+        if self._proven_ranges(limits)[number] >= self._needed[number]:
+            return None
+        alone, moves = self._easier_way * np.eye(1, len(self.secrets), number)[0], []
+        for weights in (alone, -alone):
+            if move := self._push_secrets(weights, limits):
+                moves.append(move)
+            if np.ptp([0, *(one.secrets[number] for one in moves)]) >= self._needed[number]:
+                self._easier_way[number] = weights[number]
+                return None
+        return Breach(self.secrets[number], is_proved=len(moves) == 2)
 
-        The true value lies in the range. So if the highest move alone is wide enough, the lowest is
-        not computed and is given as zero.
-        """
-        alone = np.eye(1, len(self._needed), secret)[0]
-        high = self._push_secrets(alone, constraints)
-        is_wide = high[secret] >= self._needed[secret]
-        return [high, 0 * high if is_wide else self._push_secrets(-alone, constraints)]
-
-    def _push_secrets(self, weights: Values, constraints: _Constraints) -> Values:
-        """Maximise the weighted sum of the secrets, and return how far each secret has moved.
-
-        If the solver fails, all moves are unknown (NaN).
-        """
-        cost, (fixed, bounded, most) = -(self._secrets.T @ weights), constraints
-        problem = cost, bounded, most, fixed, np.zeros(fixed.shape[0]), self._bounds
-        limits = {"maxiter": len(cost) + len(most) + fixed.shape[0] + 1000, "time_limit": _SECONDS}
-        options = limits | {"presolve": False}  # which takes longer than solving
-        for method in ("highs-ds", "highs-ipm"):  # the simplex method can go round in circles
-            if (solution := linprog(*problem, method=method, options=options)).success:
-                return np.asarray(self._secrets @ solution.x)
-        return np.full(len(weights), np.nan)
+    def _push_secrets(self, weights: Values, limits: Limits) -> _Move | None:
+        """Maximise the weighted sum of the secrets, and keep the move. None if the solver fails."""
+        solution = solve(self._secrets.T @ weights, self._rows, limits, self._lowest)
+        if solution is None:
+            return None
+        move = _Move(self._rows @ solution, self._secrets @ solution)
+        self._moves.append(move)
+        return move
 
 
 def _secret_size(secret: Secret, banks: Joint) -> float:

@@ -1,19 +1,18 @@
 """Suppression and audit in turn, until the audit passes."""
 
 from collections.abc import Mapping, Sequence
-from itertools import count, islice
+from itertools import count
 
 from qis.disclosure.account import UNPROVED, Reason
-from qis.disclosure.audit import Audit
+from qis.disclosure.audit import Audit, Breach
 from qis.disclosure.joint import Joint
 from qis.disclosure.progress import StartStep, start_silently
 from qis.disclosure.rounding import Room
 from qis.disclosure.sums import Secret, Sum
-from qis.disclosure.suppression import CellSums, find_revealing_figures
+from qis.disclosure.suppression import CellSums, Suppression
 from qis.disclosure.system import Block
 
-_BREACHES = 3  # mended per round and block; one often mends many
-_ROUNDS_ON_ROUNDING, _ROUNDS_BEFORE_DROPPING = 3, 16
+_ROUNDS_ON_ROUNDING, _ROUNDS_BEFORE_DROPPING = 3, 48
 
 
 def suppress_until_safe(
@@ -36,44 +35,64 @@ def suppress_until_safe(
     """
     audits = [Audit(block, banks, rooms, protection, earlier) for block in blocks if block.secrets]
     below_rounding = {secret for audit in audits for secret in audit.secrets_below_rounding()}
-    culprits: dict[Sum, Secret] = {}
-    dropped: dict[Sum, Secret] = {}
+    suppression = Suppression(figures, set(earlier), blocks)
+    culprits: dict[Sum, Breach] = {}
+    dropped: dict[Sum, Breach] = {}
     for attempt in count(1):
         advance = start_step(f"Suppression and audit, round {attempt}", len(audits))
         barred = culprits | dropped
-        open_ = [figure for figure in figures if barred.keys().isdisjoint(figure)]
-        exposed = find_revealing_figures(open_, earlier, blocks, culprits.keys(), below_rounding)
-        shown = dict.fromkeys(one for figure in open_ if figure not in exposed for one in figure)
+        exposed = suppression.find_revealing_figures(barred, culprits, below_rounding)
+        open_ = (f for f in figures if f not in exposed and barred.keys().isdisjoint(f))
+        shown = dict.fromkeys(one for figure in open_ for one in figure)
         passed = True
         for audit in audits:
             released = audit.sums_in_block(shown)
-            breached = list(islice(audit.breached_secrets(released), _BREACHES))
-            passed &= not breached
+            found = _find_culprits(audit, released, below_rounding)
+            passed &= found == {}
             advance()
-            if not below_rounding.isdisjoint(breached):
+            if found is None:
                 is_last = attempt >= _ROUNDS_ON_ROUNDING
-                below_rounding -= set(
-                    audit.secrets if is_last else audit.breached_secrets(released)
-                )
+                breached = (breach.secret for breach in audit.breaches(released))
+                below_rounding -= set(audit.secrets if is_last else breached)
                 continue
-            found = audit.find_culprits(breached, released)
             culprits |= found
             if found and attempt >= _ROUNDS_BEFORE_DROPPING:
                 first = min(found, key=released.index)
                 kept = released[: released.index(first)]
-                dropped |= dict.fromkeys(audit.sums - set(kept), found[first])
+                dropped |= dict.fromkeys(set(audit.sums) - set(kept), found[first])
         if passed:
             break
     bounding = {f: barred[one] for f in figures for one in f if one in barred}
     bounding |= {f: barred[s] for f, s in exposed.items() if isinstance(s, Sum) and s in barred}
-    # A figure that this release would hide by itself is not put down to an earlier one.
-    alone = find_revealing_figures(figures, (), blocks, (), below_rounding) if earlier else exposed
+    alone = exposed
+    if earlier:  # a figure that this release would hide by itself is not put down to them
+        alone = Suppression(figures, (), blocks).find_revealing_figures((), (), below_rounding)
     reasons = {
         figure: Reason("subtraction" if figure in alone else "earlier_release", secret)
         for figure, secret in exposed.items()
     }
-    unproved = {secret for audit in audits for secret in audit.unproved}
     return reasons | {
-        figure: Reason(UNPROVED if secret in unproved else "bounds", secret)
-        for figure, secret in bounding.items()
+        figure: Reason("bounds" if breach.is_proved else UNPROVED, breach.secret)
+        for figure, breach in bounding.items()
     }
+
+
+def _find_culprits(
+    audit: Audit, released: tuple[Sum, ...], below_rounding: set[Secret]
+) -> dict[Sum, Breach] | None:
+    """Take culprits out of a block's released sums, one by one, and return them.
+
+    This stops when the rest passes, or when a secret is still breached without its culprit: the
+    next round's suppression hides the other ways to that sum more cheaply. Returns None if a secret
+    that was left to rounding is breached, as suppression must take that on first.
+    """
+    found: dict[Sum, Breach] = {}
+    while breach := next(audit.breaches(released), None):
+        if breach.secret in below_rounding:
+            return None
+        culprit, breach = audit.find_culprit(breach, released)
+        found[culprit] = breach
+        released = tuple(one for one in released if one != culprit)
+        if audit.breach_of(breach.secret, released):
+            break
+    return found

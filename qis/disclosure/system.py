@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +31,17 @@ class Block:
     truth: Values  # of each unknown
     signed: Mask  # which unknowns may be negative
     scale: Values  # of each unknown: the absolute total of its kind over all banks
+
+    @cached_property
+    def row_of(self) -> dict[Sum, int]:
+        """For each sum, the first row that equals its own. Final releases repeat most rows."""
+        rows, first = self.rows.sorted_indices(), dict[tuple[bytes, bytes], int]()
+        keys = (
+            (rows.indices[start:end].tobytes(), rows.data[start:end].tobytes())
+            for start, end in pairwise(rows.indptr)
+        )
+        numbers = (first.setdefault(key, number) for number, key in enumerate(keys))
+        return dict(zip(self.sums, numbers, strict=True))
 
 
 class System:

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import OptimizeResult
 
 from qis.disclosure import audit
 from qis.disclosure.audit import Audit
 from qis.disclosure.rounds import suppress_until_safe
 from qis.disclosure.sums import Sum
+from qis.disclosure.suppression import Suppression
 from qis.disclosure.system import Block
 
 NAMES, AMOUNTS = "ABCD", np.array([100.0, 2, 300, 400])
@@ -46,13 +46,10 @@ def hidden(sums, secrets, earlier=()):
 
 def fail_at(monkeypatch, calls):
     """Make the solver fail at the calls with these numbers."""
-    linprog, numbers = audit.linprog, iter(range(10**6))
-
-    def failing(*problem, **options):
-        fails = next(numbers) in calls
-        return OptimizeResult(success=False) if fails else linprog(*problem, **options)
-
-    monkeypatch.setattr(audit, "linprog", failing)
+    solve, numbers = audit.solve, iter(range(10**6))
+    monkeypatch.setattr(
+        audit, "solve", lambda *problem: None if next(numbers) in calls else solve(*problem)
+    )
 
 
 # With A + B = 102, B + C = 302 and C + D = 700, A can still be
@@ -61,14 +58,28 @@ def test_a_sum_from_which_a_secret_follows_is_hidden():
     assert hidden(["AB", "BC", "CD", "ACD"], ["A"]) == {"ACD": "subtraction"}
 
 
-@pytest.mark.parametrize("first", range(4))
-@pytest.mark.parametrize("count", [2, 6, 10**6])
+# A + B = 102 and A + C + D = 800 leave A between 0 and 102. With B alone it is exactly 100.
+def test_the_culprit_is_the_first_sum_that_breaches():
+    sums = ["AB", "ACD", "C", "B", "D", "CD"]
+    auditor, released = Audit(block(sums, ["A"]), FourBanks(), {}, 0.1), tuple(map(over, sums))
+    (breach,) = auditor.breaches(released)
+    assert auditor.find_culprit(breach, released) == (over("B"), (over("A"), True))
+
+
+def test_a_move_that_proved_one_release_safe_does_not_count_for_a_wider_one():
+    auditor = Audit(block(["AB", "B"], ["A"]), FourBanks(), {}, 0.1)
+    assert not list(auditor.breaches((over("AB"),)))
+    assert [one.secret for one in auditor.breaches((over("AB"), over("B")))] == [over("A")]
+
+
+@pytest.mark.parametrize("first", range(6))
+@pytest.mark.parametrize("count", [1, 2, 3, 5, 10**6])
 def test_a_failure_of_the_solver_never_gives_a_secret_up(monkeypatch, first, count):
     """The final release has told A + B, and so B would give A away."""
     fail_at(monkeypatch, range(first, first + count))
     auditor = Audit(block(["AB", "B"], ["A"]), FourBanks(), {}, 0.1, [over("AB")])
     for _ in range(3):
-        assert list(auditor.breached_secrets((over("B"),))) == [over("A")]
+        assert [one.secret for one in auditor.breaches((over("B"),))] == [over("A")]
 
 
 def test_what_is_hidden_for_a_failure_says_so(monkeypatch):
@@ -79,3 +90,15 @@ def test_what_is_hidden_for_a_failure_says_so(monkeypatch):
 
 def test_a_secret_that_final_releases_gave_away_hides_nothing_but_others_stay_guarded():
     assert hidden(["CD", "D"], ["A", "C"], earlier=["AB", "B"]) == {"D": "subtraction"}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_later_round_of_suppression_hides_what_a_fresh_start_would(seed):
+    random = np.random.default_rng(seed)
+    sums = random.permutation(["AB", "AC", "AD", "BC", "BD", "CD", "ABC", "BCD", "ABCD"]).tolist()
+    blocks, figures = [block(sums, ["A", "B"])], [(over(names),) for names in sums]
+    resumed, barred = Suppression(figures, (), blocks), set()
+    for names, left in zip(random.permutation(sums), [{over("B")}, set(), set()], strict=False):
+        fresh = Suppression(figures, (), blocks).find_revealing_figures(barred, barred, left)
+        assert resumed.find_revealing_figures(barred, barred, left).keys() == fresh.keys()
+        barred.add(over(names))

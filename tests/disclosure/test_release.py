@@ -176,7 +176,7 @@ def test_a_banks_name_in_the_title_refuses_the_release(tmp_path):
 
 def test_the_audit_alone_mends_what_the_suppression_misses(monkeypatch):
     """Without its one Group 1 bank, all banks are Group 2."""
-    monkeypatch.setattr(rounds, "find_revealing_figures", lambda *_: {})
+    monkeypatch.setattr(rounds.Suppression, "find_revealing_figures", lambda *_: {})
     sent = {f"B{n}": bank({"unit": 1e6 + 1e4 * n + 2e6 * (n == 0)}) for n in range(8)}
     frame = banks_trend({DAY: computed(sent).banks.reset_index(drop=True)})
     outcome = control.control_disclosure(frame, Disclosure(tables=["mrc"]))
