@@ -17,14 +17,13 @@ from reruns import forget
 
 from qis.demo.banks import DATES, banks, submission
 from qis.demo.study import make_demo
-from qis.execution.local import LocalWorkers
 
 _BANKS, _FINALS = 40, 10
 _MENDED = ("capital.total", "rwa.operational.revised")
 
 
 def release_of_demo(study: Path) -> None:
-    make_demo(study, LocalWorkers())
+    make_demo(study)
     run = measure([*QIS, "run", study], 2, partial(forget, study))
     report("The demo's cold run, with the report", run, run)
     forget_cache = partial(shutil.rmtree, study / "store/cache", ignore_errors=True)

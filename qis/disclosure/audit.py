@@ -146,7 +146,7 @@ class Audit:
             np.maximum(-self._lowest, _SPREAD_OF_ZERO * self._needed[number]),
         )
         telling = np.clip(ranges[len(first) :] / self._needed[number], *_TELLING_RANGES)
-        return -np.diff(np.log(telling)) + _LEAST_SUSPICION / len(released)
+        return np.asarray(-np.diff(np.log(telling)) + _LEAST_SUSPICION / len(released))
 
     def _is_lost(self, secret: Secret) -> bool:
         """Whether the earlier releases alone are proved to breach a secret."""
