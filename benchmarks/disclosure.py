@@ -19,7 +19,7 @@ from qis.demo.banks import DATES, banks, submission
 from qis.demo.study import make_demo
 
 _BANKS, _FINALS = 40, 10
-_MENDED = ("capital.total", "rwa.operational.revised")
+_MENDED = ("capital.total", "rwa.credit_sa.revised")
 
 
 def release_of_demo(study: Path) -> None:
@@ -32,7 +32,7 @@ def release_of_demo(study: Path) -> None:
 
 
 def resubmit(study: Path, number: int) -> None:
-    """One bank raises its capital and its revised operational RWA by 1%."""
+    """One bank raises its capital and its revised credit RWA by 1%."""
     bank = banks(_BANKS)[number]
     sent = submission(bank, 2) | {"version": 2}
     sent |= {item: 1.01 * cast(float, sent[item]) for item in _MENDED}

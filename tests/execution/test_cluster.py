@@ -64,7 +64,8 @@ def kinds_of_task(address):
 @pytest.mark.parametrize("is_shared", [True, False])
 def test_a_run(study, tmp_path, cluster, monkeypatch, capsys, is_shared):
     local = shutil.copytree(run(study), tmp_path / "local")
-    shutil.rmtree(study / "store")
+    for written in ("store", "results"):
+        shutil.rmtree(study / written)
     remote = run(study if is_shared else unshared(study, monkeypatch), scheduler=cluster)
     same_tables(local, remote)
     assert (SENT not in capsys.readouterr().err) == is_shared

@@ -11,7 +11,7 @@ from qis.report.page import report_page
 from qis.report.view import Grid
 from qis.review.bank import bank_page
 from qis.review.html import Form, html
-from qis.review.round import Rounds
+from qis.review.rounds import Rounds
 from qis.study.study import Study
 
 WHOLE_STACK = "Pillar 1, each bank's Pillar 2 and all its buffers"
@@ -82,7 +82,8 @@ def test_a_run_from_before_these_tables_still_has_a_report(study):
 
 
 def test_a_banks_page_has_its_headroom_and_its_path(study):
-    state = Rounds(study, None, None).current()
+    rounds = Rounds(study, None, None)
+    state = rounds.at(rounds.opening())
     page = html(bank_page(state, Form({"id": "ASSUMED"})), state=state, rerun={}, form={})
     text = " ".join(re.sub(r"<[^>]*>", " ", page).split())
     assert "Requirements counted: Pillar 1, each bank" in text

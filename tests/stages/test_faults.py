@@ -35,6 +35,7 @@ from qis.errors import TransientError
 from qis.execution import cluster, progress
 from qis.stages import ingest
 from qis.stages.reproduce import reproduce
+from qis.store.checksums import checksum_of_file, read_record, write_record
 from qis.study.study import Study
 
 pytestmark = pytest.mark.slow
@@ -218,6 +219,13 @@ def test_a_scheduler_with_another_python_is_named_and_sent_no_code(study, tmp_pa
         assert scheduler.poll() is None
 
 
+def as_if_written_so(folder):
+    """Give a run's manifest the checksums of its tables as they are now, so that none is damaged."""
+    record = read_record(folder / "manifest.json")
+    checksums = {name: checksum_of_file(folder / name) for name in record["checksums"]}
+    write_record(folder / "manifest.json", record | {"checksums": checksums})
+
+
 def test_a_past_run_is_reproduced_after_everything_has_changed(tmp_path):
     book = "bank_id,exposure_id,exposure_class,drawn\nB0,1,corporate,5\n"
     own = {
@@ -245,6 +253,7 @@ def test_a_past_run_is_reproduced_after_everything_has_changed(tmp_path):
     )
     same_tables(past, tmp_path / "again")
     shutil.copy(past / "impact.parquet", study / f"results/{DAY}/s")
+    as_if_written_so(study / f"results/{DAY}/s")
     assert reproduce(Study.at(study), None, None, None, None).differing == ["impact"]
 
 
@@ -257,6 +266,7 @@ def test_another_systems_rounding_is_no_difference_but_a_euro_is(tmp_path):
         place = banks.column_names.index("mrc_revised")
         moved = pc.add(banks[place], euros)
         pq.write_table(banks.set_column(place, banks.field(place), moved), path)
+        as_if_written_so(path.parent)
 
     move_mrc_by(2**-23)  # the last bit of 867 million
     assert "identical but for rounding" in command("reproduce", study)

@@ -129,7 +129,7 @@ def _note_opening(event, arguments):
 def sound(tmp_path_factory):
     """A study, what each command gives for it, and by each stored file the commands that open it.
 
-    It has a book, a final release, and a second run in which a correction has lapsed.
+    It has a book, a final release, and a second run in which a correction is outdated by its tie.
     """
     sys.addaudithook(_note_opening)
     study = unpack("format_2.zip", tmp_path_factory.mktemp("sound"))
@@ -150,7 +150,7 @@ def sound(tmp_path_factory):
         for file in (file for file in readers if str(copy / file) in paths):
             readers[file].append(name)
     assert expected["reproduce"] == expected["reproduce the first"] == []
-    assert "correction_lapsed" in expected["run"]["findings.parquet"] and not repairs(copy)
+    assert "correction_outdated" in expected["run"]["findings.parquet"] and not repairs(copy)
     return study, expected, readers
 
 
