@@ -520,7 +520,9 @@ def test_a_folder_that_another_driver_cannot_list_is_not_empty(tmp_path, monkeyp
 @only_minio
 def test_a_run_that_wakes_after_its_lease_says_so_and_changes_nothing(s3, tmp_path):
     put(s3, {"woken/inbox/a.csv": submission(1500)})
-    program = patched("qis.stages.publish", "letters", "os.kill(os.getpid(), signal.SIGSTOP)")
+    program = patched(
+        "qis.stages.publish", "letters_with_questions", "os.kill(os.getpid(), signal.SIGSTOP)"
+    )
     environment = os.environ | {"QIS_CACHE": str(tmp_path / "other")}
     run, log = [*program, "run", "s3://unit/woken", "--no-report"], tmp_path / "log"
     with background(run, log=log, env=environment) as (stale,):
