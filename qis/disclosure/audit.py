@@ -75,9 +75,7 @@ class Audit:
         positive = np.array([_is_never_negative(one, banks) for one in block.sums])
         self._floored = np.flatnonzero(positive & (least < -self._to_zero - 1e-12))
         self._secrets, unit = _scale_rows(block.secret_rows, block)
-        self._margins = np.array(
-            [protection * _secret_size(secret, banks) for secret in block.secrets]
-        )
+        self._margins = protection * block.secret_sizes
         self._needed = np.where(self._margins > 0, np.maximum(self._margins / unit, _RESOLUTION), 0)
         self._earlier, self._has_sought_lost = self.sums_in_block(earlier), False
         self._easier_way = np.ones(len(self.secrets))  # up, or -1 if down has cleared it before
@@ -225,17 +223,6 @@ class Audit:
         move = _Move(self._rows @ solution, self._secrets @ solution)
         self._moves.append(move)
         return move
-
-
-def _secret_size(secret: Secret, banks: Joint) -> float:
-    """The sum of a secret's absolute contributions, to which its protection is in proportion.
-
-    The size of a zero or of a count is 0: a release may say that all banks of a large group share a
-    trait.
-    """
-    values = banks.values(secret.formula)
-    is_count = not ((np.abs(values) > 0) & (values != 1)).any()
-    return 0.0 if is_count else float(np.abs(secret.contributions(banks)).sum())
 
 
 def _is_never_negative(one: Sum, banks: Joint) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qis.disclosure.joint import Joint, split_mark
 from qis.disclosure.sums import (
@@ -16,12 +17,16 @@ from qis.disclosure.sums import (
     isolated_groups,
     remainders,
 )
+from qis.figure import Values
 from qis.rules.settings import Disclosure
+
+Codes = NDArray[np.int16]
+_UNKNOWN = -1  # the code of a figure that a release does not have
 
 
 def find_secrets(
     sums: Sequence[Sum],
-    formulas: Iterable[str],
+    formulas: Mapping[str, Mapping[str, Values]],
     atoms: Sequence[bytes],
     groups: Mapping[Sum, str],
     banks: Joint,
@@ -33,6 +38,8 @@ def find_secrets(
     - Every formula over a handful of banks (fewer than `min_banks`) that a reader can isolate. A
       formula that is only implied is no secret where it is zero.
     - Revealing differences between two sums, within a release or across two.
+
+    `formulas` has each formula's coefficients, by unknown.
     """
     hidden = list(remainders(sums))
     secrets: list[Secret] = [
@@ -53,12 +60,17 @@ def find_secrets(
     by_formula = defaultdict(list)
     for formula, members in (*sums, *hidden):
         by_formula[formula].append(members)
-    for one, other in _formulas_in_two_releases(known):
-        moved = ~np.isclose(banks.values(one), banks.values(other), rtol=1e-10, atol=0)
-        few = np.flatnonzero(known[one] & known[other] & masks[:, moved].any(axis=1))
-        wide = [*by_formula[one], *by_formula[other]] if moved.any() else []
-        sets = dict.fromkeys([*(handfuls[n] for n in few), *wide])
-        changes += [Change(Sum(one, members), Sum(other, members)) for members in sets]
+    for versions in _same_formula_by_release(known):
+        codes = _figure_codes({formula: formulas[formula] for formula in versions}, banks)
+        seen: set[bytes] = set()
+        for one, other in combinations(versions, 2):
+            moved = ~np.isclose(banks.values(one), banks.values(other), rtol=1e-10, atol=0)
+            if moved.any():
+                few = np.flatnonzero(known[one] & known[other] & masks[:, moved].any(axis=1))
+                tried = [*(handfuls[n] for n in few), *by_formula[one], *by_formula[other]]
+                tried = list(dict.fromkeys(tried))
+                new = _sets_with_new_changes(tried, codes[one], codes[other], seen)
+                changes += [Change(Sum(one, members), Sum(other, members)) for members in new]
     return list(
         dict.fromkeys([*secrets, *(c for c in changes if _is_revealing_change(c, banks, rules))])
     )
@@ -93,12 +105,48 @@ def _nearly_equal_pairs(same: list[Sum], banks: Joint, rules: Disclosure) -> Ite
         yield from (Change(same[n], same[other]) for other in near)
 
 
-def _formulas_in_two_releases(formulas: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """The pairs of marked formulas that are the same formula in two releases."""
+def _same_formula_by_release(formulas: Iterable[str]) -> list[list[str]]:
+    """Sort marked formulas into lists that are the same formula in several releases."""
     by_name = defaultdict(list)
     for formula in formulas:
         by_name[split_mark(formula)[1]].append(formula)
-    return (pair for same in by_name.values() for pair in combinations(same, 2))
+    return [same for same in by_name.values() if len(same) > 1]
+
+
+def _figure_codes(versions: Mapping[str, Mapping[str, Values]], banks: Joint) -> dict[str, Codes]:
+    """Number the versions of each bank's figure, given the formula's coefficients by release.
+
+    Two releases share a number where the figure has the same value and the same unknowns.
+    """
+    unknowns = list(dict.fromkeys(unknown for linear in versions.values() for unknown in linear))
+    zeros = np.zeros(len(banks))
+    figures = np.array(
+        [
+            [banks.values(formula), *(linear.get(unknown, 0) + zeros for unknown in unknowns)]
+            for formula, linear in versions.items()
+        ]
+    )
+    codes = [(figures == figure).all(axis=1).argmax(axis=0) for figure in figures]
+    return {
+        formula: np.where(np.isnan(figure).any(axis=0), _UNKNOWN, code).astype(np.int16)
+        for formula, figure, code in zip(versions, figures, codes, strict=True)
+    }
+
+
+def _sets_with_new_changes(
+    sets: list[bytes], before: Codes, after: Codes, seen: set[bytes]
+) -> Iterator[bytes]:
+    """The sets of banks whose change is not yet in `seen`, to which it is added.
+
+    If only bank A resubmitted between two releases, every set with A has the same change, and so
+    has every other pair of releases on either side of that resubmission.
+    """
+    counts = (before != after) | (before == _UNKNOWN)
+    masks = np.frombuffer(b"".join(sets), np.bool_).reshape(len(sets), len(before)) & counts
+    for members, mask in zip(sets, masks, strict=True):
+        if (change := mask.tobytes() + before[mask].tobytes() + after[mask].tobytes()) not in seen:
+            seen.add(change)
+            yield members
 
 
 def _changes_between_releases(same: list[Sum]) -> Iterator[Change]:

@@ -28,6 +28,7 @@ class Block:
     rows: sparse.csr_array  # one per sum
     secrets: list[Secret]
     secret_rows: sparse.csr_array
+    secret_sizes: Values
     truth: Values  # of each unknown
     signed: Mask  # which unknowns may be negative
     scale: Values  # of each unknown: the absolute total of its kind over all banks
@@ -35,13 +36,7 @@ class Block:
     @cached_property
     def row_of(self) -> dict[Sum, int]:
         """For each sum, the first row that equals its own. Final releases repeat most rows."""
-        rows, first = self.rows.sorted_indices(), dict[tuple[bytes, bytes], int]()
-        keys = (
-            (rows.indices[start:end].tobytes(), rows.data[start:end].tobytes())
-            for start, end in pairwise(rows.indptr)
-        )
-        numbers = (first.setdefault(key, number) for number, key in enumerate(keys))
-        return dict(zip(self.sums, numbers, strict=True))
+        return dict(zip(self.sums, _first_alike(_row_keys(self.rows)), strict=True))
 
 
 class System:
@@ -62,7 +57,7 @@ class System:
             }
         self._sums = [one for one in groups if self._linear[one.formula]]
         unshown = [*self._unshown_sums(banks.implied, self._unknowns_in_release)]
-        formulas = list(self._linear)  # those that are secret for any handful of banks
+        formulas = dict(self._linear)  # those that are secret for any handful of banks
         unshown += self._unshown_sums(banks.differences, banks.columns_in)
         unshown += self._sums_of_few(rules)
         self._first, self._atom = self._atoms()
@@ -84,6 +79,11 @@ class System:
             np.bincount(merged, signed) > 0,
             scale[kept],
         )
+        # Most changes between two final releases recur between others, and one of each will do.
+        sizes = np.array([_secret_size(self._secrets[n], self._banks) for n in at_risk])
+        alike = zip(_row_keys(secrets[at_risk]), sizes, strict=True)
+        distinct = np.unique(np.array(_first_alike(alike), np.intp))
+        at_risk, sizes = at_risk[distinct], sizes[distinct]
         rows, secrets = rows[:, kept], secrets[at_risk][:, kept]
         label = _linked_unknowns(sparse.vstack([rows, secrets], "csr"))
         of_row, of_secret = (label[m.indices[m.indptr[:-1]]] for m in (rows, secrets))
@@ -96,6 +96,7 @@ class System:
                 rows[in_block][:, columns],
                 [self._secrets[n] for n in at_risk[hidden]],
                 secrets[hidden][:, columns],
+                sizes[hidden],
                 truth[columns],
                 signed[columns],
                 scale[columns],
@@ -186,6 +187,30 @@ class System:
         signed = np.repeat([_may_be_negative(v) for v in values], len(self._first))
         scale = np.repeat([np.abs(v).sum() or 1.0 for v in values], len(self._first))
         return truth.astype(np.float64), signed, scale
+
+
+def _row_keys(matrix: sparse.csr_array) -> Iterator[Hashable]:
+    """For each row, a key that only equal rows share."""
+    rows = matrix.sorted_indices()
+    for start, end in pairwise(rows.indptr):
+        yield rows.indices[start:end].tobytes(), rows.data[start:end].tobytes()
+
+
+def _first_alike(keys: Iterable[Hashable]) -> list[int]:
+    """For each key, the position of the first that equals it."""
+    first: dict[Hashable, int] = {}
+    return [first.setdefault(key, number) for number, key in enumerate(keys)]
+
+
+def _secret_size(secret: Secret, banks: Joint) -> float:
+    """The sum of a secret's absolute contributions, to which its protection is in proportion.
+
+    The size of a zero or of a count is 0: a release may say that all banks of a large group share a
+    trait.
+    """
+    values = banks.values(secret.formula)
+    is_count = not ((np.abs(values) > 0) & (values != 1)).any()
+    return 0.0 if is_count else float(np.abs(secret.contributions(banks)).sum())
 
 
 def _may_be_negative(values: Values) -> bool:

@@ -28,7 +28,8 @@ def block(sums, secrets):
     rows, secret_rows = (
         sparse.csr_array(np.array([one.mask for one in some], float)) for some in (sums, secrets)
     )
-    return Block(sums, rows, secrets, secret_rows, AMOUNTS, np.zeros(4, bool), np.full(4, 802.0))
+    sizes, signed, scale = secret_rows @ AMOUNTS, np.zeros(4, bool), np.full(4, 802.0)
+    return Block(sums, rows, secrets, secret_rows, sizes, AMOUNTS, signed, scale)
 
 
 def hidden(sums, secrets, earlier=()):
