@@ -58,7 +58,8 @@ class _Samples:
                 rest = as_mask(sample) & ~few
                 self.lost[sample] = few | self._banks_to_leave_out(rest, formulas[sample], table)
             kept = (as_mask(sample) & ~self.lost[sample]).tobytes()
-            self.summed[kept] |= {u for f in formulas[sample] for u in self.expansion.of(f)}
+            # Of equal figures, the first to be expanded names the unknown, so the order is fixed.
+            self.summed[kept] |= {u for f in sorted(formulas[sample]) for u in self.expansion.of(f)}
         gone = {
             _breakdown_codes(row): self._on_all_dates(self.lost[row.members.tobytes()])
             for row in widest

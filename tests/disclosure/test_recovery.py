@@ -89,6 +89,21 @@ def test_two_final_releases_give_no_bank_away(first, change):
     assert "earlier_release" in set(joint.account["rule"]) and len(amounts(joint.tables)) > 10
 
 
+@pytest.mark.long
+def test_a_third_final_release_gives_no_bank_away_with_either_earlier_one(first):
+    again = {"B11": sent()["B11"] | {"rwa.operational.revised": 1456.789}}
+    later = {"B13": sent()["B13"] | {"rwa.operational.revised": 1345.678}}
+    frames, outcomes = [first[0], run(sent() | again), run(sent() | again | later)], [first[1]]
+    for frame in frames[1:]:
+        told = zip(frames, outcomes, strict=False)
+        earlier = [FinalRelease(banks, outcome.sums, Definitions()) for banks, outcome in told]
+        outcomes.append(control_disclosure(frame, Disclosure(), earlier))
+    alone = control_disclosure(frames[2], Disclosure())
+    for frame, outcome in zip(frames[:2], outcomes, strict=False):
+        assert recovered([outcome.tables, outcomes[2].tables], [frame, frames[2]]) == 0
+    assert recovered([outcomes[1].tables, alone.tables], frames[1:]) > 0
+
+
 def test_the_same_figures_can_be_released_again(first):
     frame, earlier, _ = first
     again = control_disclosure(
