@@ -56,6 +56,7 @@ def follows(known, target):
     return np.allclose(np.array(known, float).T @ weights, target, atol=1e-7)
 
 
+@pytest.mark.long
 def test_what_is_released_is_unchanged_and_what_is_not_is_marked(study):
     for name in set(RELEASED) - {"distributions"}:
         shown, full = table(study, name), table(study, name, RESULTS)
@@ -85,6 +86,7 @@ def released_sums(study):
     return banks, known
 
 
+@pytest.mark.long
 def test_no_sum_of_groups_samples_or_dates_gives_any_one_bank(study):
     banks, known = released_sums(study)
     del known["1"]
@@ -96,6 +98,7 @@ def test_no_sum_of_groups_samples_or_dates_gives_any_one_bank(study):
 
 
 @pytest.mark.parametrize(("kind", "succeeds"), [(RESULTS, True), (RELEASE, False)])
+@pytest.mark.long
 def test_the_gsiis_impact_does_not_follow_from_groups_and_components(study, kind, succeeds):
     """Hiding the G-SII's own rows would not do: the same attack then works, as on the results."""
     sample = table(study, "banks", RESULTS).query("in_sample")
@@ -113,6 +116,7 @@ def test_the_gsiis_impact_does_not_follow_from_groups_and_components(study, kind
 
 
 @pytest.mark.parametrize(("kind", "succeeds"), [(RESULTS, True), (RELEASE, False)])
+@pytest.mark.long
 def test_the_gsiis_floor_rwa_do_not_follow_from_its_public_buffer(study, kind, succeeds):
     """All other banks need 8.5%, so MRC less 8.5% of RWA is the buffer times the G-SII's RWA."""
     gsii = table(study, "banks", RESULTS).set_index("bank_id").loc[GSII]
@@ -134,6 +138,7 @@ def test_the_gsiis_floor_rwa_do_not_follow_from_its_public_buffer(study, kind, s
     assert np.isclose(recovered, gsii.rwa_floor_revised, atol=1e3).any() == succeeds
 
 
+@pytest.mark.long
 def test_box_plots_show_no_banks_value(study):
     banks = table(study, "banks", RESULTS)
     points = (
@@ -149,6 +154,7 @@ def test_box_plots_show_no_banks_value(study):
     ).any()
 
 
+@pytest.mark.long
 def test_no_name_identifier_or_file_name_is_in_the_release(study):
     contents = []
     for path in (study / RELEASE).rglob("*.*"):
@@ -203,6 +209,7 @@ def test_primary_rules(contributions, settings, revealing):
     assert is_revealing(np.array(contributions, float), Disclosure(**settings)) == revealing
 
 
+@pytest.mark.long
 def test_of_the_analyses_only_the_attribution_of_all_banks_is_released(study):
     shown, impact = (
         table(study, "attribution"),

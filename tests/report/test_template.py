@@ -81,6 +81,7 @@ def verdicts(saved):
     return {row[4]: row[:2] for row in sheet.iter_rows(min_row=6, values_only=True) if row[4]}
 
 
+@pytest.mark.long
 def test_the_live_checks_give_the_verdicts_of_qis_check(study, tmp_path, libreoffice):
     write_templates(blank := tmp_path / "blank.xlsx", study, False)
     assert "Switzerland" not in openpyxl.load_workbook(blank, read_only=True).sheetnames

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.slow
 HOSTILE = "=<script>alert(1)</script>"
 
 
+@pytest.mark.long
 def test_a_question_is_asked_answered_and_closed_by_a_resubmission(tmp_path, browser):
     faulty = bank({"capital.cet1": 1600})
     files = {f"inbox/{name}.csv": item_table({name: faulty}) for name in ("ALPHA", "BETA")}

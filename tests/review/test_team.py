@@ -90,6 +90,7 @@ def test_a_form_sent_twice_gets_the_same_answer_but_not_after_an_edit(team):
     assert [c.bank_id for c in decisions(study)] == ["GONE"]
 
 
+@pytest.mark.long
 def test_a_second_person_approves_with_the_effect_in_sight(team, browser, tmp_path):
     study, *addresses = team
     anna, ben = (Tab(browser, address) for address in addresses)

@@ -174,6 +174,7 @@ def lapse(s3, study):
         s3.pipe(lock, json.dumps(json.loads(s3.cat(lock)) | {"until": 0}).encode())
 
 
+@pytest.mark.long
 def test_a_study_on_s3(s3, tmp_path, monkeypatch):
     study = "s3://unit/2021"
 
