@@ -91,9 +91,9 @@ def test_two_final_releases_give_no_bank_away(first, change):
 
 @pytest.mark.long
 def test_a_third_final_release_gives_no_bank_away_with_either_earlier_one(first):
-    again = {"B11": sent()["B11"] | {"rwa.operational.revised": 1456.789}}
-    later = {"B13": sent()["B13"] | {"rwa.operational.revised": 1345.678}}
-    frames, outcomes = [first[0], run(sent() | again), run(sent() | again | later)], [first[1]]
+    """The same bank resubmits twice, so no change between two releases repeats another."""
+    again = sent() | {"B11": sent()["B11"] | {"rwa.operational.revised": 1345.678}}
+    frames, outcomes = [first[0], LATER["resubmission"](), run(again)], [first[1]]
     for frame in frames[1:]:
         told = zip(frames, outcomes, strict=False)
         earlier = [FinalRelease(banks, outcome.sums, Definitions()) for banks, outcome in told]
@@ -101,7 +101,7 @@ def test_a_third_final_release_gives_no_bank_away_with_either_earlier_one(first)
     alone = control_disclosure(frames[2], Disclosure())
     for frame, outcome in zip(frames[:2], outcomes, strict=False):
         assert recovered([outcome.tables, outcomes[2].tables], [frame, frames[2]]) == 0
-    assert recovered([outcomes[1].tables, alone.tables], frames[1:]) > 0
+    assert recovered([outcomes[0].tables, alone.tables], [frames[0], frames[2]]) > 0
 
 
 def test_the_same_figures_can_be_released_again(first):
