@@ -119,7 +119,7 @@ def _workbooks(sent: dict[str, Figures]) -> dict[str, bytes]:
 
 
 def _submissions(population: Sequence[Bank], silent: Bank) -> Iterator[tuple[str, Figures]]:
-    """Each workbook's file name and figures.
+    """The synthetic banks' submissions, each as its workbook's file name and its figures.
 
     On the last date, the `silent` bank leaves its credit risk to its book of exposures.
     """

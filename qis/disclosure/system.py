@@ -35,7 +35,7 @@ class Block:
 
     @cached_property
     def row_of(self) -> dict[Sum, int]:
-        """For each sum, the first row that equals its own. Final releases repeat most rows."""
+        """The number of the first row that equals each sum's. Final releases repeat most rows."""
         return dict(zip(self.sums, _first_alike(_row_keys(self.rows)), strict=True))
 
 
@@ -190,14 +190,14 @@ class System:
 
 
 def _row_keys(matrix: sparse.csr_array) -> Iterator[Hashable]:
-    """For each row, a key that only equal rows share."""
+    """The matrix's rows as hashable keys, which are equal only for equal rows."""
     rows = matrix.sorted_indices()
     for start, end in pairwise(rows.indptr):
         yield rows.indices[start:end].tobytes(), rows.data[start:end].tobytes()
 
 
 def _first_alike(keys: Iterable[Hashable]) -> list[int]:
-    """For each key, the position of the first that equals it."""
+    """The position at which each key first occurs: a, b, a gives 0, 1, 0."""
     first: dict[Hashable, int] = {}
     return [first.setdefault(key, number) for number, key in enumerate(keys)]
 

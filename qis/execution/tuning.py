@@ -26,7 +26,7 @@ def start_no_blas_threads() -> None:
 
 
 def collect_garbage_rarely() -> None:
-    """By default, Python searches for garbage hundreds of times during imports, and at its exit."""
+    """Spare this process the garbage collections that Python makes during imports and at exit."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

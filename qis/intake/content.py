@@ -102,7 +102,7 @@ def digest_of(value: object) -> str:
 
 
 def _by_item(inputs: InputsFrame) -> dict[str, str]:
-    """Each item's value. An amount is in whole units of the bank's currency: no rate moves it."""
+    """A bank's inputs as text, by item. Amounts are in its currency, so no rate moves them."""
     shown = {}
     for row in inputs[inputs["status"] != "removed"].sort_values("item").itertuples():
         if pd.notna(row.unit) and pd.notna(row.stated):

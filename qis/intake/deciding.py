@@ -63,7 +63,7 @@ class Deciding:
         return list(first.values())
 
     def first_on_each_item(self, changes: Sequence[Correction]) -> list[Correction]:
-        """Of the corrections that decide the same item of a bank, the first."""
+        """The first correction on each item of a bank, where several decide the same item."""
         first: dict[tuple[str, str | None], Correction] = {}
         for change in changes:
             if (earlier := first.setdefault((change.bank_id, change.item), change)) is not change:

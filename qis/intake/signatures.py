@@ -31,7 +31,7 @@ class Signatures(NamedTuple):
 
     @property
     def decided(self) -> str:
-        """By whom and when, in words. It is empty for a row that was typed without either."""
+        """Who made the decision and when; empty for a row that was typed without either."""
         return ", ".join(filter(None, (self.decided_by, self.decided_at)))
 
     def approval_of(self, decision: Mapping[str, object]) -> Approval:

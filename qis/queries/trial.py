@@ -130,7 +130,7 @@ class Trial:
         return base.with_banks(outcome, sent)
 
     def not_foreseen(self, banks: Collection[str]) -> dict[str, list[str]]:
-        """By topic, the banks to which it supplies figures that only a run computes anew."""
+        """The banks with figures that only a run computes anew, by the supplying topic."""
         rows = self._supplied_after_checks(banks)
         by_topic = {t.title: rows.loc[rows["source"] == t.source, "bank_id"] for t in topics()}
         return {title: sorted(set(found)) for title, found in by_topic.items() if len(found)}
@@ -155,7 +155,7 @@ class Trial:
         return period
 
     def _supplied_before_checks(self, banks: set[str]) -> dict[str, list[Supplied]]:
-        """By date, what books and other tables offer these banks. A decision may change its use."""
+        """The items that topics offer these banks, by date. A decision may change their use."""
         inputs, found = self.as_run.inputs, self.as_run.findings
         early = inputs["source"].isin([t.source for t in topics()]) & ~_is_after_checks(inputs)
         unused = found["rule"] == "book_not_used"

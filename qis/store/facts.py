@@ -85,7 +85,7 @@ class Store:
         return as_frame(_empty("files"))
 
     def intact_readings(self, wanted: Collection[str]) -> set[str]:
-        """Those of these readings that the store has undamaged. The others are to be read again."""
+        """The wanted readings that the store has undamaged. The others must be read again."""
         try:
             files = self.files()
         except Damaged:
