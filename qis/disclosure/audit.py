@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from qis.disclosure.joint import Joint
-from qis.disclosure.programme import Limits, estimate_ranges, solve
+from qis.disclosure.programme import Limits, Programmes, estimate_ranges
 from qis.disclosure.rounding import Room
 from qis.disclosure.sums import Secret, Sum
 from qis.disclosure.system import Block
@@ -68,6 +68,8 @@ class Audit:
         widths = self._rooms.sum(axis=1) * unit
         self._usual_room = np.median(widths[widths > 0]) if widths.any() else 0
         self._lowest = np.where(block.signed, -1, -np.clip(block.truth / block.scale, 0, 1))
+        exact = np.unique(self._row[widths == 0])
+        self._programmes = Programmes(self._rows, self._lowest, exact)
         # A figure that no bank has negative cannot be negative, whether it is hidden or not.
         # For most, the bounds on their unknowns see to that.
         self._to_zero = np.array([one.contributions(banks).sum() for one in block.sums]) / unit
@@ -217,7 +219,7 @@ class Audit:
 
     def _push_secrets(self, weights: Values, limits: Limits) -> _Move | None:
         """Maximise the weighted sum of the secrets, and keep the move. None if the solver fails."""
-        solution = solve(self._secrets.T @ weights, self._rows, limits, self._lowest)
+        solution = self._programmes.maximise(self._secrets.T @ weights, limits)
         if solution is None:
             return None
         move = _Move(self._rows @ solution, self._secrets @ solution)

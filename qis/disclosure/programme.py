@@ -1,8 +1,10 @@
 """The audit's linear programme: how far can the unknowns move without a reader noticing?"""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.optimize import linprog
 
@@ -10,6 +12,7 @@ from qis.figure import Values
 
 _SECONDS = 20  # for one solution, which takes a fraction of one
 _NOISE = 1e-9  # far below the solver's own tolerance, 1e-7
+_IMPLIED = 1e-12  # of a unit row's squared length: what is left if it follows from other rows
 _RIDGE = 1e-11  # an error that every row has, as some follow exactly from others
 
 
@@ -22,6 +25,45 @@ class Limits(NamedTuple):
     def allow(self, shifts: Values) -> bool:
         """Whether all sums can shift by these amounts."""
         return bool(((-self.down - _NOISE <= shifts) & (shifts <= self.up + _NOISE)).all())
+
+
+class Programmes:
+    """The linear programmes of one block, which differ in their direction and their limits.
+
+    Half of the sums that are known exactly follow from others, as a total follows from its groups,
+    and they hold most of the coefficients. A programme is solved much sooner without them.
+    """
+
+    def __init__(self, rows: sparse.csr_array, lowest: Values, exact: NDArray[np.intp]) -> None:
+        """`exact` numbers the rows that are fixed once they are released."""
+        self._rows, self._lowest, self._exact = rows, lowest, exact
+
+    def maximise(self, direction: Values, limits: Limits) -> Values | None:
+        """Maximise `direction @ move` within all the limits. Returns None if the solver fails."""
+        implied = self._find_implied(limits)
+        down, up = limits.down.copy(), limits.up.copy()
+        down[implied] = up[implied] = np.inf
+        move = solve(direction, self._rows, Limits(down, up), self._lowest)
+        # A row may only nearly follow from the others, so nothing is proved until it is checked.
+        if len(implied) and (move is None or abs(self._rows[implied] @ move).max() > _NOISE):
+            return solve(direction, self._rows, limits, self._lowest)
+        return move
+
+    def _find_implied(self, limits: Limits) -> NDArray[np.intp]:
+        """The fixed rows that follow from the other fixed ones, by a pivoted Cholesky factor."""
+        fixed = np.flatnonzero((limits.down == 0)[self._exact] & (limits.up == 0)[self._exact])
+        if not len(fixed):
+            return fixed
+        _, pivots, rank, _ = linalg.lapack.dpstrf(self._cosines[np.ix_(fixed, fixed)], tol=_IMPLIED)
+        return np.asarray(self._exact[fixed[pivots[rank:] - 1]])
+
+    @cached_property
+    def _cosines(self) -> Values:
+        """The products of the exact rows with each other, at length 1."""
+        rows = self._rows[self._exact]
+        products = (rows @ rows.T).toarray()
+        lengths = np.sqrt(products.diagonal())
+        return np.asarray(products / lengths / lengths[:, None])
 
 
 def solve(

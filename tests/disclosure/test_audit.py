@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from qis.disclosure import audit
+from qis.disclosure import programme
 from qis.disclosure.audit import Audit
 from qis.disclosure.rounds import suppress_until_safe
 from qis.disclosure.sums import Sum
@@ -47,9 +47,9 @@ def hidden(sums, secrets, earlier=()):
 
 def fail_at(monkeypatch, calls):
     """Make the solver fail at the calls with these numbers."""
-    solve, numbers = audit.solve, iter(range(10**6))
+    solve, numbers = programme.solve, iter(range(10**6))
     monkeypatch.setattr(
-        audit, "solve", lambda *problem: None if next(numbers) in calls else solve(*problem)
+        programme, "solve", lambda *problem: None if next(numbers) in calls else solve(*problem)
     )
 
 
@@ -71,6 +71,18 @@ def test_a_move_that_proved_one_release_safe_does_not_count_for_a_wider_one():
     auditor = Audit(block(["AB", "B"], ["A"]), FourBanks(), {}, 0.1)
     assert not list(auditor.breaches((over("AB"),)))
     assert [one.secret for one in auditor.breaches((over("AB"), over("B")))] == [over("A")]
+
+
+@pytest.mark.parametrize(("weight_of_c", "furthest"), [(1, 1), (1 + 1e-6, 0)])
+def test_a_sum_is_left_out_of_a_programme_only_if_it_follows_from_others(weight_of_c, furthest):
+    """A + B and C + D are fixed, and so is their total: A and C can each rise by 1.
+
+    If the total counts C a little more, it fixes C.
+    """
+    rows = sparse.csr_array([[1, 1, 0, 0], [0, 0, 1, 1], [1, 1, weight_of_c, 1]], dtype=float)
+    programmes = programme.Programmes(rows, -np.ones(4), np.arange(3))
+    move = programmes.maximise(np.array([1.0, 0, 1, 0]), programme.Limits(np.zeros(3), np.zeros(3)))
+    assert move[[0, 2]] == pytest.approx([1, furthest], abs=1e-6)
 
 
 @pytest.mark.parametrize("first", range(6))
