@@ -1,6 +1,10 @@
 """A reader who knows nothing of the audit subtracts every published amount from every other, and
 every change between two releases from every other, and wins if any result is one bank's."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,6 +106,20 @@ def test_a_third_final_release_gives_no_bank_away_with_either_earlier_one(first)
     for frame, outcome in zip(frames[:2], outcomes, strict=False):
         assert recovered([outcome.tables, outcomes[2].tables], [frame, frames[2]]) == 0
     assert recovered([outcomes[0].tables, alone.tables], [frames[0], frames[2]]) > 0
+
+
+@pytest.mark.long
+def test_the_same_figures_are_hidden_whatever_pythons_hash_seed(tmp_path):
+    """Or else two drafts of one run could fill each other's gaps."""
+    study = write_files(tmp_path, {"inbox/a.csv": item_table(sent())})
+    qis.run_study(study, report=False)
+    accounts = []
+    for seed in "12":
+        fresh = {"PYTHONHASHSEED": seed, "QIS_CACHE": str(tmp_path / seed)}
+        release = [sys.executable, "-m", "qis", "release", study]
+        subprocess.run(release, env=os.environ | fresh, check=True, capture_output=True)
+        accounts += map(pd.read_parquet, study.glob("store/releases/**/hidden_figures.parquet"))
+    assert len(accounts[0]) > 10 and accounts[0].equals(accounts[1])
 
 
 def test_the_same_figures_can_be_released_again(first):

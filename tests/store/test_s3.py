@@ -214,6 +214,19 @@ def test_a_study_on_s3(s3, tmp_path, monkeypatch):
 
 
 @pytest.mark.long
+@only_minio
+def test_a_final_release_binds_the_next_one_on_another_machine(s3, tmp_path):
+    study = "s3://unit/released"
+    put(s3, {"released/study.toml": '[disclosure]\ntables = ["mrc"]'})
+    for tier1, options in ((1500, ["--final"]), (1600, [])):
+        put(s3, {"released/inbox/a.csv": submission(tier1)})
+        qis.run_study(study, report=False)
+        said = command("release", study, *options)
+        shutil.rmtree(tmp_path / "cache")
+    assert "with 1 final release" in said
+
+
+@pytest.mark.long
 @only_moto
 def test_results_and_releases_are_exported_from_s3(s3, tmp_path):
     with zipfile.ZipFile(Path(__file__).parents[1] / "interface/format_2.zip") as archive:
