@@ -18,6 +18,7 @@ from qis.cli.options import (
     rates_of,
 )
 from qis.errors import QisError, UsageError
+from qis.execution.tuning import start_no_blas_threads
 
 
 def release(
@@ -37,6 +38,7 @@ def release(
     ] = None,
 ) -> None:
     """Apply disclosure control, and write what may be published."""
+    start_no_blas_threads()
     from qis.cli.summary import show_changes, show_public_release, show_release, warn
     from qis.cli.terminal import progress_bars, say
     from qis.execution.progress import working

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from qis.cli.options import Date, NoReport, Scenarios, Scheduler, StudyFolder
+from qis.execution.tuning import start_no_blas_threads
 
 
 def run(
@@ -49,6 +50,7 @@ def demo(
     no_report: NoReport = False,
 ) -> None:
     """Make a synthetic study, and run all of it."""
+    start_no_blas_threads()
     from qis.cli.demo import show_demo
 
     show_demo(study, scheduler, prefect, not no_report)
