@@ -1,6 +1,6 @@
 """A table that fits in memory, as a frame: trades, prices, positions and the like."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -59,18 +59,22 @@ def in_one_currency(
 
 
 def read_frame(
-    tables: Sequence[Tabular], layout: Layout, names: Names | None = None
+    tables: Sequence[Tabular],
+    layout: Layout,
+    names: Names | None = None,
+    prepare: Callable[[Typed], None] = lambda _: None,
 ) -> pd.DataFrame:
     """The tables' rows as one frame, with every column of the layout.
 
     Each row also has its file, sheet and row number, and in `fault` why it cannot be used.
+    `prepare` may change each batch first, as by converting its amounts.
     """
     parts = []
     for table in tables:
         with stop_on_problem(table.file):
-            parts += [
-                _batch_frame(convert_batch(batch, layout), layout) for batch in table.batches()
-            ]
+            for batch in table.batches():
+                prepare(read := convert_batch(batch, layout))
+                parts.append(_batch_frame(read, layout))
     empty = {name: _as_series(None, field, 0) for name, field in layout.columns.items()}
     places = {
         "file": pd.Series(dtype="str"),

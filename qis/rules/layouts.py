@@ -33,6 +33,7 @@ class Field(Declared):
     may_be_blank: bool = False  # a flag that is not false where it is blank
     has_holidays: bool = False  # of a series: a blank or #N/A is a day without a figure
     short_term: bool = False  # a rating that may be a short-term one
+    more_grades: dict[str, tuple[str, ...]] = {}  # beyond the scale, with their other spellings
     choices: tuple[str, ...] = ()
     within: dict[str, tuple[str, ...]] = {}  # the choices, by exposure class
     vocabulary: tuple[str, ...] = ()  # texts by which rows of this table can be recognised
@@ -45,7 +46,7 @@ class Field(Declared):
     def labels(self) -> tuple[str, ...]:
         """What the codes 0, 1, ... stand for. The code of a blank is -1."""
         nested = dict.fromkeys(label for labels in self.within.values() for label in labels)
-        of_type = {"rating": BANDS, "grade": tuple(scale().grades)}
+        of_type = {"rating": BANDS, "grade": (*scale().grades, *self.more_grades)}
         return of_type.get(self.type) or self.choices or tuple(nested)
 
 

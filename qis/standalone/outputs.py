@@ -24,12 +24,16 @@ def with_findings(
     return {**frames, "findings": in_order(findings_frame(findings))}
 
 
-def write_tables(out: Path, frames: Mapping[str, pd.DataFrame], labels: Mapping[str, str]) -> None:
+def write_tables(
+    out: Path, frames: Mapping[str, pd.DataFrame], labels: Mapping[str, str], without: str = ""
+) -> None:
+    """Write a file for each table, named as the table is but `without` a prefix."""
     if out.exists() and not out.is_dir():
         raise QisError(f"{out} is a file. Name a folder for the tables.")
-    require_closed(*(out / f"{name}.parquet" for name in frames))
+    files = {name: f"{name.removeprefix(without)}.parquet" for name in frames}
+    require_closed(*(out / file for file in files.values()))
     for name, frame in frames.items():
-        write_frame(name, as_declared(name, frame), private_folder(out) / f"{name}.parquet", labels)
+        write_frame(name, as_declared(name, frame), private_folder(out) / files[name], labels)
 
 
 def write_page(

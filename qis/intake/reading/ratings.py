@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from qis.intake.reading.cells import Cell, Problem, as_text
+from qis.intake.reading.cells import Cell, Problem, as_text, key
 from qis.rules.layouts import Field
 from qis.rules.ratings import UNRATED, bands_of, chosen, scale
 
@@ -14,6 +14,9 @@ _NOTCHES = {"−": "-", "–": "-", "(high)": "+", "(low)": "-"}
 
 def rating_of(cell: Cell, field: Field) -> int:
     """The code of the grade, or for a field of type `rating` that of its band."""
+    for label, spellings in field.more_grades.items():
+        if key(cell) in map(key, (label, *spellings)):
+            return field.labels.index(label)
     grades = _grades_in(as_text(cell).lower())
     grade = chosen(np.array([[code] for code in (*grades, UNRATED)], np.int8))
     if field.type == "grade" or grade[0] == UNRATED:
