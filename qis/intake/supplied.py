@@ -25,6 +25,9 @@ class Supplied:
     replaces: Sequence[str] = ()  # the bank's own items that go when these are used
     yields_to: Sequence[str] = ()  # a bank that gave any of these keeps its own
     reconciled: Sequence[str] = ()  # the items that are compared where both sides give them
+    only_compared: Sequence[str] = ()  # those of them that restate another row, and are not used
+    when_unused: Sequence[Finding] | None = None  # for banks that keep their own, if not a book's
+    not_for: Sequence[str] = ()  # no row is for a bank whose first stated one of these is above 0
 
 
 def with_supplied(
@@ -34,14 +37,11 @@ def with_supplied(
 
     Return the inputs, a comparison of the reported with the computed values, and findings.
     """
-    names = supplied.rows["item"]
-    supplied = replace(
-        supplied,
-        rows=supplied.rows.assign(item=names.map({n: shipped_item(n) for n in names.unique()})),
-    )
     stated = inputs[inputs["status"] != "removed"]
+    supplied = _offered(supplied, stated)
     keeps_own = set(stated.loc[_item_matches(stated, supplied.yields_to), "bank_id"].unique())
     used = supplied.rows[~supplied.rows["bank_id"].isin(keeps_own)]
+    used = used[~_item_matches(used, supplied.only_compared)]
     status = used["faulty"].map({True: "faulty", False: "used"}).astype("str")
     rows = used.drop(columns="faulty").assign(status=status, source=supplied.source)
     is_supplied = inputs["bank_id"].isin(used["bank_id"].unique())
@@ -51,16 +51,33 @@ def with_supplied(
     merged = pd.concat([rows, kept]).drop_duplicates(_KEYS, ignore_index=True).astype(inputs.dtypes)
     comparable = stated[_item_matches(stated, supplied.reconciled)]
     compared = _compare_with_reported(comparable, supplied.rows, keeps_own)
-    findings = [*supplied.findings, *(f for f in supplied.when_used if f.bank_id not in keeps_own)]
-    findings += [
-        finding("book_not_used", bank_id=b) for b in keeps_own & set(supplied.rows["bank_id"])
+    return merged, compared, _findings(supplied, compared, keeps_own)
+
+
+def _offered(supplied: Supplied, stated: pd.DataFrame) -> Supplied:
+    """The supply under the study's names for its items, without the banks that it is not for."""
+    excluded: dict[str, bool] = {}
+    for item in reversed(supplied.not_for):
+        given = stated[_item_matches(stated, [item])].dropna(subset="value")
+        excluded |= zip(given["bank_id"], given["value"] > 0, strict=True)
+    banks = {bank for bank, is_excluded in excluded.items() if is_excluded}
+    rows = supplied.rows[~supplied.rows["bank_id"].isin(banks)]
+    names = rows["item"].map({name: shipped_item(name) for name in rows["item"].unique()})
+    when_used = [found for found in supplied.when_used if found.bank_id not in banks]
+    return replace(supplied, rows=rows.assign(item=names.astype("str")), when_used=when_used)
+
+
+def _findings(supplied: Supplied, compared: pd.DataFrame, keeps_own: set[str]) -> list[Finding]:
+    unused, when_unused = keeps_own & set(supplied.rows["bank_id"]), supplied.when_unused
+    if when_unused is None:
+        when_unused = [finding("book_not_used", bank_id=bank) for bank in unused]
+    apart = compared[compared["difference"].abs() > _NOTEWORTHY * compared["reported"].abs()]
+    return [
+        *supplied.findings,
+        *(found for found in supplied.when_used if found.bank_id not in keeps_own),
+        *(found for found in when_unused if found.bank_id in unused),
+        *(finding("book_differs", **row) for row in apart.to_dict("records")),
     ]
-    apart = compared[compared["difference_pct"].abs() > 100 * _NOTEWORTHY]
-    return (
-        merged,
-        compared,
-        findings + [finding("book_differs", **row) for row in apart.to_dict("records")],
-    )
 
 
 def _compare_with_reported(
