@@ -6,7 +6,7 @@ A part of a formula that is too long to read becomes a numbered step.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -23,6 +23,7 @@ from qis.rules.parameters import Parameter
 from qis.rules.scenario import Scenario
 from qis.rules.table_types import Column
 from qis.rules.tables import tables
+from qis.rules.topics import topics
 
 _BINDING = {
     "or": 1,
@@ -51,9 +52,19 @@ class _Working:
 
 
 class Explainer:
-    """Builds the trees that explain one bank's figures. `table` is that bank's rows of `inputs`."""
+    """Builds the trees that explain one bank's figures. `table` is that bank's rows of `inputs`.
 
-    def __init__(self, table: pd.DataFrame, euro: float, scenario: Scenario) -> None:
+    `of_topics` gives the trees that topics have for a name, such as that of an item they supply.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        euro: float,
+        scenario: Scenario,
+        of_topics: Callable[[str], list[Line]] = lambda _: [],
+    ) -> None:
+        self.of_topics = of_topics
         inputs = Inputs(table, euro)
         self._inputs, self._bank = inputs, inputs.banks.tolist()
         self._rows = {row["item"]: row for row in table.to_dict("records")}
@@ -73,7 +84,9 @@ class Explainer:
 
     def item(self, name: str) -> Line:
         """The tree of an input item."""
-        return self._line(name, self._inputs.named(name))
+        line = self._line(name, self._inputs.named(name))
+        line.children = line.children or self.of_topics(name)
+        return line
 
     def _line(self, name: str, figure: Figure) -> Line:
         """The line of a figure, with its formula and, below it, the figures that this names."""
@@ -202,7 +215,15 @@ class Explainer:
         scale = [self._rows.get(item, {}) for item in ("unit", "currency") if kind == "amount"]
         corrections = [source.get("correction") for source in (row, *scale)]
         line.details += [f"corrected: {text}" for text in corrections if isinstance(text, str)]
+        if row["source"] in {topic.source for topic in topics() if topic.explains}:
+            line.children = [self._once(tree) for tree in self.of_topics(figure.name)]
         return line
+
+    def _once(self, line: Line) -> Line:
+        """A topic's tree, or a reference to it if it stands above already."""
+        is_repeated = line.name in self._explained
+        self._explained.add(line.name)
+        return Line(line.name, f"{line.value}  (see above)") if is_repeated else line
 
 
 def format_value(column: Column, value: float) -> str:

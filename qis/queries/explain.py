@@ -4,8 +4,11 @@ import math
 import re
 from collections.abc import Container
 from dataclasses import replace
+from functools import partial
+from pkgutil import resolve_name
 
 import numpy as np
+import pandas as pd
 
 from qis.analysis.explanation import Explainer, format_value
 from qis.analysis.groups import Aggregate, Row, rows
@@ -18,6 +21,7 @@ from qis.rules.items import items
 from qis.rules.scenario import recorded_scenario
 from qis.rules.table_types import ALL_BANKS, Table, dimensions, group_formulas
 from qis.rules.tables import group_tables_for, own_figures, tables, users_columns, users_name
+from qis.rules.topics import topics
 from qis.store.results import Results, with_its_definitions
 
 _LISTED = 10
@@ -46,6 +50,8 @@ def explain_bank(results: Results, bank: str, figure: str) -> Line:
         return explainer.item(figure)
     figure = _column_behind_cell(figure, explainer.figures)
     if figure not in explainer.figures:
+        if trees := explainer.of_topics(figure):
+            return replace(trees[0], name=f"{named(bank, banks.loc[bank, 'name'])}: {figure}")
         raise UsageError(
             f"A bank has no figure '{figure}'. {did_you_mean(figure, explainer.figures)}"
         )
@@ -226,10 +232,18 @@ def _formula_text(aggregate: Aggregate) -> str:
 
 
 def _explainer(results: Results, bank: str) -> Explainer:
-    inputs = results.table("inputs")
-    return Explainer(
-        inputs[inputs["bank_id"] == bank], results.euro, recorded_scenario(results.manifest)
-    )
+    rows_of, scenario = partial(_rows_of_bank, results, bank), recorded_scenario(results.manifest)
+    explaining = [t.explains for t in topics() if t.explains and t.report.table in results.names]
+
+    def of_topics(name: str) -> list[Line]:
+        return list(filter(None, (resolve_name(trace)(rows_of, name) for trace in explaining)))
+
+    return Explainer(rows_of("inputs"), results.euro, scenario, of_topics)
+
+
+def _rows_of_bank(results: Results, bank: str, table: str) -> pd.DataFrame:
+    rows = results.table(table)
+    return rows[rows["bank_id"] == bank]
 
 
 def _bank_id(asked: str, names: dict[str, object]) -> str:

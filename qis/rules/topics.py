@@ -54,6 +54,7 @@ class Topic(Declared):
     adds: str | None = None  # a function that gives an Addition: a category of RWA of this name
     figures: str | None = None  # a function that gives more columns of `banks`
     swept_figures: str | None = None  # a function that gives those of them that a sweep needs
+    explains: str | None = None  # a function that traces its items and figures in its tables
     check: str | None = None  # a function that finds a contradiction among its parameters
     rulebooks: dict[str, RulebookRole] = {}
     not_in_a_study: tuple[str, ...] = ()  # sections of its parameters that only commands use
