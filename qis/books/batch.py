@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from qis.books.counterparties import list_netting_sets
 from qis.books.identifiers import Identifiers
 from qis.books.loans import Loans
 from qis.books.relations import Relations
@@ -32,6 +33,7 @@ class WeighedBatch(NamedTuple):
     reasons: pd.DataFrame
     remarks: pd.DataFrame
     netting_sets: list[tuple[int, str]]  # those that it has rows for
+    for_cva: pd.DataFrame | None  # its rows of the table book_netting_sets
 
 
 class PreparedBatch(NamedTuple):
@@ -52,6 +54,7 @@ def weigh_batch(loans: Loans, relations: Relations, terms: Terms) -> WeighedBatc
         weighed.append(weigh(columns, usable, rulebook, listed))
         refuse_unweighed(read, weighed[-1], usable, rulebook)
     usable, rejected = read.usable, _rejected_rows(read, ids)
+    trades_maturity = by_rulebook[0][0].get("trades_maturity", np.nan)
     return WeighedBatch(
         _weights_table(read, weighed, usable) if terms.with_rows else None,
         rejected,
@@ -63,6 +66,7 @@ def weigh_batch(loans: Loans, relations: Relations, terms: Terms) -> WeighedBatc
         _count_reasons(rejected),
         _count_remarks(read, ids, weighed[:2], usable),
         netting_sets,
+        list_netting_sets(read, weighed[:2][-1], trades_maturity),
     )
 
 

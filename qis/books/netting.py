@@ -41,10 +41,26 @@ def net_trades(rows: pa.Table, rulebooks: Sequence[Rulebook]) -> NettingSets:
     sound = trades["fault"].isna().groupby([trades[key] for key in NETTING_SET]).all()
     with np.errstate(all="ignore"):
         sets = [netting_sets(trades[trades["fault"].isna()], rulebook) for rulebook in rulebooks]
+    maturity = _average_maturities(trades)
     return NettingSets(
         [
-            netted.reindex(sound.index).where(sound, axis=0).rename(columns=_FIGURES)
+            netted.reindex(sound.index)
+            .where(sound, axis=0)
+            .rename(columns=_FIGURES)
+            .assign(maturity=maturity)
             for netted in sets
         ],
         list(fault_findings(trades, "Their netting sets get no weight.")),
     )
+
+
+def _average_maturities(trades: pd.DataFrame) -> pd.Series:
+    """Each netting set's maturity, weighted by notional (CRE32.49); 0 where it has none."""
+    years, keys = (
+        trades["maturity_years"].fillna(trades["end_years"]),
+        [trades[k] for k in NETTING_SET],
+    )
+    weighted, notionals = (
+        c.groupby(keys).sum() for c in (years * trades["notional"], trades["notional"])
+    )
+    return (weighted / notionals).fillna(0)

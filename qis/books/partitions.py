@@ -1,5 +1,6 @@
 """A book's files, opened by workers and cut into partitions: row groups, or stretches of text."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -41,14 +42,17 @@ class Partition:
 
 
 def open_files(
-    access: Access, conventions: Callable[[str], Conventions], maps: Sequence[TableMap]
+    access: Access,
+    conventions: Callable[[str], Conventions],
+    maps: Sequence[TableMap],
+    kinds: Sequence[str] = KINDS,
 ) -> dict[str, Source | QisError]:
     """Open a book's files. The result has each file's tables, or the error that it gave."""
     jobs = [
-        Job(open_book_file, (file, conventions(name), maps), 1, _PYTHON_SECONDS, [file])
+        Job(open_book_file, (file, conventions(name), maps, kinds), 1, _PYTHON_SECONDS, [file])
         for name, file in access.files.items()
     ]
-    opened = access.readers.run(jobs, Step("Opening the book", len(jobs)))
+    opened = access.readers.run(jobs, Step("Opening the files", len(jobs)))
     return dict(zip(access.files, opened, strict=True))
 
 
@@ -62,11 +66,33 @@ def require_opened(opened: Mapping[str, Source | QisError]) -> list[Source]:
     return sources
 
 
+def split_unreadable(
+    opened: Mapping[str, Source | QisError],
+) -> tuple[list[Source], dict[str, str]]:
+    """The files that could be opened, and by name why the others could not."""
+    causes = {
+        name: str(error).removeprefix(name).lstrip(":, ")
+        for name, error in opened.items()
+        if isinstance(error, QisError)
+    }
+    return [source for source in opened.values() if not isinstance(source, QisError)], causes
+
+
+def banks_named_in(file: str, banks: list[str]) -> list[str]:
+    """The banks whose identifier is a word of the path of a study's file."""
+    path = file.split("/", 2)[-1]  # below the date's folder
+    return [
+        b
+        for b in banks
+        if re.search(rf"(?<![^\W_]){re.escape(b)}(?![^\W_])", path) and not b.isdigit()
+    ]
+
+
 def open_book_file(
-    file: SharedFile, conventions: Conventions, maps: Sequence[TableMap]
+    file: SharedFile, conventions: Conventions, maps: Sequence[TableMap], kinds: Sequence[str]
 ) -> Source | QisError:
     try:
-        return source_of(file.name, file, KINDS, conventions, maps)
+        return source_of(file.name, file, kinds, conventions, maps)
     except TransientError:  # which says nothing about the file
         raise
     except QisError as error:

@@ -47,6 +47,9 @@ class Relations:
         if self.netting_sets:
             for name in DERIVATIVES:
                 found[name] = np.append(self.netting_sets[number][name], np.nan)[sets]
+            found["trades_maturity"] = np.append(self.netting_sets[number]["maturity"], np.nan)[
+                sets
+            ]
         return found
 
     def listed_items(self, loans: Loans, number: int, terms: Terms) -> ListedItems:

@@ -46,6 +46,7 @@ class Book:
     findings: list[Finding]
     banks: dict[str, set[str]]  # those of each file
     currency: str | None  # where its rows state it
+    netting_sets: pd.DataFrame | None  # with their exposures under the revised or only rulebook
 
 
 class PartsFolder(NamedTuple):
@@ -193,7 +194,9 @@ def _assemble_book(
         *rejection_findings(reasons),
     ]
     by_rule = sum_frames(changes, CHANGE_KEYS) if changes else None
-    return Book(totals, by_rule, rejected, findings, dict(banks), terms.currency)
+    for_cva = [batch.for_cva for batch in batches if batch.for_cva is not None]
+    sets = pd.concat(for_cva, ignore_index=True) if for_cva else None
+    return Book(totals, by_rule, rejected, findings, dict(banks), terms.currency, sets)
 
 
 def _file_findings(sources: Sequence[Source]) -> Iterator[Finding]:

@@ -58,7 +58,7 @@ def weigh(
     """Weigh the usable rows, a group of one class and approach at a time."""
     order = Order(_group_of(columns, usable))
     placed = ListedItems(*(Items(order.places[i.at], i.columns) for i in listed or ListedItems()))
-    weights = _weigh_in_order(_with_ratings(columns), order, rulebook, placed)
+    weights = _weigh_in_order(with_ratings(columns), order, rulebook, placed)
     for name, figure in weights.figures.items():
         weights.figures[name] = order.restore(figure)
     weights.figures["rwa"] = weights.figures["ead"] * weights.figures["risk_weight"]
@@ -96,10 +96,10 @@ def _weigh_in_order(
 
 def all_rows(columns: Columns, rulebook: Rulebook) -> Rows:
     """Make one `Rows` of all classes together, for rules that need no step of the weighing."""
-    return Rows(rulebook, exposure_fields(), {**ASSUMED, **_with_ratings(columns)}.get)
+    return Rows(rulebook, exposure_fields(), {**ASSUMED, **with_ratings(columns)}.get)
 
 
-def _with_ratings(columns: Columns) -> Columns:
+def with_ratings(columns: Columns) -> Columns:
     """Add the `grade` that counts among a row's ratings, its kind, and its band as `rating`."""
     if not (stated := [np.asarray(columns[name]) for name in RATINGS if name in columns]):
         return columns

@@ -20,8 +20,17 @@ def book_blocks(view: View) -> Iterator[Block]:
     headings = ["", *(f"{figure.upper()}, {basis}" for figure, basis in sums.columns)]
     rows = [[words(name), *(number(v / 1e6) for v in row)] for name, *row in sums.itertuples()]
     yield Grid("Exposure books by class", unit, "book_totals", headings, rows) if rows else None
-    yield view.listing(
-        "Templates against books", unit, "reconciliation", ["bank_id", "item", "used"],
+    yield reconciliation(view, "Templates against books", of_charges=False)
+
+
+def reconciliation(view: View, title: str, of_charges: bool) -> Grid | None:
+    """Reported against computed figures: those of market and CVA risk, or else all others."""
+    if "reconciliation" not in view.frames:
+        return None
+    items = view.frames["reconciliation"]["item"]
+    chosen = list(items[items.str.contains(r"\.(?:market|cva)\b") == of_charges].unique())
+    return view.listing(
+        title, f"{view.manifest.currency} million", "reconciliation", ["bank_id", "item", "used"],
         {"reported": "Reported", "computed": "Computed", "difference_pct": "Difference, per cent"},
-        divisor=1e6,
+        divisor=1e6, item=chosen,
     )  # fmt: skip

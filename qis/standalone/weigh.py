@@ -30,7 +30,7 @@ from qis.store.parquet import streamed, write_frame
 from qis.store.permissions import private_folder
 from qis.study.files import require_separate_output, table_files
 
-_BESIDE = ("rejected", "totals", "banks", "findings", "floors", "changes")
+_BESIDE = ("rejected", "totals", "banks", "findings", "floors", "changes", "netting_sets")
 
 
 def beside(out: Path, name: str) -> Path:
@@ -70,7 +70,7 @@ def weigh_files(
             sources, access, terms, out, labels
         )
     frames = _summary_tables(book, terms, sources)
-    for name in ("floors", "changes"):
+    for name in ("floors", "changes", "netting_sets"):
         beside(out, name).unlink(missing_ok=True)
     for name, frame in frames.items():
         write_frame(
@@ -122,6 +122,8 @@ def _summary_tables(book: Book, terms: Terms, sources: Sequence[Source]) -> dict
         frames["floors"] = by_basis(lambda totals: apply_floors(totals, terms.floors))
     if book.changes is not None:
         frames["changes"] = book.changes
+    if book.netting_sets is not None:
+        frames["netting_sets"] = book.netting_sets
     return frames
 
 

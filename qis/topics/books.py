@@ -1,6 +1,5 @@
 """What a study's exposure books supply to the one engine: the credit items of their banks."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from qis.books.partitions import open_files, require_opened
+from qis.books.partitions import banks_named_in, open_files, split_unreadable
 from qis.books.terms import Terms
 from qis.books.totals import CATEGORIES, bank_totals
 from qis.books.weighing import Book, weigh_book
@@ -94,14 +93,7 @@ def _weigh_books(study: Study, day: str, scenario: Scenario, workers: Workers) -
         access = access_to(files, workers, study.objects)
         opened = open_files(access, study.conventions, study.maps.of_tables)
         # A file that cannot be read must not stop the banks that have no part in it.
-        causes = {
-            n: str(e).removeprefix(n).lstrip(":, ")
-            for n, e in opened.items()
-            if isinstance(e, QisError)
-        }
-        sound = require_opened(
-            {name: source for name, source in opened.items() if name not in causes}
-        )
+        sound, causes = split_unreadable(opened)
         if not (sources := in_one_currency(sound, study.settings.currency, rates)):
             return _StudyBooks(causes, [], None, [])
         if lacking := next((c for c in terms.limit_currencies if c not in rates), None):
@@ -141,7 +133,7 @@ def _add_books(
     """Weigh the date's books, and add their tables, findings and items to `added`."""
     added.files |= study.tables_in("exposures", day)
     unreadable, losses, book, rejected = _weigh_books(study, day, scenario, workers)
-    owners = {name: _banks_named_in(name, senders) for name in unreadable}
+    owners = {name: banks_named_in(name, senders) for name in unreadable}
     added.findings += [
         finding(
             "book_unreadable", file=name, cause=cause, whose=", ".join(owners[name]) or "any bank"
@@ -165,6 +157,9 @@ def _add_books(
     for loss in losses:
         in_file = book.banks.get(str(loss.finding.file)) or set(banks["bank_id"])
         in_doubt |= loss.banks_concerned(in_file) | loss.texts.intersection(senders)
+    if (sets := book.netting_sets) is not None:
+        is_whole = ~sets["bank_id"].isin(in_doubt)
+        added.tables["book_netting_sets"] = sets.assign(ead=sets["ead"].where(is_whole))
     added.supplied += _split_by_category(
         _mark_in_doubt(_supply_items(book, totals, banks, day, scenario), in_doubt)
     )
@@ -192,16 +187,6 @@ def _split_by_category(whole: Supplied) -> Iterator[Supplied]:
             rows, whole.source, replaces=[pattern], yields_to=yields_to, reconciled=[pattern]
         )
     yield replace(whole, rows=rest)
-
-
-def _banks_named_in(file: str, banks: list[str]) -> list[str]:
-    """The banks whose identifier is a word of the file's path."""
-    path = file.split("/", 2)[-1]  # below the date's folder
-    return [
-        b
-        for b in banks
-        if re.search(rf"(?<![^\W_]){re.escape(b)}(?![^\W_])", path) and not b.isdigit()
-    ]
 
 
 def _mark_in_doubt(supplied: Supplied, banks: set[str]) -> Supplied:
