@@ -1,0 +1,176 @@
+"""From rows of sensitivities to net, weighted risk factors (MAR21.4(2)-(3))."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qis.figure import Mask, Values
+from qis.frtb.groups import Groups
+from qis.frtb.rules import ClassRules
+from qis.frtb.treatment import Codes, Treatment, treat
+from qis.rules.findings import Finding, finding
+from qis.rules.rulebook import Rulebook
+
+NAMES = ("name", "parent", "curve", "location")
+_DESCRIBED = Treatment._fields[: Treatment._fields.index("uses")]
+
+
+class Netted(NamedTuple):
+    """Some banks' risk factors, their rows that cannot be used, and what was assumed of others."""
+
+    factors: pd.DataFrame
+    rejected: pd.DataFrame
+    findings: list[Finding]
+
+
+class _Treated:
+    """Rows with their treatments, which are looked up once for each different set of codes."""
+
+    def __init__(self, rows: pd.DataFrame, rulebook: Rulebook) -> None:
+        self.rows, self.rulebook = rows, rulebook
+        self._codes = Groups.by(*(rows[name] for name in Codes._fields))
+        records = self._codes.records(rows, Codes._fields)
+        self._treatments = [treat(Codes._make(codes), rulebook) for codes in records]
+        self._frame = pd.DataFrame(self._treatments, columns=Treatment._fields)
+
+    def spread(self, column: str, dtype: type) -> np.ndarray:
+        """A field of the treatment, for each row."""
+        return np.asarray(self._frame[column].to_numpy(dtype)[self._codes.of_row])
+
+    def uses(self, column: str) -> Mask:
+        return np.array([column in one.uses for one in self._treatments], bool)[self._codes.of_row]
+
+    def lacks(self, column: str) -> Mask:
+        """The rows that use a column, and have left it blank."""
+        return np.asarray(self.uses(column) & self.rows[column].isna().to_numpy())
+
+    def are(self, measure: str, risk_class: str | None = None) -> Mask:
+        found = [
+            one.measure == measure and risk_class in (None, one.risk_class)
+            for one in self._treatments
+        ]
+        return np.array(found, bool)[self._codes.of_row]
+
+    def described(self) -> tuple[pd.DataFrame, np.ndarray]:
+        """The different places and weights, and each row's among them."""
+        distinct = Groups.by(*(self._frame[name] for name in _DESCRIBED))
+        numbers = [n for n in _DESCRIBED if n.endswith(("tenor", "maturity", "weight"))]
+        types = {name: float if name in numbers else "str" for name in _DESCRIBED}
+        return distinct.keys(self._frame, _DESCRIBED).astype(types), distinct.of_row[
+            self._codes.of_row
+        ]
+
+    def faults(self) -> pd.Series:
+        return self._frame["fault"].astype("str").take(self._codes.of_row).set_axis(self.rows.index)
+
+
+def net_sensitivities(rows: pd.DataFrame, rulebook: Rulebook) -> Netted:
+    """Reject the bad rows, and net the others by bank and risk factor.
+
+    `rows` have the columns of the layout, a `fault` from the reader, and their reporting currency.
+    """
+    unread, rows = rows[rows["fault"].notna()], rows[rows["fault"].isna()]
+    treated = _Treated(rows, rulebook)
+    weights, faults = _weights(treated), treated.faults()
+    for reason, bad in _row_faults(treated, weights).items():
+        if bad.any():
+            faults = faults.mask(bad & faults.isna(), reason)
+    sound = faults.isna().to_numpy()
+    rejected = pd.concat([unread, rows[~sound].assign(fault=faults[~sound])])
+    return Netted(_net(treated, weights, sound), rejected, list(_assumptions(treated, sound)))
+
+
+def _weights(treated: _Treated) -> Values:
+    """Each row's weight. For default risk, its `risk_weight` may give it."""
+    stated, weights = treated.rows["risk_weight"].to_numpy(), treated.spread("weight", float)
+    weights[treated.are("default", "credit") & (stated == 0)] = 0  # MAR22.7
+    for risk_class in ("securitisation", "correlation"):
+        share = ClassRules(treated.rulebook, "default", risk_class).number("banking_book_share")
+        tranches = treated.are("default", risk_class) & ~np.isnan(stated)
+        weights[tranches] = share * stated[tranches]
+    return weights
+
+
+def _row_faults(treated: _Treated, weights: Values) -> dict[str, Mask]:
+    rows, is_basic = treated.rows, treated.are("cva_basic")
+    has_hedge, has_down = (
+        rows[name].fillna(0).to_numpy() != 0 for name in ("hedge", "amount_down")
+    )
+    return {
+        "name is blank": treated.lacks("name"),
+        "amount_down is blank": treated.lacks("amount_down"),
+        "amount_down is only for curvature": has_down & ~treated.uses("amount_down"),
+        "hedge is only for cva_delta and cva_vega": has_hedge & ~treated.uses("hedge"),
+        "risk_weight is blank": np.isnan(weights),
+        "maturity is blank": is_basic & treated.lacks("maturity"),
+        "amount is negative, and should be an exposure": is_basic & (rows["amount"].to_numpy() < 0),
+    }
+
+
+def _scaled_amounts(treated: _Treated) -> Values:
+    """The amounts to which the weights apply."""
+    amounts: Values = treated.rows["amount"].to_numpy(copy=True)
+    years = treated.rows["maturity"].to_numpy()
+    for risk_class in ("credit", "securitisation", "correlation"):  # MAR22.15 and 22.18
+        rules = ClassRules(treated.rulebook, "default", risk_class)
+        shortest, horizon = rules.number("shortest"), rules.number("horizon")
+        dated = treated.are("default", risk_class) & ~np.isnan(years)
+        amounts[dated] *= np.clip(years[dated], shortest, horizon) / horizon
+    notionals = treated.are("residual")
+    amounts[notionals] = np.abs(amounts[notionals])  # MAR23.8(2)
+    rules = ClassRules(treated.rulebook, "cva_basic", "counterparty")
+    exposures, rate = treated.are("cva_basic"), rules.number("discount_rate")
+    # MAR50.15: the maturity times its discount factor, over alpha
+    amounts[exposures] *= -np.expm1(-rate * years[exposures]) / rate / rules.number("alpha")
+    return amounts
+
+
+def _net(treated: _Treated, weights: Values, sound: Mask) -> pd.DataFrame:
+    """A row for each bank and risk factor, with the sums of its sound rows."""
+    rows, (described, place) = treated.rows, treated.described()
+    stated = {name: rows[name] for name in NAMES} | {"parent": rows["parent"].fillna(rows["name"])}
+    rows = rows[["bank_id", "amount", "amount_down", "hedge", "file", "sheet", "row"]].assign(
+        **{name: column.where(treated.uses(name)) for name, column in stated.items()},
+        place=place,
+        risk_weight=weights,
+        scaled=_scaled_amounts(treated),
+    )
+    rows = rows if sound.all() else rows[sound]
+    groups = Groups.by(*(rows[name] for name in ("bank_id", "place", "risk_weight", *NAMES)))
+    first = groups.keys(rows, ["bank_id", "place", *NAMES, "risk_weight", "file", "sheet", "row"])
+    factors = pd.concat([first, described.take(first.pop("place")).reset_index(drop=True)], axis=1)
+    sums = {n: groups.sum(rows[n].fillna(0)) for n in ("amount", "amount_down", "hedge", "scaled")}
+    is_stated = factors.pop("weight") != factors["risk_weight"]
+    return factors.assign(
+        **sums,
+        weighted=(sums["scaled"] - sums["hedge"]) * factors["risk_weight"],
+        rule=factors["rule"].mask(is_stated, "from the row's risk_weight"),
+        n_rows=np.bincount(groups.of_row),
+    )
+
+
+def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
+    """A finding for each bank and assumption on rows that are used."""
+    stated, is_traded = (
+        treated.rows["risk_weight"].to_numpy(),
+        treated.are("default", "correlation"),
+    )
+    concerned = {
+        "curve_type_assumed": treated.spread("has_assumed_curve_type", bool),
+        "curve_assumed": treated.lacks("curve") | treated.lacks("location"),
+        "default_maturity_assumed": treated.are("default") & treated.lacks("maturity"),
+        "obligor_weight_ignored": treated.are("default", "credit") & (stated > 0),
+        "correlation_default_unchecked": is_traded,
+        "untranched_assumed": is_traded & np.isnan(stated),
+    }
+    places = treated.rows[["bank_id", "file", "sheet", "row"]]
+    for rule, mask in concerned.items():
+        banks = Groups.by((own := places[mask & sound])["bank_id"])
+        firsts, counts = banks.records(own, places.columns), np.bincount(banks.of_row)
+        for (bank, file, sheet, row), count in zip(firsts, counts, strict=True):
+            yield finding(rule, bank_id=bank, file=file, sheet=sheet, row=row, count=count)
+    numbering = ClassRules(treated.rulebook, "delta", "credit").text("numbering")
+    for file in places["file"][treated.spread("has_assumed_numbering", bool) & sound].unique():
+        yield finding(f"{numbering}_numbering_assumed", file=file)

@@ -1,0 +1,58 @@
+"""Rows that agree in some columns, as numbered groups."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from qis.figure import Values
+
+Index = NDArray[np.intp]
+
+
+class Groups(NamedTuple):
+    """Each row's group, and each group's first row. Groups are numbered as they first occur."""
+
+    of_row: Index
+    first: Index
+
+    @classmethod
+    def by(cls, *columns: pd.Series | Index) -> "Groups":
+        """The groups of rows that agree in all columns. Blanks agree with each other."""
+        of_row, count = np.zeros(len(columns[0]), np.intp), 1
+        for column in columns:
+            codes, values = pd.factorize(column, use_na_sentinel=False)
+            if len(values) > 1:
+                of_row, combined = pd.factorize(of_row * len(values) + codes)
+                count = len(combined)
+        first = np.zeros(min(count, len(of_row)), np.intp)
+        first[of_row[::-1]] = np.arange(len(of_row))[::-1]
+        return cls(of_row, first)
+
+    @property
+    def size(self) -> int:
+        return len(self.first)
+
+    def sum(self, values: ArrayLike) -> Values:
+        """Each group's sum. A matrix is summed column by column."""
+        array = np.asarray(values, float)
+        if array.ndim > 1:
+            return np.column_stack([self.sum(column) for column in array.T])
+        return np.bincount(self.of_row, array, self.size).astype(float, copy=False)
+
+    def spread(self, columns: "Groups", values: ArrayLike) -> Values:
+        """The sums as a matrix, with a row for each group here and a column for each of those."""
+        places = self.of_row * columns.size + columns.of_row
+        sums = np.bincount(places, np.asarray(values, float), self.size * columns.size)
+        return sums.astype(float, copy=False).reshape(self.size, columns.size)
+
+    def keys(self, rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+        """These columns of each group's first row."""
+        return rows[list(columns)].iloc[self.first].reset_index(drop=True)
+
+    def records(self, rows: pd.DataFrame, columns: Sequence[str]) -> list[list[object]]:
+        """The same as lists, with None for a blank."""
+        keys = self.keys(rows, columns).astype(object)
+        return list(keys.where(keys.notna(), None).to_numpy().tolist())
