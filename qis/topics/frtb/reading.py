@@ -1,0 +1,112 @@
+"""Files of sensitivities as one frame in our columns, read partition by partition."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from qis.books.currencies import Currencies, convert_amounts
+from qis.execution.access import Access
+from qis.execution.jobs import Job
+from qis.execution.progress import Step
+from qis.intake.frames import Source, in_one_currency, read_frame
+from qis.intake.names import Names
+from qis.intake.reading.mapped import part_of_name
+from qis.intake.reading.table import Tabular
+from qis.rules.findings import Finding, finding
+from qis.rules.layouts import layouts
+from qis.rules.rulebook import Rulebook
+from qis.topics.frtb.crif import reject_unpaired_shocks, translate_crif
+from qis.topics.frtb.netting_sets import translate_netting_sets
+
+KINDS = ("sensitivities", "crif", "netting_sets")
+
+
+class Terms(NamedTuple):
+    """The rules, currencies and date with which sensitivities are charged."""
+
+    rulebook: Rulebook
+    currencies: Currencies  # whose home is that of the charges
+    day: date | None  # from which CRIF's end dates count
+
+
+class Sensitivities(NamedTuple):
+    """Rows in our columns, each with its place and its `fault`."""
+
+    rows: pd.DataFrame
+    findings: list[Finding]
+    in_doubt: set[str]  # banks of which some rows may not have been read
+
+
+def read_sensitivities(
+    sources: Sequence[Source], access: Access, terms: Terms, banks: Collection[str] = ()
+) -> Sensitivities:
+    """Read the opened files. Identifiers are spelt as those of a study's `banks`."""
+    sources = in_one_currency(sources, terms.currencies.home, terms.currencies.rates)
+    tables = [table for source in sources for table in source.result]
+    jobs = [
+        Job(read_partition, (part, terms), reads=[access.files[table.file]])
+        for table in tables
+        for part in table.partitions()
+    ]
+    parts = access.readers.run(jobs, Step("Reading sensitivities", len(jobs)))
+    names, layout = Names(banks), layouts()["sensitivities"]
+    rows = names.unified(in_our_columns([rows for rows, _ in parts]), layout)
+    if "shock" in rows:
+        rows = rows.assign(fault=reject_unpaired_shocks(rows)).drop(columns="shock")
+    findings = [found for source in sources for found in source.all_findings]
+    findings += [*names.findings, *(found for _, of_part in parts for found in of_part)]
+    findings += [
+        finding("crif_unconfirmed", file=t.file) for t in tables if t.layout.name == "crif"
+    ]
+    findings += _several_files(rows) if len(sources) > 1 else ()
+    in_doubt = set[str]()
+    for loss in (loss for source in sources for loss in source.losses):
+        in_file = rows.loc[rows["file"] == loss.finding.file, "bank_id"].dropna().unique()
+        in_doubt |= loss.banks_concerned(list(in_file)) | loss.texts.intersection(banks)
+    return Sensitivities(rows, list(dict.fromkeys(findings)), in_doubt)
+
+
+def read_partition(table: Tabular, terms: Terms) -> tuple[pd.DataFrame, list[Finding]]:
+    """A part of a table in any of the layouts as rows of ours, in the home currency."""
+    layout, currencies = table.layout, terms.currencies
+    if layout.name == "netting_sets":
+        return translate_netting_sets(read_frame([table], layout), terms.rulebook)
+    if layout.name == "sensitivities":
+        convert = partial(convert_amounts, layout=layout, currencies=currencies)
+        rows = read_frame([table], layout, prepare=convert)
+        stated = {*rows["currency"].dropna().str.upper().unique(), *table.currencies}
+    else:
+        rows = _read_crif(table)
+        stated = set(rows["amount_currency"].dropna().str.upper().unique())
+        rows = translate_crif(rows, currencies, terms.day)
+    return rows, [f for f in currencies.findings(stated) if f.rule == "amounts_converted"]
+
+
+def in_our_columns(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The parts as one frame, with every column of the layout."""
+    blank = read_frame([], layouts()["sensitivities"])
+    return pd.concat([blank, *parts], ignore_index=True).astype(blank.dtypes)
+
+
+def _read_crif(table: Tabular) -> pd.DataFrame:
+    rows = read_frame([table], table.layout)
+    if table.currencies:  # the heading of the amounts names theirs, which is the home currency
+        rows["amount_currency"] = pd.Series(None, rows.index, "str")
+    if "bank_id" not in table.names:
+        return rows.assign(bank_id=part_of_name(table.sheet.member or table.file, True, ""))
+    is_blank = rows["bank_id"].isna() & rows["fault"].isna()
+    return rows.assign(fault=rows["fault"].mask(is_blank, "bank_id is blank"))
+
+
+def _several_files(rows: pd.DataFrame) -> Iterator[Finding]:
+    """A finding for each bank that has one measure of one risk class in more than one file."""
+    keys = ["bank_id", "measure", "risk_class"]
+    places = rows[[*keys, "file"]].dropna().drop_duplicates()
+    places["other"] = places.groupby(keys)["file"].transform("first")
+    for place in (
+        places[places["file"] != places["other"]].drop_duplicates("bank_id").to_dict("records")
+    ):
+        yield finding("sensitivities_in_several_files", **place)
