@@ -14,6 +14,7 @@ from qis.cli import (
     credit,
     crypto,
     export,
+    frtb,
     intake,
     pricing,
     results,
@@ -38,6 +39,7 @@ _BY_TASK: dict[str, tuple[Callable[..., None], ...]] = {
     "Publish and defend them": (results.release, export.export, results.reproduce),
     "Without a study": (
         rules.rules, credit.weigh, pricing.capm, pricing.spreads, pricing.loans, crypto.crypto,
+        frtb.frtb,
     ),
 }  # fmt: skip
 

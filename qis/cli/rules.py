@@ -20,6 +20,10 @@ def rules(
     scenario: Annotated[
         bool, typer.Option("--scenario", help="Take the names as those of scenarios.")
     ] = False,
+    kind: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="Take the names as of this kind, such as: market."),
+    ] = None,
     only: Annotated[
         str, typer.Option(metavar="TEXT", help="Only rules whose name holds this, as: mortgage.")
     ] = "",
@@ -36,7 +40,7 @@ def rules(
         return
     if len(names) > 2:
         raise UsageError("Name one rulebook or scenario, or two.")
-    first, *others = listings(names, scenario)
+    first, *others = listings(names, "scenario" if scenario else kind)
     shown = [n for n in (differing(first, *others) if others else first.entries) if only in n]
     if others:
         pairs = (

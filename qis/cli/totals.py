@@ -1,14 +1,16 @@
 """What the commands that work outside a study print."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from qis.cli.findings import show_findings, tally
 from qis.cli.terminal import counted, say, show_table
 from qis.errors import QisError
+from qis.frtb.rules import risk_factors
 from qis.rules.table_types import ALL_BANKS
 
 _FINDINGS_SHOWN = 10
@@ -120,6 +122,30 @@ def show_crypto(frames: dict[str, pd.DataFrame], out: Path) -> None:
     ).fillna("")
     show_table("Cryptoassets", ["", "Group", "Why", "RWA"], rows.to_numpy().tolist(), text=3)
     _show_findings_and_folder(frames, out)
+
+
+def show_charges(frames: dict[str, pd.DataFrame], out: Path) -> None:
+    banks, charges = frames["frtb_banks"], frames["frtb_charges"]
+    sums = charges.groupby(["measure", "risk_class"])["charge"].sum()
+    rows = [[*kind, _format_figure(sums[kind], 0)] for kind in risk_factors() if kind in sums.index]
+    show_table("Charges of all banks", ["Measure", "Risk class", "Charge"], rows, text=2)
+    largest = banks.sort_values(["market_charge", "cva_charge"], ascending=False).head(_PAIRS_SHOWN)
+    rows = [
+        [bank["bank_id"], *(_format_charge(bank, risk) for risk in ("market", "cva"))]
+        for bank in largest.to_dict("records")
+    ]
+    title = "By bank" if len(largest) == len(banks) else f"The largest of {len(banks):,} banks"
+    show_table(title, ["", "Market charge", "CVA charge"], rows)
+    rejected, incomplete = len(frames["frtb_rejected"]), int(banks["incomplete"].sum())
+    say(f"Rejected: {counted(rejected, 'row')}. Incomplete: {counted(incomplete, 'bank')}.")
+    _show_findings_and_folder(frames, out)
+    if charges.empty:
+        raise QisError("No row could be used.")
+
+
+def _format_charge(bank: Mapping[Hashable, Any], risk: str) -> str:
+    mark = " (incomplete)" if bank[f"{risk}_incomplete"] else ""
+    return _format_figure(bank[f"{risk}_charge"], 0) + mark
 
 
 def _format_figure(value: float, decimals: int) -> str:

@@ -35,13 +35,17 @@ def catalogue() -> list[Listing]:
     return [listing(name, folder) for folder in FOLDERS for name in shipped(folder)]
 
 
-def listings(references: list[str], scenarios: bool) -> list[Listing]:
+def listings(references: list[str], kind: str | None) -> list[Listing]:
     """The named rulebooks or scenarios, all of one kind.
 
-    A name may be both a rulebook's and a scenario's. The first kind that fits all names is taken.
+    A name may be both a rulebook's and a scenario's. The first kind that fits all names is taken,
+    among those that start with `kind`.
     """
+    wanted = [folder for folder, name in FOLDERS.items() if name.startswith(kind or "")]
+    if not wanted:
+        raise UsageError(f"There is no kind '{kind}'. Choose from: {', '.join(FOLDERS.values())}.")
     folders = [_folders_of(reference) for reference in references]
-    for folder in ["scenarios"] if scenarios else FOLDERS:
+    for folder in wanted:
         if all(folder in candidates for candidates in folders):
             return [listing(reference, folder) for reference in references]
     kinds = (f"{r} is a {FOLDERS[found[0]]}" for r, found in zip(references, folders, strict=True))
