@@ -32,7 +32,7 @@ class Charges(NamedTuple):
 
 
 def charge_banks(rows: pd.DataFrame, rulebook: Rulebook) -> Charges:
-    """Compute the charges of these banks. `rows` must hold all of their sensitivities."""
+    """Compute the charges of these banks. `rows` must hold all their rows, bank by bank."""
     factors, rejected, findings = net_sensitivities(rows, rulebook)
     bucket_rows, class_rows = [_empty("frtb_buckets")], [_empty("frtb_charges")]
     positions = factors.groupby(["measure", "risk_class"]).indices
@@ -45,7 +45,8 @@ def charge_banks(rows: pd.DataFrame, rulebook: Rulebook) -> Charges:
         class_rows.append(keys.assign(**_by_scenario(charge.of_banks)))
         findings += _doubts_on_names(own, buckets)
     by_bucket, by_class = (
-        pd.concat(parts, ignore_index=True) for parts in (bucket_rows, class_rows)
+        pd.concat(parts).sort_values("bank_id", kind="stable", ignore_index=True)
+        for parts in (bucket_rows, class_rows)
     )
     return Charges(factors, by_bucket, _with_worst_scenario(by_class), rejected, findings)
 

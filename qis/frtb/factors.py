@@ -71,7 +71,8 @@ def net_sensitivities(rows: pd.DataFrame, rulebook: Rulebook) -> Netted:
 
     `rows` have the columns of the layout, a `fault` from the reader, and their reporting currency.
     """
-    unread, rows = rows[rows["fault"].notna()], rows[rows["fault"].isna()]
+    unread = rows[rows["fault"].notna()]
+    rows = rows[rows["fault"].isna()] if len(unread) else rows
     treated = _Treated(rows, rulebook)
     weights, faults = _weights(treated), treated.faults()
     for reason, bad in _row_faults(treated, weights).items():

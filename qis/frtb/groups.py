@@ -22,7 +22,7 @@ class Groups(NamedTuple):
     def by(cls, *columns: pd.Series | Index) -> "Groups":
         """The groups of rows that agree in all columns. Blanks agree with each other."""
         of_row, count = np.zeros(len(columns[0]), np.intp), 1
-        for column in columns:
+        for column in (column for column in columns if pd.notna(column).any()):
             codes, values = pd.factorize(column, use_na_sentinel=False)
             if len(values) > 1:
                 of_row, combined = pd.factorize(of_row * len(values) + codes)

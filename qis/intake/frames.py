@@ -5,9 +5,10 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from qis.intake.names import Names
-from qis.intake.reading.columns import Typed, convert_batch
+from qis.intake.reading.columns import Column, Typed, convert_batch
 from qis.intake.reading.contents import Loss, Read, read_file, stop_on_problem
 from qis.intake.reading.sheet import Content
 from qis.intake.reading.spellings import distinct_currencies
@@ -147,26 +148,33 @@ def _batch_frame(read: Typed, layout: Layout) -> pd.DataFrame:
             for n, f in layout.columns.items()
         }
     )
-    fault = np.full(size, None, dtype=object)
-    for _, reason, rows in reversed(read.faults):
-        fault[rows] = reason
+    fault = np.full(size, -1)
+    for number, (_, _, rows) in reversed(list(enumerate(read.faults))):
+        fault[rows] = number
     return frame.assign(
-        file=read.batch.file,
-        sheet=pd.Series(read.batch.sheet, frame.index, "str"),
+        file=_labelled([read.batch.file], np.zeros(size, int)),
+        sheet=_labelled([read.batch.sheet], np.zeros(size, int)),
         row=read.batch.rows,
-        fault=pd.Series(fault, dtype="str"),
+        fault=_labelled([reason for _, reason, _ in read.faults], fault),
     )
 
 
-def _as_series(values: object, field: Field, size: int) -> pd.Series:
-    if field.labels:
-        codes = np.full(size, -1) if values is None else values
-        return pd.Series(pd.Categorical.from_codes(codes, field.labels)).astype("str")
-    dtype = {"text": "str", "flag": "bool", "date": "datetime64[s]"}.get(field.type, "float64")
+def _as_series(values: Column | pa.Array | None, field: Field, size: int) -> pd.Series:
+    if field.labels or (field.type == "text" and values is None):
+        return _labelled(field.labels, np.full(size, -1) if values is None else values)
+    if isinstance(values, pa.Array):
+        return pd.Series(values.cast(pa.large_string()), dtype="str")
+    dtype = {"flag": "bool", "date": "datetime64[s]"}.get(field.type, "float64")
     dtype = "boolean" if field.may_be_blank else dtype
     if values is None:
         return pd.Series(False if dtype == "bool" else None, range(size), dtype)
-    return pd.Series(values.to_pandas() if hasattr(values, "to_pandas") else values).astype(dtype)
+    return pd.Series(values).astype(dtype)
+
+
+def _labelled(labels: Sequence[str | None], codes: Column) -> pd.Series:
+    """The text that each code stands for, and none for -1. No Python object is made for a row."""
+    texts = pa.array(labels, pa.large_string()).take(pa.array(codes, mask=codes < 0))
+    return pd.Series(texts, dtype="str")
 
 
 def unsound_banks(frame: pd.DataFrame) -> pd.Series:

@@ -1,14 +1,16 @@
 """The charges of all banks, which are shared out over the workers, as tables and findings."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.frtb.charges import Charges, charge_banks, sum_by_bank
+from qis.frtb.groups import Index
 from qis.frtb.rules import CVA
 from qis.intake.frames import fault_findings
 from qis.rules.findings import Finding, finding
@@ -29,19 +31,17 @@ class Outcome(NamedTuple):
 def charge_all(read: Sensitivities, terms: Terms, workers: Workers) -> Outcome:
     """Compute every bank's charges. Those of a bank with a bad or lost row are incomplete."""
     rows = _with_reporting_currency(read.rows, str(terms.currencies.home))
-    banks = sorted(rows["bank_id"].dropna().unique())
-    shares = workers.shares(banks, _BANKS_PER_JOB) or [[]]
+    positions = rows.groupby("bank_id").indices
+    banks = sorted(map(str, positions))
     jobs = (
-        Job(charge_banks, (rows[rows["bank_id"].isin(share)], terms.rulebook), len(share))
-        for share in shares
+        Job(charge_banks, (_rows_of(share, rows, positions), terms.rulebook), len(share))
+        for share in workers.shares(banks, _BANKS_PER_JOB) or [[]]
     )
     parts: list[Charges] = workers.run(jobs, Step("Charging the sensitivities", len(banks)))
     rejected = pd.concat([rows[rows["bank_id"].isna()], *(part.rejected for part in parts)])
     rejected = rejected.sort_index()  # as in the files
     frames = {
-        name: pd.concat([getattr(part, name) for part in parts]).sort_values(
-            "bank_id", kind="stable"
-        )
+        name: pd.concat([getattr(part, name) for part in parts])
         for name in ("charges", "buckets", "factors")
     }
     in_doubt = read.in_doubt | _banks_beside_nameless_rows(rows)
@@ -52,6 +52,13 @@ def charge_all(read: Sensitivities, terms: Terms, workers: Workers) -> Outcome:
     findings = [*read.findings, *dict.fromkeys(f for part in parts for f in part.findings)]
     findings += [*fault_findings(rejected, "They are rejected."), *_incomplete(frames["banks"])]
     return Outcome({f"frtb_{n}": as_declared(f"frtb_{n}", f) for n, f in frames.items()}, findings)
+
+
+def _rows_of(
+    banks: Sequence[str], rows: pd.DataFrame, positions: Mapping[Hashable, Index]
+) -> pd.DataFrame:
+    """These banks' rows, bank by bank."""
+    return rows.take(np.concatenate([np.zeros(0, np.intp), *(positions[bank] for bank in banks)]))
 
 
 def _with_reporting_currency(rows: pd.DataFrame, home: str) -> pd.DataFrame:
