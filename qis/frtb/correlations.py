@@ -64,7 +64,8 @@ def between_points(rules: ClassRules, one: Point, other: Point, is_same_curve: b
     elif len(kinds) > 1:
         return options * rules.number("inflation_correlation")
     else:
-        curves = 1 if is_same_curve else rules.number("curve_correlation")
+        rule = "inflation_curve_correlation" if "inflation" in kinds else "curve_correlation"
+        curves = 1 if is_same_curve else rules.number(rule)
     underlyings = _between_maturities(rules, one.underlying_maturity, other.underlying_maturity)
     qualities = rules.number("quality_correlation") if one.quality != other.quality else 1
     return (

@@ -33,15 +33,15 @@ def _offset(factors: pd.DataFrame, buckets: Buckets) -> Values:
 
     A short position offsets only a long one of the same or a higher seniority (MAR22.19). If the
     obligor's rows have several weights, what is left is spread over them in proportion. A tranche
-    offsets only itself (MAR22.29 and 22.39), and is one factor already.
+    offsets only itself (MAR22.29 and 22.39), and has no seniority.
     """
     amounts: Values = factors["scaled"].to_numpy()
-    if "seniority" not in buckets.rules.factors.uses:
-        return amounts
     obligors = Groups.by(buckets.of_factors.of_row, factors["name"])
     long = np.zeros(obligors.size)
-    for seniority in layouts()["sensitivities"].columns["seniority"].labels:  # the highest first
-        long = np.maximum(long + obligors.sum(amounts * (factors["seniority"] == seniority)), 0)
+    seniorities = layouts()["sensitivities"].columns["seniority"].labels  # the highest first
+    ranks = factors["seniority"].fillna(seniorities[0])
+    for seniority in seniorities:
+        long = np.maximum(long + obligors.sum(amounts * (ranks == seniority)), 0)
     short = obligors.sum(amounts) - long
     left_long = _share(long, obligors.sum(np.maximum(amounts, 0)))[obligors.of_row]
     left_short = _share(short, obligors.sum(np.minimum(amounts, 0)))[obligors.of_row]

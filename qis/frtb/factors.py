@@ -132,6 +132,9 @@ def _net(treated: _Treated, weights: Values, sound: Mask) -> pd.DataFrame:
     """A row for each bank and risk factor, with the sums of its sound rows."""
     rows, (described, place) = treated.rows, treated.described()
     stated = {name: rows[name] for name in NAMES} | {"parent": rows["parent"].fillna(rows["name"])}
+    if (is_offshore := treated.spread("is_offshore", bool)).any():  # MAR21.8(1)(c): another curve
+        apart = rows["bucket"].str.upper() + " " + rows["curve"].fillna("")
+        stated["curve"] = rows["curve"].mask(is_offshore, apart.str.strip())
     rows = rows[["bank_id", "amount", "amount_down", "hedge", "file", "sheet", "row"]].assign(
         **{name: column.where(treated.uses(name)) for name, column in stated.items()},
         place=place,
@@ -141,7 +144,7 @@ def _net(treated: _Treated, weights: Values, sound: Mask) -> pd.DataFrame:
     rows = rows if sound.all() else rows[sound]
     groups = Groups.by(*(rows[name] for name in ("bank_id", "place", "risk_weight", *NAMES)))
     first = groups.keys(rows, ["bank_id", "place", *NAMES, "risk_weight", "file", "sheet", "row"])
-    factors = pd.concat([first, described.take(first.pop("place")).reset_index(drop=True)], axis=1)
+    factors = first.join(described, on="place").drop(columns="place")
     sums = {n: groups.sum(rows[n].fillna(0)) for n in ("amount", "amount_down", "hedge", "scaled")}
     is_stated = factors.pop("weight") != factors["risk_weight"]
     return factors.assign(
@@ -158,6 +161,9 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         treated.rows["risk_weight"].to_numpy(),
         treated.are("default", "correlation"),
     )
+    is_tranche = is_traded | treated.are("default", "securitisation")
+    lowest = ClassRules(treated.rulebook, "default", "securitisation").number("doubtful_below")
+    shortest = ClassRules(treated.rulebook, "cva_basic", "counterparty").number("shortest")
     concerned = {
         "curve_type_assumed": treated.spread("has_assumed_curve_type", bool),
         "curve_assumed": treated.lacks("curve") | treated.lacks("location"),
@@ -165,6 +171,10 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         "obligor_weight_ignored": treated.are("default", "credit") & (stated > 0),
         "correlation_default_unchecked": is_traded,
         "untranched_assumed": is_traded & np.isnan(stated),
+        "tranche_weight_low": is_tranche & (stated > 0) & (stated < lowest),
+        "netting_set_short": treated.are("cva_basic")
+        & (treated.rows["maturity"].to_numpy() < shortest),
+        "buckets_renumbered": treated.spread("is_renumbered", bool),
     }
     places = treated.rows[["bank_id", "file", "sheet", "row"]]
     for rule, mask in concerned.items():

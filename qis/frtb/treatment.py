@@ -55,6 +55,8 @@ class Treatment(NamedTuple):
     uses: frozenset[str] = frozenset()  # columns of the row
     has_assumed_curve_type: bool = False
     has_assumed_numbering: bool = False
+    is_renumbered: bool = False
+    is_offshore: bool = False  # its currency is a variant of the bucket's, as CNH is of CNY
     fault: str | None = None
 
 
@@ -99,6 +101,9 @@ def _treat(codes: Codes, rules: ClassRules) -> Treatment:
         uses=uses,
         has_assumed_curve_type=len(kinds) > 1 and not codes.curve_type,
         has_assumed_numbering=not codes.numbering and _is_numbered_apart(rules),
+        is_renumbered=codes.numbering not in (None, rules.text("numbering"))
+        and _is_numbered_apart(rules),
+        is_offshore="curve" in uses and codes.bucket.upper() != bucket,
     )
 
 
@@ -114,7 +119,7 @@ def _bucket_and_quality(codes: Codes, rules: ClassRules) -> tuple[str, str]:
     if rules.factors.bucket in ("currency", "pair"):
         return _currency_bucket(codes, rules), ""
     if rules.factors.bucket == "text":
-        return " ".join(codes.bucket.upper().split()), ""
+        return " ".join(re.findall(r"[^\W_]+", codes.bucket.upper())) or codes.bucket, ""
     bucket = re.sub(r"^0+(?=\d)|\.0+$", "", re.sub(r"[ -]+", "_", codes.bucket.lower()))
     numbering = codes.numbering or rules.text("numbering")
     quality = _quality(bucket, numbering, codes, rules)

@@ -18,7 +18,7 @@ from qis.rules.items import items_matching
 from qis.rules.scenario import TopicParameters
 from qis.store.cache import fingerprint
 from qis.topics.frtb.charging import RISKS, Outcome, charge_all
-from qis.topics.frtb.netting_sets import translate_netting_sets
+from qis.topics.frtb.netting_sets import count_netting_sets, translate_netting_sets
 from qis.topics.frtb.reading import KINDS, Sensitivities, Terms, in_our_columns, read_sensitivities
 from qis.topics.stage import Stage
 
@@ -144,10 +144,7 @@ def _with_netting_sets(read: Sensitivities, sets: pd.DataFrame, terms: Terms) ->
     is_covered = sets["bank_id"].isin(covered)
     rows, findings = translate_netting_sets(sets[~is_covered], terms.rulebook)
     what = "of the book are left out, as the bank's sensitivities have its CVA risk"
-    findings += [
-        finding("netting_sets_assumed", bank_id=bank, count=count, what=what)
-        for bank, count in sets.loc[is_covered, "bank_id"].value_counts().items()
-    ]
+    findings += count_netting_sets(sets, is_covered, what)
     return Sensitivities(
         in_our_columns([read.rows, rows]), [*read.findings, *findings], read.in_doubt
     )
