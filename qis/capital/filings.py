@@ -29,9 +29,11 @@ def with_filings(inputs: Inputs, scenario: Scenario) -> Inputs:
         return inputs
     unchanged = [*current, "leverage.exposure.current", "irb.provision_deficit.current"]
     unchanged.remove("rwa.floor.current")
-    return inputs.completed_by(
-        {item.replace(".current", ".revised"): _if_filed(inputs, item) for item in unchanged}
-    )
+    revised = {item.replace(".current", ".revised"): _if_filed(inputs, item) for item in unchanged}
+    for risk in ("market", "cva"):  # whose revised RWA may be given as a charge
+        item = f"rwa.{risk}.revised"
+        revised[item] = where(inputs.sent(f"charge.{risk}.revised"), MISSING, revised[item])
+    return inputs.completed_by(revised)
 
 
 def _rates_from_amounts(inputs: Inputs) -> dict[str, Figure]:

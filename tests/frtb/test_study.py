@@ -167,3 +167,25 @@ def test_a_counterparty_can_be_exempt_in_the_eu_alone(tmp_path):
     assert charged(tmp_path, sets, "crr3").charges.empty
     expected = 0.65 * 0.02 * 1000 * (1 - exp(-0.05)) / 0.05
     assert charged(tmp_path, sets).banks["cva_charge"].item() == pytest.approx(expected)
+
+
+def test_filers_take_the_computed_charge_unless_they_have_a_model(tmp_path):
+    """Each has RWA of 10,000, of which 200 for market risk and 50 for CVA risk."""
+    filed = {
+        "filed.rwa.total": 10_000,
+        "filed.overview.credit": 8750,
+        "filed.overview.operational": 1000,
+    }
+    filed |= {"filed.overview.market": 200, "filed.overview.cva": 50}
+    filed |= {item: None for item in bank() if item.startswith("rwa.")}
+    modelled = {
+        "filed.modelled.market": 200,
+        "filed.modelled.total": 200,
+        "filed.standardised.total": 10_000,
+    }
+    files = {f"sensitivities/{DAY}/all.csv": as_text(SENSITIVITIES)}
+    study = study_of(tmp_path, files, {"Plain": filed, "Model": filed | modelled})
+    qis.run_study(study, scenarios="crr3", report=False)
+    banks = banks_of(study, "crr3")
+    assert banks.loc["Plain"].tolist() == pytest.approx([375, 137.5, 10_262.5])
+    assert banks.loc["Model"].tolist() == pytest.approx([200, 137.5, 10_262.5])
