@@ -68,7 +68,8 @@ def charging(rows: pd.DataFrame, scratch: Path) -> Command:
 
 def against_loans(scratch: Path) -> None:
     write_book(scratch / "book", 1, one_file=True)
-    weigh = [*QIS, "weigh", scratch / "book", "--rules", "basel3", "--out", scratch / "w.parquet"]
+    book, weights = scratch / "book", scratch / "weights.parquet"
+    weigh: Command = [*QIS, "weigh", book, "--rules", "basel3", "--out", weights]
     for banks in (_BANKS, 1):
         command, loans = charging(mixed(MILLION, banks), scratch), measure(weigh, 5)
         report("qis weigh, a million loans", loans, loans)
