@@ -30,6 +30,8 @@ class Field(Declared):
     names: str | None = None  # the column whose names it holds, where that is not its own
     like: str | None = None  # the column of another layout that it repeats, but for its own keys
     identifier: bool = False  # a text that joins rows, so that n/a in it must join none
+    is_tenor: bool = False  # years that may be written as 5Y or 3M
+    no_totals: tuple[str, ...] = ()  # texts that look like the label of a total, and are none
     may_be_blank: bool = False  # a flag that is not false where it is blank
     has_holidays: bool = False  # of a series: a blank or #N/A is a day without a figure
     short_term: bool = False  # a rating that may be a short-term one

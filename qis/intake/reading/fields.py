@@ -1,5 +1,6 @@
 """A cell as the value of a layout's column."""
 
+import re
 from datetime import date
 
 from qis.errors import closest
@@ -12,6 +13,7 @@ from qis.intake.reading.ratings import rating_of
 from qis.rules.layouts import Field
 
 FieldValue = str | float | int | bool | date | None
+_TENOR = re.compile(r"([\d.,]+) ?([ym])", re.IGNORECASE)
 _LENIENT = Notation("point", True, "dmy")
 
 
@@ -28,6 +30,8 @@ def field_value(cell: Cell, field: Field, notation: Notation, measure: Measure) 
         return None
     if field.type in ("text", "any"):
         return as_text(cell) or None
+    if field.is_tenor and (tenor := _TENOR.fullmatch(as_text(cell))):
+        return notation.number(tenor[1]).value / (12 if tenor[2] in "mM" else 1)
     if field.is_number:
         number = apply_measure(cell, notation.number(cell), measure, field.unit or field.type)
         return scaled(number.value, number.unit)

@@ -84,7 +84,8 @@ def _roles(
         texts=having(lambda field: field.type == "text"),
         identifiers=having(lambda field: field.identifier),
         may_have_totals=layout.adds_up_amounts or "bank_id" in layout.required,
-        left_to_map=left_to_map,
+        left_to_map=left_to_map
+        | {code_of(t) for f in layout.columns.values() for t in f.no_totals},
     )
 
 
