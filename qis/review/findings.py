@@ -9,6 +9,7 @@ from qis.review.html import Form, Page, Record, excerpt, matching, records
 from qis.review.round import Round
 from qis.review.saving import named_in_address
 from qis.rules.findings import rules
+from qis.rules.topics import topic_folders
 
 _SEARCHED = ["bank_id", "name", "rule", "item", "file", "message"]
 
@@ -40,7 +41,8 @@ def finding_page(state: Round, form: Form) -> Page:
     bank, rule = str(found["bank_id"] or ""), rules().get(str(found["rule"]))
     compared = compared_figures(state, bank, concerned(str(found["rule"]), found["item"]))
     placed = [row for row in compared if row["item"] != "currency" and row["cell"]]
-    place = found if found["cell"] or not placed else placed[0]
+    is_of_side_table = str(found["file"]).partition("/")[0] in topic_folders()
+    place = found if found["cell"] or is_of_side_table or not placed else placed[0]
     values = {
         "finding": found,
         "place": place,
