@@ -78,7 +78,7 @@ def split_unreadable(
     return [source for source in opened.values() if not isinstance(source, QisError)], causes
 
 
-def banks_named_in(file: str, banks: list[str]) -> list[str]:
+def banks_named_in(file: str, banks: Sequence[str]) -> list[str]:
     """The banks whose identifier is a word of the path of a study's file."""
     path = file.split("/", 2)[-1]  # below the date's folder
     return [

@@ -110,7 +110,7 @@ def _treat(codes: Codes, rules: ClassRules) -> Treatment:
 def _curve_type(codes: Codes, rules: ClassRules) -> str | None:
     kinds = rules.factors.curve_types
     if kinds and codes.curve_type not in (None, *kinds):
-        raise Rejected(f"curve_type is not one of {_describe(rules)}: {', '.join(kinds)}")
+        raise Rejected(f"curve_type does not fit: {_describe(rules)} has {', '.join(kinds)}")
     return (codes.curve_type or kinds[0]) if kinds else None
 
 
@@ -128,7 +128,7 @@ def _bucket_and_quality(codes: Codes, rules: ClassRules) -> tuple[str, str]:
             f"from_{numbering}", bucket, bucket=bucket
         )
     if bucket not in (buckets := rules.words("buckets")):
-        raise Rejected(f"bucket is not one of {_describe(rules)}: {_shorten(buckets)}")
+        raise Rejected(f"bucket is unknown: {_describe(rules)} has {_shorten(buckets)}")
     return bucket, quality
 
 
@@ -162,7 +162,7 @@ def _currency_bucket(codes: Codes, rules: ClassRules) -> str:
 
 def _is_liquid(bucket: str, codes: Codes, rules: ClassRules) -> bool:
     """Whether a currency is among those specified (MAR21.44, 21.88 and 50.56)."""
-    liquid = rules.words("liquid")
+    liquid = [currency.upper() for currency in rules.words("liquid")]
     if rules.risk_class == "fx":
         return {bucket, codes.reporting_currency} <= set(liquid)
     return bucket in (*liquid, codes.reporting_currency)
@@ -185,7 +185,7 @@ def _years(name: str, codes: Codes, rules: ClassRules) -> float:
     if years is None:
         raise Rejected(f"{name} is blank")
     if as_key(years) not in (prescribed := rules.words(_MATURITIES[name])):
-        raise Rejected(f"{name} is not one of {_describe(rules)}: {', '.join(prescribed)} years")
+        raise Rejected(f"{name} is unknown: {_describe(rules)} has {', '.join(prescribed)} years")
     return float(as_key(years))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 
 from qis.errors import QisError, did_you_mean
-from qis.frtb.rules import risk_factors
+from qis.frtb.rules import ClassRules, risk_factors
 from qis.frtb.treatment import TRAITS
 from qis.rules.parameters import shipped
 from qis.rules.rulebook import Case, Rulebook, load_rulebook
@@ -38,10 +38,21 @@ def _mistakes(case: Case, rulebook: Rulebook) -> Iterator[str]:
         if len(case.axes) != 1 or case.axes[0] not in _AXES:
             yield f"by must be one of: {', '.join(_AXES)}."
         yield from _mistakes_in_entries(rule, rows)
+        yield from _unknown_buckets(case, rulebook) if rule.endswith("weight") else ()
     elif len(case.axes) == 2 and all(isinstance(row, dict) for row in rows):
         yield from _mistakes_in_entries(rule, [e for row in rows for e in dict(row or {}).values()])
     else:
         yield "values must be a table of pairs, as { a = { b = 0.5 } }."
+
+
+def _unknown_buckets(case: Case, rulebook: Rulebook) -> Iterator[str]:
+    measure, risk_class = case.name.split(".")[:2]
+    buckets = ClassRules(rulebook, measure, risk_class).words("buckets")
+    if buckets and case.axes == ["bucket"]:
+        unknown = (bucket for bucket in case.values or () if bucket not in buckets)
+        yield from (
+            f"there is no bucket {bucket}. To add one, list it in buckets." for bucket in unknown
+        )
 
 
 def _mistakes_in_entries(rule: str, entries: Sequence[object]) -> Iterator[str]:

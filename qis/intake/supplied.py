@@ -28,6 +28,7 @@ class Supplied:
     only_compared: Sequence[str] = ()  # those of them that restate another row, and are not used
     when_unused: Sequence[Finding] | None = None  # for banks that keep their own, if not a book's
     not_for: Sequence[str] = ()  # no row is for a bank whose first stated one of these is above 0
+    only_for: Sequence[str] = ()  # the opposite
 
 
 def with_supplied(
@@ -37,7 +38,7 @@ def with_supplied(
 
     Return the inputs, a comparison of the reported with the computed values, and findings.
     """
-    stated = inputs[inputs["status"] != "removed"]
+    stated = inputs[(inputs["status"] != "removed") & (inputs["source"] != supplied.source)]
     supplied = _offered(supplied, stated)
     keeps_own = set(stated.loc[_item_matches(stated, supplied.yields_to), "bank_id"].unique())
     used = supplied.rows[~supplied.rows["bank_id"].isin(keeps_own)]
@@ -56,15 +57,22 @@ def with_supplied(
 
 def _offered(supplied: Supplied, stated: pd.DataFrame) -> Supplied:
     """The supply under the study's names for its items, without the banks that it is not for."""
-    excluded: dict[str, bool] = {}
-    for item in reversed(supplied.not_for):
-        given = stated[_item_matches(stated, [item])].dropna(subset="value")
-        excluded |= zip(given["bank_id"], given["value"] > 0, strict=True)
-    banks = {bank for bank, is_excluded in excluded.items() if is_excluded}
+    banks = _banks_with(supplied.not_for, stated)
+    if supplied.only_for:
+        banks |= set(supplied.rows["bank_id"]) - _banks_with(supplied.only_for, stated)
     rows = supplied.rows[~supplied.rows["bank_id"].isin(banks)]
     names = rows["item"].map({name: shipped_item(name) for name in rows["item"].unique()})
     when_used = [found for found in supplied.when_used if found.bank_id not in banks]
     return replace(supplied, rows=rows.assign(item=names.astype("str")), when_used=when_used)
+
+
+def _banks_with(items: Sequence[str], stated: pd.DataFrame) -> set[str]:
+    """The banks for which the first of these items that they state is above 0."""
+    is_positive: dict[str, bool] = {}
+    for item in reversed(items):
+        given = stated[_item_matches(stated, [item])].dropna(subset="value")
+        is_positive |= zip(given["bank_id"], given["value"] > 0, strict=True)
+    return {bank for bank, has_it in is_positive.items() if has_it}
 
 
 def _findings(supplied: Supplied, compared: pd.DataFrame, keeps_own: set[str]) -> list[Finding]:

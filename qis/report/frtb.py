@@ -24,6 +24,7 @@ _LABELS = {
 
 def frtb_blocks(view: View) -> Iterator[Block]:
     banks, charges = view.frames["frtb_banks"], view.frames["frtb_charges"]
+    banks = banks[banks["bank_id"].isin(view.frames["banks"]["bank_id"])]
     rulebooks = view.manifest.rulebooks if isinstance(view.manifest, RunManifest) else {}
     unit, n_incomplete = f"{view.manifest.currency} million", banks["incomplete"].sum()
     yield (

@@ -30,7 +30,9 @@ def test_the_reporting_currency_decides_what_is_liquid(tmp_path):
     assert medium(tmp_path, [rates]) == pytest.approx(16)
     assert medium(tmp_path, [rates], currency="PLN") == pytest.approx(16 / sqrt(2))
     assert medium(tmp_path, [fx]) == pytest.approx(150 / sqrt(2))
-    assert medium(tmp_path, [fx | {"reporting_currency": "pln"}]) == pytest.approx(150)
+    assert medium(
+        tmp_path, [fx | {"reporting_currency": "pln"}], rates={"PLN": 1}
+    ) == pytest.approx(150)
 
 
 def test_a_currency_pair_is_one_bucket_whichever_way_it_is_written(tmp_path):
@@ -171,8 +173,9 @@ def test_a_users_file_changes_only_what_it_names(tmp_path):
         ('[delta.fx]\nweight = "15%"', "must be a number"),
         ("[delta.fx]\nweight = { when = \"bucket == 'EUR'\" }", "take no 'when'"),
         ('[delta.fx]\nwieght = { replace = true, value = 0.1, source = "Ours" }', "no such rule"),
+        ("[delta.equity]\nweight.values = { 55 = 0.1 }", "no bucket 55"),
         ('[delta.equity]\nweight = { by = "name" }', "by must be one of"),
-        ('[delta.equity]\nbuckets = "5 14"\nweight.values = { 14 = 0.1 }', "name_correlation has no number for 14"),
+        ('[delta.equity]\nbuckets = "1 2 3 4 5 6 7 8 9 10 11 12 13 14"\nweight.values = { 14 = 0.1 }', "name_correlation has no number for 14"),
     ],
 )  # fmt: skip
 def test_a_rule_that_could_not_be_followed_is_refused(tmp_path, text, message):

@@ -9,10 +9,10 @@ from support import command, write_files, xlsx
 
 SOUND = row("delta equity", 5, 1000, name="X")  # 300
 BAD = {
-    "bucket is not one of delta of equity": row("delta equity", 14, 1, name="Y"),
+    "bucket is unknown: delta of equity has 1, 2": row("delta equity", 14, 1, name="Y"),
     "bucket is blank": row("delta equity", None, 1, name="Y"),
     "name is blank": row("delta equity", 5, 1, name="n/a"),
-    "tenor is not one of delta of credit": row("delta credit", 1, 1, name="Y", tenor=2),
+    "tenor is unknown: delta of credit has 0.5, 1": row("delta credit", 1, 1, name="Y", tenor=2),
     "tenor is blank": row("delta interest_rate", "EUR", 1),
     "amount is blank": row("delta fx", "EUR", None),
     "amount is not a valid amount": row("delta fx", "EUR", "abc"),
@@ -23,7 +23,7 @@ BAD = {
     "is the reporting currency": row("delta fx", "USD", 1),
     "is not a currency": row("delta interest_rate", "Euro", 1, tenor=1),
     "is not a pair": row("vega fx", "EUR", 1, option_maturity=1),
-    "curve_type is not one of vega of equity": row("vega equity", 5, 1, name="Y", option_maturity=1, curve_type="repo"),
+    "curve_type does not fit": row("vega equity", 5, 1, name="Y", option_maturity=1, curve_type="repo"),
     "vega has no risk class counterparty": row("vega counterparty", 2, 1),
     "seniority is blank": row("default credit", "corporate", 1, name="Y"),
     "rating is no long-term rating": row("default credit", "corporate", 1, name="Y", seniority="senior", rating="P-1"),
@@ -71,6 +71,22 @@ def test_spellings_of_one_risk_factor_are_netted(tmp_path):
     assert medium(tmp_path, rows) == pytest.approx(150)
 
 
+def test_tenors_may_be_written_in_months_or_years(tmp_path):
+    rows = [row("delta interest_rate", "PLN", 500, tenor=tenor) for tenor in ("6M", "0.5y")]
+    assert medium(tmp_path, rows) == pytest.approx(17)
+
+
+def test_the_albanian_lek_is_no_total(tmp_path):
+    rows = [row("delta fx", c, amount) for c, amount in (("PLN", 1), ("HUF", 2), ("ALL", 3))]
+    assert charged(tmp_path, rows).buckets["bucket"].tolist() == ["PLN", "HUF", "ALL"]
+
+
+def test_amounts_are_in_a_banks_own_reporting_currency(tmp_path):
+    rows = [row("delta fx", "USD", 1000, reporting_currency="PLN")]
+    assert medium(tmp_path, rows, rates={"PLN": 0.25}) == pytest.approx(37.5)
+    assert len(charged(tmp_path, [*rows, SOUND], rates={"PLN": 0.25}).rejected) == 2
+
+
 def test_a_workbook_in_thousands_is_read_through_a_map(tmp_path):
     sheet = [["Desk A, in thousands"], [], ["Issuer", "Bkt", "Delta"], ["X", 5, 1]]
     constants = {"bank_id": "A", "measure": "delta", "risk_class": "equity"}
@@ -91,10 +107,12 @@ HEADINGS = "RiskType,Qualifier,Bucket,Label1,Label2,Label3,Amount,AmountCurrency
 IN_CRIF = {
     "GIRR_DELTA,PLN,1,3M,OIS,,1000,USD,1000,,": 17,
     "GIRR_DELTA,PLN,1,INFL,CPI,,1000,EUR,2000,,": 32,
+    "FX_DELTA,PLN,,,,,150000,,1000,,": 150,
+    "FX_DELTA,HUF,,,,,,,1000,,": 150,
     "GIRR_VEGA,EUR,,0.5,XCCY,,1000,USD,,,": 1000,
     "CSR_NS_DELTA,X,8,5Y,CDS,,1000,USD,,,AA": 15,
     "EQ_DELTA,X,5,,REPO,,1000,USD,,,": 3,
-    "EQ_CURV,X,5,0.3,,,-50,USD,,,\nEQ_CURV,X,5,-0.3,,,70,USD,,,": 70,
+    "EQ_CURV,X,5,0.3,,,-50,USD,,,\nEQ_CURV,X,5,−0.3,,,70,USD,,,": 70,
     "COMM_DELTA,Oil,2,0,Rotterdam,,1000,USD,,,": 350,
     "DRC_NS,X,Corporates,,NON-SENIOR,,1000,USD,,2022-05-26,BBB": 60 * 146 / 365,
     "DRC_SNC,X,3,,,,1000,USD,,,1.5": 120,

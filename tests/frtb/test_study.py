@@ -47,7 +47,7 @@ def test_sensitivities_supply_what_a_bank_did_not_report(study):
     """Credit and operational RWA are 10,200, and the computed CVA RWA 137.5."""
     banks = banks_of(study, "basel3")
     assert banks.loc["Plain"].tolist() == pytest.approx([375, 137.5, 10_712.5])
-    assert banks.loc["Own"].tolist() == pytest.approx([300, 137.5, 10_712.5])
+    assert banks.loc["Own"].tolist() == pytest.approx([300, 137.5, 10_637.5])
     assert banks.loc["Model"].tolist() == pytest.approx([150, 137.5, 10_712.5])
     assert banks.loc["Without"].tolist() == pytest.approx([200, 50, 10_450])
     assert "Stranger" not in banks.index
@@ -90,7 +90,7 @@ def test_explain_goes_down_to_buckets_and_risk_factors(study):
 def test_the_report_sums_the_complete_charges_by_class_and_measure(study):
     page = (study / f"results/{DAY}/basel3/report.html").read_text("utf-8")
     section = page[page.index("Market risk: the charge by risk class and measure") :]
-    assert "Equity" in section[:2000] and ">120.0<" in section[:2000]
+    assert "Equity" in section[:2000] and ">90.0<" in section[:2000]
 
 
 @pytest.mark.long
@@ -189,3 +189,14 @@ def test_filers_take_the_computed_charge_unless_they_have_a_model(tmp_path):
     banks = banks_of(study, "crr3")
     assert banks.loc["Plain"].tolist() == pytest.approx([375, 137.5, 10_262.5])
     assert banks.loc["Model"].tolist() == pytest.approx([200, 137.5, 10_262.5])
+
+
+def test_a_wrong_scale_or_currency_gets_a_warning(tmp_path):
+    """The file has no column for its bank, and sensitivities for one basis point."""
+    files = {
+        f"sensitivities/{DAY}/crif_Plain_q4.csv": "RiskType,Qualifier,Amount\nFX_DELTA,PLN,1e4"
+    }
+    files["fx_rates.csv"] = f"reference_date,currency,rate\n{DAY},SEK,0.1"
+    qis.run_study(study_of(tmp_path, files, {"Plain": TODAY | {"currency": "SEK"}}), report=False)
+    findings = qis.load_table(tmp_path, "findings").query("bank_id == 'Plain'")
+    assert {"market_charge_far_off", "reporting_currency_differs"} <= set(findings["rule"])

@@ -48,6 +48,10 @@ def charge_all(read: Sensitivities, terms: Terms, workers: Workers) -> Outcome:
     frames["banks"] = _bank_table(
         sorted({*banks, *in_doubt}), frames["charges"], rejected, in_doubt
     )
+    currencies = rows["reporting_currency"].take([own[0] for own in positions.values()])
+    frames["banks"]["reporting_currency"] = frames["banks"]["bank_id"].map(
+        dict(zip(positions, currencies, strict=True))
+    )
     frames["rejected"] = rejected.assign(reason=rejected["fault"])
     findings = [*read.findings, *dict.fromkeys(f for part in parts for f in part.findings)]
     findings += [*fault_findings(rejected, "They are rejected."), *_incomplete(frames["banks"])]
@@ -65,10 +69,10 @@ def _with_reporting_currency(rows: pd.DataFrame, home: str) -> pd.DataFrame:
     """Give all rows their bank's reporting currency. Without a single one, they are rejected."""
     if rows["reporting_currency"].isna().all():
         return rows.assign(reporting_currency=home)
-    stated = rows["reporting_currency"].str.upper().groupby(rows["bank_id"])
-    currencies = stated.transform("first").fillna(home)
-    is_bad = (stated.transform("nunique") > 1) | ~currencies.str.fullmatch("[A-Z]{3}")
-    reason = "reporting_currency must be one code of three letters for the whole bank"
+    currencies = rows["reporting_currency"].str.upper().fillna(home)
+    is_mixed = currencies.groupby(rows["bank_id"]).transform("nunique") > 1
+    is_bad = is_mixed | ~currencies.str.fullmatch("[A-Z]{3}")
+    reason = "reporting_currency must be the same code of three letters on all of the bank's rows"
     fault = rows["fault"].mask(is_bad & rows["fault"].isna(), reason)
     return rows.assign(reporting_currency=currencies, fault=fault)
 

@@ -1,17 +1,17 @@
 """Rows of CRIF as rows of our table. Their risk type decides what their other columns hold."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from qis.books.currencies import Currencies
 from qis.intake.reading.cells import Problem, key
+from qis.intake.reading.fields import lenient_value
 from qis.intake.reading.ratings import rating_of
 from qis.rules.layouts import layouts
 from qis.rules.parameters import Tree
@@ -19,8 +19,6 @@ from qis.rules.schemas import read_toml, schema_folder
 
 _NUMBERS = ("tenor", "option_maturity", "underlying_maturity", "maturity", "risk_weight", "shock")
 _TEXTS = ("name", "parent", "curve", "location")
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e-?\d+)?) ?([ym%]?)", re.IGNORECASE)
-_PER = {"": 1, "y": 1, "m": 12, "%": 100}
 _DAYS_IN_A_YEAR = 365
 
 
@@ -69,7 +67,7 @@ def translate_crif(rows: pd.DataFrame, currencies: Currencies, day: date | None)
         measure=crif.kind(0),
         risk_class=crif.kind(1),
         **{name: crif.pick(name) for name in _TEXTS},
-        **{name: _each(crif.pick(name), _number, float) for name in _NUMBERS},
+        **{name: _each(crif.pick(name), partial(_number, column=name), float) for name in _NUMBERS},
         curve_type=_each(crif.pick("curve_type"), _curve_type),
         seniority=_each(crif.pick("seniority"), lambda text: _choice("seniority", text)),
     )
@@ -113,7 +111,8 @@ def _faults(crif: _Crif, ours: pd.DataFrame, amounts: pd.Series) -> dict[str, pd
         "Label2 has no known meaning for this RiskType": crif.is_unexplained("label2")
         & crif.side.isna(),
         "Label3 has no known meaning for this RiskType": crif.is_unexplained("label3"),
-        "AmountCurrency has no rate: give --rate, or add it to fx_rates.csv": amounts.isna(),
+        "Amount is blank": crif.rows[["amount", "amount_usd"]].isna().all(axis="columns"),
+        "its currency has no rate: give --rate, or add it to fx_rates.csv": amounts.isna(),
         "the bucket is blank": ours["bucket"].isna(),
         "a label is no known tenor or kind of curve": is_unread("curve_type")
         | is_unread("tenor", "curve_type"),
@@ -132,8 +131,10 @@ def _faults(crif: _Crif, ours: pd.DataFrame, amounts: pd.Series) -> dict[str, pd
 
 def _converted(rows: pd.DataFrame, currencies: Currencies) -> pd.Series:
     """The amounts in the home currency: at their own rate, or else from their value in dollars."""
-    rates = _each(rows["amount_currency"].fillna("").str.upper(), currencies.rate, float)
-    return (rows["amount"] * rates).fillna(rows["amount_usd"] * currencies.rate("USD"))
+    rates = _each(rows["amount_currency"].str.upper(), currencies.rate, float)
+    from_dollars = rows["amount_usd"] * currencies.rate("USD")
+    as_they_are = rows["amount"].where(rows["amount_currency"].isna())
+    return (rows["amount"] * rates).fillna(from_dollars).fillna(as_they_are)
 
 
 def _buckets(texts: pd.Series, measures: pd.Series) -> pd.Series:
@@ -151,10 +152,12 @@ def _each(texts: pd.Series, read: Callable[[str], object], dtype: type | str = "
     return values.take(np.where(codes < 0, len(distinct), codes)).set_axis(texts.index)
 
 
-def _number(text: str) -> float:
-    """A number, or years as 5Y or 6M, or a percentage; NaN for any other text."""
-    found = _NUMBER.fullmatch(text)
-    return float(found[1].replace(",", ".")) / _PER[found[2].lower()] if found else math.nan
+def _number(text: str, column: str = "tenor") -> float:
+    """The number that a label spells, such as 0.25, 3M or 150%; NaN for any other text."""
+    fields = layouts()["sensitivities"].columns
+    field = fields["risk_weight" if column in ("risk_weight", "shock") else "tenor"]
+    value = lenient_value(text.replace(",", "."), field)
+    return value if isinstance(value, float) else math.nan
 
 
 def _curve_type(text: str) -> str | None:

@@ -1,18 +1,22 @@
 """Files of sensitivities as one frame in our columns, read partition by partition."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from qis.books.currencies import Currencies, convert_amounts
+from qis.books.partitions import banks_named_in
 from qis.execution.access import Access
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.intake.frames import Source, in_one_currency, read_frame
 from qis.intake.names import Names
+from qis.intake.reading.columns import Typed
 from qis.intake.reading.mapped import part_of_name
 from qis.intake.reading.table import Tabular
 from qis.rules.findings import Finding, finding
@@ -30,6 +34,7 @@ class Terms(NamedTuple):
     rulebook: Rulebook
     currencies: Currencies  # whose home is that of the charges
     day: date | None  # from which CRIF's end dates count
+    banks: Sequence[str] = ()  # those of a study, whose spelling counts
 
 
 class Sensitivities(NamedTuple):
@@ -40,10 +45,8 @@ class Sensitivities(NamedTuple):
     in_doubt: set[str]  # banks of which some rows may not have been read
 
 
-def read_sensitivities(
-    sources: Sequence[Source], access: Access, terms: Terms, banks: Collection[str] = ()
-) -> Sensitivities:
-    """Read the opened files. Identifiers are spelt as those of a study's `banks`."""
+def read_sensitivities(sources: Sequence[Source], access: Access, terms: Terms) -> Sensitivities:
+    """Read the opened files, with each partition as a job."""
     sources = in_one_currency(sources, terms.currencies.home, terms.currencies.rates)
     tables = [table for source in sources for table in source.result]
     jobs = [
@@ -52,7 +55,7 @@ def read_sensitivities(
         for part in table.partitions()
     ]
     parts = access.readers.run(jobs, Step("Reading sensitivities", len(jobs)))
-    names, layout = Names(banks), layouts()["sensitivities"]
+    names, layout = Names(terms.banks), layouts()["sensitivities"]
     rows = names.unified(in_our_columns([rows for rows, _ in parts]), layout)
     if "shock" in rows:
         rows = rows.assign(fault=reject_unpaired_shocks(rows)).drop(columns="shock")
@@ -65,7 +68,7 @@ def read_sensitivities(
     in_doubt = set[str]()
     for loss in (loss for source in sources for loss in source.losses):
         in_file = rows.loc[rows["file"] == loss.finding.file, "bank_id"].dropna().unique()
-        in_doubt |= loss.banks_concerned(list(in_file)) | loss.texts.intersection(banks)
+        in_doubt |= loss.banks_concerned(list(in_file)) | loss.texts.intersection(terms.banks)
     return Sensitivities(rows, list(dict.fromkeys(findings)), in_doubt)
 
 
@@ -75,11 +78,10 @@ def read_partition(table: Tabular, terms: Terms) -> tuple[pd.DataFrame, list[Fin
     if layout.name == "netting_sets":
         return translate_netting_sets(read_frame([table], layout), terms.rulebook)
     if layout.name == "sensitivities":
-        convert = partial(convert_amounts, layout=layout, currencies=currencies)
-        rows = read_frame([table], layout, prepare=convert)
+        rows = read_frame([table], layout, prepare=partial(_convert, currencies=currencies))
         stated = {*rows["currency"].dropna().str.upper().unique(), *table.currencies}
     else:
-        rows = _read_crif(table)
+        rows = _read_crif(table, terms.banks)
         stated = set(rows["amount_currency"].dropna().str.upper().unique())
         rows = translate_crif(rows, currencies, terms.day)
     return rows, [f for f in currencies.findings(stated) if f.rule == "amounts_converted"]
@@ -91,12 +93,24 @@ def in_our_columns(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([blank, *parts], ignore_index=True).astype(blank.dtypes)
 
 
-def _read_crif(table: Tabular) -> pd.DataFrame:
+def _convert(read: Typed, currencies: Currencies) -> None:
+    """Convert a batch's amounts. Without a currency they are in the reporting one (MAR21.15)."""
+    stated = [read.texts[name] for name in ("currency", "reporting_currency") if name in read.texts]
+    if stated:
+        read.texts["currency"] = pc.coalesce(*(texts.cast(pa.string()) for texts in stated))
+    convert_amounts(read, layouts()["sensitivities"], currencies)
+
+
+def _read_crif(table: Tabular, banks: Sequence[str]) -> pd.DataFrame:
     rows = read_frame([table], table.layout)
     if table.currencies:  # the heading of the amounts names theirs, which is the home currency
         rows["amount_currency"] = pd.Series(None, rows.index, "str")
+    else:
+        rows["amount_currency"] = rows["amount_currency"].fillna(rows["reporting_currency"])
     if "bank_id" not in table.names:
-        return rows.assign(bank_id=part_of_name(table.sheet.member or table.file, True, ""))
+        file = table.sheet.member or table.file
+        named = banks_named_in(file, banks)
+        return rows.assign(bank_id=named[0] if len(named) == 1 else part_of_name(file, True, ""))
     is_blank = rows["bank_id"].isna() & rows["fault"].isna()
     return rows.assign(fault=rows["fault"].mask(is_blank, "bank_id is blank"))
 
