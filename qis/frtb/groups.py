@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from qis.figure import Values
 
 Index = NDArray[np.intp]
+_LARGEST_CODE = np.iinfo(np.int64).max
 
 
 class Groups(NamedTuple):
@@ -21,13 +22,14 @@ class Groups(NamedTuple):
     @classmethod
     def by(cls, *columns: pd.Series | Index) -> "Groups":
         """The groups of rows that agree in all columns. Blanks agree with each other."""
-        of_row, count = np.zeros(len(columns[0]), np.intp), 1
+        combined, span = np.zeros(len(columns[0]), np.int64), 1
         for column in (column for column in columns if pd.notna(column).any()):
-            codes, values = pd.factorize(column, use_na_sentinel=False)
-            if len(values) > 1:
-                of_row, combined = pd.factorize(of_row * len(values) + codes)
-                count = len(combined)
-        first = np.zeros(min(count, len(of_row)), np.intp)
+            codes, values = pd.factorize(column)  # a blank gets -1
+            if span * (len(values) + 1) > _LARGEST_CODE:
+                combined, span = pd.factorize(combined)[0], len(combined)
+            combined, span = combined * (len(values) + 1) + codes + 1, span * (len(values) + 1)
+        of_row, distinct = pd.factorize(combined)
+        first = np.zeros(len(distinct), np.intp)
         first[of_row[::-1]] = np.arange(len(of_row))[::-1]
         return cls(of_row, first)
 
