@@ -58,9 +58,8 @@ class _Treated:
         distinct = Groups.by(*(self._frame[name] for name in _DESCRIBED))
         numbers = [n for n in _DESCRIBED if n.endswith(("tenor", "maturity", "weight"))]
         types = {name: float if name in numbers else "str" for name in _DESCRIBED}
-        return distinct.keys(self._frame, _DESCRIBED).astype(types), distinct.of_row[
-            self._codes.of_row
-        ]
+        places = distinct.keys(self._frame, _DESCRIBED).astype(types)
+        return places, distinct.of_row[self._codes.of_row]
 
     def faults(self) -> pd.Series:
         return self._frame["fault"].astype("str").take(self._codes.of_row).set_axis(self.rows.index)
@@ -157,10 +156,8 @@ def _net(treated: _Treated, weights: Values, sound: Mask) -> pd.DataFrame:
 
 def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
     """A finding for each bank and assumption on rows that are used."""
-    stated, is_traded = (
-        treated.rows["risk_weight"].to_numpy(),
-        treated.are("default", "correlation"),
-    )
+    stated, years = (treated.rows[name].to_numpy() for name in ("risk_weight", "maturity"))
+    is_traded = treated.are("default", "correlation")
     is_tranche = is_traded | treated.are("default", "securitisation")
     lowest = ClassRules(treated.rulebook, "default", "securitisation").number("doubtful_below")
     shortest = ClassRules(treated.rulebook, "cva_basic", "counterparty").number("shortest")
@@ -172,8 +169,7 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         "correlation_default_unchecked": is_traded,
         "untranched_assumed": is_traded & np.isnan(stated),
         "tranche_weight_low": is_tranche & (stated > 0) & (stated < lowest),
-        "netting_set_short": treated.are("cva_basic")
-        & (treated.rows["maturity"].to_numpy() < shortest),
+        "netting_set_short": treated.are("cva_basic") & (years < shortest),
         "buckets_renumbered": treated.spread("is_renumbered", bool),
     }
     places = treated.rows[["bank_id", "file", "sheet", "row"]]
@@ -182,6 +178,8 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         firsts, counts = banks.records(own, places.columns), np.bincount(banks.of_row)
         for (bank, file, sheet, row), count in zip(firsts, counts, strict=True):
             yield finding(rule, bank_id=bank, file=file, sheet=sheet, row=row, count=count)
-    numbering = ClassRules(treated.rulebook, "delta", "credit").text("numbering")
+    is_in_crr = ClassRules(treated.rulebook, "delta", "credit").text("numbering") == "crr"
     for file in places["file"][treated.spread("has_assumed_numbering", bool) & sound].unique():
-        yield finding(f"{numbering}_numbering_assumed", file=file)
+        yield finding(
+            "crr_numbering_assumed" if is_in_crr else "basel_numbering_assumed", file=file
+        )
