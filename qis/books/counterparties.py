@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from qis.credit.columns import Column, Index
+from qis.credit.columns import Column
 from qis.credit.weighing import Weights, with_ratings
+from qis.figure import Index
 from qis.intake.reading.columns import Typed
 from qis.rules.layouts import layouts
 from qis.rules.ratings import BANDS

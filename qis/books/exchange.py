@@ -16,11 +16,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from qis.books.partitions import Partition
-from qis.credit.columns import Index
 from qis.credit.keys import first_with_key
 from qis.execution.graph import Task, each, gather, task
 from qis.execution.jobs import Job
 from qis.execution.workers import Workers
+from qis.figure import Index
 
 ROWS_PER_PIECE = 2_000_000  # of a shuffle's result
 

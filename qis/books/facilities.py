@@ -8,8 +8,7 @@ from qis.books.currencies import Currencies
 from qis.books.exchange import number_identifiers, shares_of_group
 from qis.books.loans import BASIC, read_loans
 from qis.books.partitions import Partition
-from qis.credit.columns import Index
-from qis.figure import Values
+from qis.figure import Index, Values
 
 _FIGURES = ("drawn", "undrawn", "facility_undrawn", "property_value", "prior_liens")
 _ROUNDING = 1e-6  # between two statements of one amount

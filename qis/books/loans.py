@@ -10,7 +10,8 @@ import pyarrow as pa
 from qis.books.currencies import Currencies, convert_amounts
 from qis.books.identifiers import Identifiers
 from qis.books.stand_ins import apply_stand_ins
-from qis.credit.columns import Column, Index, first
+from qis.credit.columns import Column, first
+from qis.figure import Index
 from qis.intake.reading.columns import Typed, convert_batch
 from qis.intake.reading.contents import stop_on_problem
 from qis.intake.reading.table import Batch

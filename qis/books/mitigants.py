@@ -18,10 +18,11 @@ from qis.books.identifiers import Identifiers
 from qis.books.loans import Loans
 from qis.books.partitions import Partition
 from qis.books.validation import refuse_other_subclass
-from qis.credit.columns import Column, Index, first
+from qis.credit.columns import Column, first
 from qis.credit.items import Items
 from qis.credit.protection import blank_of, short_names
 from qis.credit.rows import Rows
+from qis.figure import Index
 from qis.intake.reading.arrays import Mask
 from qis.intake.reading.columns import Typed, convert_batch
 from qis.intake.reading.contents import stop_on_problem

@@ -12,10 +12,11 @@ from qis.books import mitigants
 from qis.books.loans import Loans
 from qis.books.obligors import figures_of_rulebook
 from qis.books.terms import Terms
-from qis.credit.columns import Column, Index
+from qis.credit.columns import Column
 from qis.credit.items import Items
 from qis.credit.protection import ListedItems
 from qis.credit.weighing import DERIVATIVES
+from qis.figure import Index
 
 
 @dataclass(frozen=True)

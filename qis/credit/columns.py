@@ -9,10 +9,10 @@ from typing import Any, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
+from qis.figure import Index
 from qis.figure.syntax import EXACT_DECIMALS
 
 Column: TypeAlias = NDArray[Any] | float  # of numbers, flags or codes; or the value of all rows
-Index: TypeAlias = NDArray[np.intp]
 
 
 def exact(ratio: Column) -> Column:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, taken
+from qis.credit.columns import Column, taken
 from qis.credit.rows import NO_CASE, Rows
-from qis.figure import Mask, Values
+from qis.figure import Index, Mask, Values
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from qis.credit.columns import (
     Column,
-    Index,
     anywhere,
     both,
     choose,
@@ -26,6 +25,7 @@ from qis.credit.columns import (
 )
 from qis.credit.operations import FUNCTIONS, OPERATORS, holds
 from qis.errors import QisError
+from qis.figure import Index
 from qis.figure.formula import Evaluator
 from qis.figure.syntax import name_of
 from qis.rules.layouts import Field
@@ -257,7 +257,7 @@ class Rows(Evaluator[Column]):
 
     def _look_up(self, case: Case, unstated: float = math.nan) -> Column:
         """The entry of a table with one or two axes. Each axis has a last place for 'not given'."""
-        position: NDArray[np.intp] = np.zeros((), np.intp)
+        position: Index = np.zeros((), np.intp)
         bands = iter(case.bands)
         entries: list[Entry] = [case.values]
         for axis in case.axes:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qis.credit.columns import Column, Index, anywhere, both, choose, first, is_array, known
+from qis.credit.columns import Column, anywhere, both, choose, first, is_array, known
 from qis.credit.irb import weigh_irb
 from qis.credit.items import Items
 from qis.credit.order import Order
@@ -17,7 +17,7 @@ from qis.credit.rows import NO_CASE, Rows
 from qis.credit.saccr import exposure_at_default
 from qis.credit.standardised import ApproachResult, weigh_standardised
 from qis.errors import QisError
-from qis.figure import Values
+from qis.figure import Index, Values
 from qis.rules import ratings
 from qis.rules.rulebook import Case, Rulebook
 from qis.rules.rulebook_names import ASSUMED, STEPS, exposure_fields

@@ -4,11 +4,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.optimize import linprog
 
-from qis.figure import Values
+from qis.figure import Index, Values
 
 _SECONDS = 20  # for one solution, which takes a fraction of one
 _NOISE = 1e-9  # far below the solver's own tolerance, 1e-7
@@ -34,7 +33,7 @@ class Programmes:
     and they hold most of the coefficients. A programme is solved much sooner without them.
     """
 
-    def __init__(self, rows: sparse.csr_array, lowest: Values, exact: NDArray[np.intp]) -> None:
+    def __init__(self, rows: sparse.csr_array, lowest: Values, exact: Index) -> None:
         """`exact` numbers the rows that are fixed once they are released."""
         self._rows, self._lowest, self._exact = rows, lowest, exact
 
@@ -49,7 +48,7 @@ class Programmes:
             return solve(direction, self._rows, limits, self._lowest)
         return move
 
-    def _find_implied(self, limits: Limits) -> NDArray[np.intp]:
+    def _find_implied(self, limits: Limits) -> Index:
         """The fixed rows that follow from the other fixed ones, by a pivoted Cholesky factor."""
         fixed = np.flatnonzero((limits.down == 0)[self._exact] & (limits.up == 0)[self._exact])
         if not len(fixed):

@@ -7,17 +7,14 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from qis.disclosure.joint import Joint, split_mark
 from qis.disclosure.secrets import find_secrets
 from qis.disclosure.sums import Change, Secret, Sum, as_mask
-from qis.figure import Mask, Values
+from qis.figure import Index, Mask, Values
 from qis.rules.settings import Disclosure
-
-Index = NDArray[np.intp]
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,12 @@ from qis.figure.algebra import (
     where,
     whole,
 )
-from qis.figure.figure import MISSING, Figure, Mask, Operand, Remark, Values, as_figure
+from qis.figure.figure import MISSING, Figure, Index, Mask, Operand, Remark, Values, as_figure
 
 __all__ = [
     "MISSING",
     "Figure",
+    "Index",
     "Mask",
     "Operand",
     "Remark",

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from qis.figure import Values
+from qis.figure import Index, Values
 
-Index = NDArray[np.intp]
 _LARGEST_CODE = np.iinfo(np.int64).max
 
 

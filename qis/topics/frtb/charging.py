@@ -9,8 +9,8 @@ import pandas as pd
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
+from qis.figure import Index
 from qis.frtb.charges import Charges, charge_banks, sum_by_bank
-from qis.frtb.groups import Index
 from qis.frtb.rules import CVA
 from qis.intake.frames import fault_findings
 from qis.rules.findings import Finding, finding
