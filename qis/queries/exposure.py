@@ -12,10 +12,11 @@ from qis.execution.access import Access, access_to
 from qis.execution.local import LocalWorkers
 from qis.figure.lineage import Line
 from qis.intake.frames import Source
+from qis.intake.reading.dates import optional_date
 from qis.rules.scenario import recorded_scenario
 from qis.rules.settings import Conventions
 from qis.stages.past import as_it_was
-from qis.standalone.weigh import book_sources, reference_date, rulebooks_named
+from qis.standalone.weigh import book_sources, rulebooks_named
 from qis.store.results import Results, with_its_definitions
 from qis.study.files import table_files
 from qis.study.study import Study
@@ -33,7 +34,7 @@ def explain_in_book(
     day: str | None = None,
 ) -> list[Line]:
     """The trees of the exposure `name` in a book outside any study."""
-    terms = Terms(rulebooks_named(rules), rates, day=reference_date(day))
+    terms = Terms(rulebooks_named(rules), rates, day=optional_date(day))
     access = access_to(table_files(book), LocalWorkers())
     return _trace_or_refuse(
         book_sources(access, rates, conventions, map_files), access, terms, name, bank

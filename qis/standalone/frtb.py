@@ -13,13 +13,13 @@ from qis.execution.connection import workers_at
 from qis.frtb.validation import FOLDER, require_usable
 from qis.intake.reading import spellings
 from qis.intake.reading.cells import Problem
+from qis.intake.reading.dates import optional_date
 from qis.rules.findings import finding
 from qis.rules.rulebook import load_rulebook
 from qis.rules.settings import Cluster, Conventions
 from qis.rules.tables import tables
 from qis.standalone.maps import given_table_maps
 from qis.standalone.outputs import with_findings, write_tables
-from qis.standalone.weigh import reference_date
 from qis.study.files import table_files
 from qis.topics.frtb.charging import charge_all
 from qis.topics.frtb.reading import KINDS, Terms, read_sensitivities
@@ -41,7 +41,7 @@ def charge_files(
     """Charge a file or a folder of them, write the tables to `out`, and return them."""
     require_usable(rulebook := load_rulebook(rules, folder=FOLDER))
     home, files = _home_currency(currency, rates), table_files(path)
-    terms = Terms(rulebook, Currencies(rates, home), reference_date(day))
+    terms = Terms(rulebook, Currencies(rates, home), optional_date(day))
     _require_input_apart(path, out, files)
     maps = given_table_maps(KINDS, map_files, files, conventions)
     with workers_at(Cluster(scheduler=scheduler)) as workers:

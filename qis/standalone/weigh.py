@@ -1,7 +1,6 @@
 """`qis weigh`: a book by itself, from files to Parquet."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +16,7 @@ from qis.execution.connection import workers_at
 from qis.intake.frames import Source, in_one_currency
 from qis.intake.keys import similar_banks
 from qis.intake.money import unusual_rates
-from qis.intake.reading.dates import iso_date
+from qis.intake.reading.dates import optional_date
 from qis.rules.findings import Finding, finding, findings_frame, in_order
 from qis.rules.rulebook import Rulebook, load_rulebook
 from qis.rules.scenario import BASES
@@ -54,7 +53,7 @@ def weigh_files(
 
     The rejected rows and the summary tables are written beside it, and the latter are returned.
     """
-    terms = Terms(rulebooks_named(rules), rates, floors, with_rows=True, day=reference_date(day))
+    terms = Terms(rulebooks_named(rules), rates, floors, with_rows=True, day=optional_date(day))
     files = table_files(exposures)
     if not out.name or out.name == "..":
         raise UsageError(f"{out} is a folder. Name a file in it, or with --parts a new folder.")
@@ -84,10 +83,6 @@ def rulebooks_named(rules: str | Sequence[str]) -> list[Rulebook]:
     if len(names) > len(BASES):
         raise UsageError("Give --rules once, or twice to compare: the current, then the revised.")
     return [load_rulebook(name) for name in names]
-
-
-def reference_date(stated: str | None) -> date | None:
-    return None if stated is None else date.fromisoformat(iso_date(stated))
 
 
 def book_sources(

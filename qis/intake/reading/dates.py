@@ -59,6 +59,11 @@ def iso_date(text: str) -> str:
         raise UsageError(f"'{text}' is not a date. Write it as 2021-12-31.") from None
 
 
+def optional_date(text: str | None) -> date | None:
+    """The date of an option that may be left out. Raises a UsageError if it is no date."""
+    return None if text is None else date.fromisoformat(iso_date(text))
+
+
 def month_end(year: int, month: int) -> date:
     return date(year, month, calendar.monthrange(year, month)[1])
 
