@@ -1,7 +1,7 @@
 """A book's files, opened by workers and cut into partitions: row groups, or stretches of text."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -13,7 +13,7 @@ from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.intake.frames import Source, source_of
 from qis.intake.reading.columns import convert_batch
-from qis.intake.reading.contents import stop_on_problem
+from qis.intake.reading.contents import Loss, stop_on_problem
 from qis.intake.reading.table import Batch, Tabular
 from qis.rules.layouts import layouts
 from qis.rules.settings import Conventions
@@ -86,6 +86,24 @@ def banks_named_in(file: str, banks: Sequence[str]) -> list[str]:
         for b in banks
         if re.search(rf"(?<![^\W_]){re.escape(b)}(?![^\W_])", path) and not b.isdigit()
     ]
+
+
+def banks_with_losses(
+    losses: Iterable[Loss],
+    by_file: Mapping[str, set[str]],
+    everyone: set[str],
+    senders: Sequence[str],
+) -> set[str]:
+    """The banks that may have rows in the parts of files that were not read.
+
+    These are the banks of the part's file, or `everyone` if it gave no row; and any of the study's
+    `senders` that the part names.
+    """
+    banks = set[str]()
+    for loss in losses:
+        in_file = by_file.get(str(loss.finding.file)) or everyone
+        banks |= loss.banks_concerned(in_file) | loss.texts.intersection(senders)
+    return banks
 
 
 def open_book_file(

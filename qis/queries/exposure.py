@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from qis.books.partitions import open_files
+from qis.books.partitions import open_files, split_unreadable
 from qis.books.terms import Terms
 from qis.books.tracing import trace_exposure
 from qis.errors import QisError, UsageError
@@ -49,8 +49,8 @@ def explain_in_run(study: Study, results: Results, name: str, bank: str | None) 
         if not (files := past.tables_in("exposures", day)):
             raise QisError(f"The run read no book for {day}.")
         access = access_to(files, LocalWorkers())
-        opened = open_files(access, past.conventions, past.maps.of_tables).values()
-        sources = [source for source in opened if not isinstance(source, QisError)]
+        opened = open_files(access, past.conventions, past.maps.of_tables)
+        sources, _ = split_unreadable(opened)
         terms = terms_of(past, day, recorded_scenario(results.manifest))
         return _trace_or_refuse(sources, access, terms, name, bank)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from qis.books.partitions import banks_named_in, open_files, split_unreadable
+from qis.books.partitions import banks_named_in, banks_with_losses, open_files, split_unreadable
 from qis.books.terms import Terms
 from qis.books.totals import CATEGORIES, bank_totals
 from qis.books.weighing import Book, weigh_book
@@ -154,9 +154,7 @@ def _add_books(
     added.tables["book_changes"] = book.changes
     added.tables["book_rejected"] = pa.concat_tables(rejected).to_pandas()
     in_doubt = {bank for named in owners.values() for bank in named or banks["bank_id"]}
-    for loss in losses:
-        in_file = book.banks.get(str(loss.finding.file)) or set(banks["bank_id"])
-        in_doubt |= loss.banks_concerned(in_file) | loss.texts.intersection(senders)
+    in_doubt |= banks_with_losses(losses, book.banks, set(banks["bank_id"]), senders)
     if (sets := book.netting_sets) is not None:
         is_whole = ~sets["bank_id"].isin(in_doubt)
         added.tables["book_netting_sets"] = sets.assign(ead=sets["ead"].where(is_whole))

@@ -50,6 +50,17 @@ def test_a_row_that_could_be_of_any_charge_or_bank_spoils_them_all(tmp_path):
     assert charged(tmp_path, [*rows, SOUND | {"bank_id": None}]).banks["incomplete"].all()
 
 
+def test_an_unread_sheet_spoils_its_files_banks_or_all_if_the_file_gave_no_row(tmp_path):
+    def incomplete(read):
+        unread = [["bank_id", "measure", "risk_class", "bucket"], ["?", "delta", "fx", "EUR"]]
+        files = {"a.csv": as_text([SOUND]), "b.xlsx": xlsx({"One": read, "Two": unread})}
+        banks = charged(tmp_path, write_files(tmp_path / "in", files)).banks
+        return banks.loc[banks["incomplete"], "bank_id"].tolist()
+
+    assert incomplete([list(SOUND), ["B", *list(SOUND.values())[1:]]]) == ["B"]
+    assert incomplete([list(SOUND)]) == ["A"]
+
+
 def test_a_bank_with_only_bad_rows_has_no_charge(tmp_path):
     bank = charged(tmp_path, [BAD["tenor is blank"]]).banks.iloc[0]
     assert pd.isna(bank["market_charge"]) and bank["incomplete"]

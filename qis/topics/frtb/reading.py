@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qis.books.currencies import Currencies, convert_amounts
-from qis.books.partitions import banks_named_in
+from qis.books.partitions import banks_named_in, banks_with_losses
 from qis.execution.access import Access
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
@@ -65,11 +65,16 @@ def read_sensitivities(sources: Sequence[Source], access: Access, terms: Terms) 
         finding("crif_unconfirmed", file=t.file) for t in tables if t.layout.name == "crif"
     ]
     findings += _several_files(rows) if len(sources) > 1 else ()
-    in_doubt = set[str]()
-    for loss in (loss for source in sources for loss in source.losses):
-        in_file = rows.loc[rows["file"] == loss.finding.file, "bank_id"].dropna().unique()
-        in_doubt |= loss.banks_concerned(list(in_file)) | loss.texts.intersection(terms.banks)
-    return Sensitivities(rows, list(dict.fromkeys(findings)), in_doubt)
+    return Sensitivities(rows, list(dict.fromkeys(findings)), _in_doubt(sources, rows, terms.banks))
+
+
+def _in_doubt(sources: Sequence[Source], rows: pd.DataFrame, senders: Sequence[str]) -> set[str]:
+    """The banks that may have rows in a part of a file that was not read."""
+    if not (losses := [loss for source in sources for loss in source.losses]):
+        return set()
+    named = rows[["file", "bank_id"]].dropna().drop_duplicates()
+    by_file = {str(file): set(banks) for file, banks in named.groupby("file")["bank_id"]}
+    return banks_with_losses(losses, by_file, set(named["bank_id"]), senders)
 
 
 def read_partition(table: Tabular, terms: Terms) -> tuple[pd.DataFrame, list[Finding]]:
