@@ -22,11 +22,11 @@ class Supplied:
     source: str
     findings: Sequence[Finding] = ()
     when_used: Sequence[Finding] = ()  # each holds only if its bank's rows are used
+    when_unused: Sequence[Finding] = ()  # each holds only if its bank has rows, and keeps its own
     replaces: Sequence[str] = ()  # the bank's own items that go when these are used
     yields_to: Sequence[str] = ()  # a bank that gave any of these keeps its own
     reconciled: Sequence[str] = ()  # the items that are compared where both sides give them
     only_compared: Sequence[str] = ()  # those of them that restate another row, and are not used
-    when_unused: Sequence[Finding] | None = None  # for banks that keep their own, if not a book's
     not_for: Sequence[str] = ()  # no row is for a bank whose first stated one of these is above 0
     only_for: Sequence[str] = ()  # the opposite
 
@@ -76,14 +76,12 @@ def _banks_with(items: Sequence[str], stated: pd.DataFrame) -> set[str]:
 
 
 def _findings(supplied: Supplied, compared: pd.DataFrame, keeps_own: set[str]) -> list[Finding]:
-    unused, when_unused = keeps_own & set(supplied.rows["bank_id"]), supplied.when_unused
-    if when_unused is None:
-        when_unused = [finding("book_not_used", bank_id=bank) for bank in unused]
+    unused = keeps_own & set(supplied.rows["bank_id"])
     apart = compared[compared["difference"].abs() > _NOTEWORTHY * compared["reported"].abs()]
     return [
         *supplied.findings,
         *(found for found in supplied.when_used if found.bank_id not in keeps_own),
-        *(found for found in when_unused if found.bank_id in unused),
+        *(found for found in supplied.when_unused if found.bank_id in unused),
         *(finding("book_differs", **row) for row in apart.to_dict("records")),
     ]
 

@@ -158,7 +158,7 @@ class Trial:
         """The items that topics offer these banks, by date. A decision may change their use."""
         inputs, found = self.as_run.inputs, self.as_run.findings
         early = inputs["source"].isin([t.source for t in topics()]) & ~_is_after_checks(inputs)
-        unused = found["rule"].isin(["book_not_used", "charge_not_used"])
+        unused = found["rule"].isin([t.when_unused for t in topics() if t.when_unused])
         if banks.isdisjoint([*inputs.loc[early, "bank_id"], *found.loc[unused, "bank_id"]]):
             return {}
         return {

@@ -46,6 +46,7 @@ class Topic(Declared):
     dated: bool = True  # whether the folder has a subfolder for each date
     stage: str | None = None  # a subclass of qis.topics.stage.Stage, which reads the folder
     source: str | None = None  # of the items that it supplies, in the table `inputs`
+    when_unused: str | None = None  # its finding on a bank that keeps its own items instead
     builds_on: tuple[str, ...] = ()  # topics that act first, and whose folders start its stage too
     after_checks: tuple[str, ...] = ()  # the items that it supplies once the banks' are checked
     stage_parameters: tuple[str, ...] = ()  # starts of names; a sweep of one runs the stage again

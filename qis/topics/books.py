@@ -182,7 +182,12 @@ def _split_by_category(whole: Supplied) -> Iterator[Supplied]:
         rows, rest, pattern = rest[in_category], rest[~in_category], f"{prefix}*"
         yields_to = (*whole.yields_to, pattern) if whole.yields_to else ()
         yield Supplied(
-            rows, whole.source, replaces=[pattern], yields_to=yields_to, reconciled=[pattern]
+            rows,
+            whole.source,
+            when_unused=whole.when_unused,
+            replaces=[pattern],
+            yields_to=yields_to,
+            reconciled=[pattern],
         )
     yield replace(whole, rows=rest)
 
@@ -236,6 +241,7 @@ def _supply_items(
             for f in book.findings
         ],
         when_used=when_used,
+        when_unused=[finding("book_not_used", bank_id=bank) for bank in rows["bank_id"].unique()],
         replaces=_REPLACED,
         reconciled=("rwa.*", "irb.*"),
         yields_to=() if BookParameters.of(scenario).win.holds else _REPORTED_CREDIT_RWA,
