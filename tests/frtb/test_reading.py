@@ -87,6 +87,13 @@ def test_tenors_may_be_written_in_months_or_years(tmp_path):
     assert medium(tmp_path, rows) == pytest.approx(17)
 
 
+def test_a_bucket_that_may_be_a_mistyped_currency_gets_a_warning(tmp_path):
+    rows = [row("delta fx", code, 1) for code in ("EUE", "EUR", "cnh")]
+    rows += [row("vega fx", "USD/GPB", 1, option_maturity=1), SOUND | {"bank_id": "B"}]
+    found = charged(tmp_path, rows).findings.query("rule == 'bucket_currency_unlisted'")
+    assert found["bank_id"].tolist() == ["A"] and "EUE, GPB." in found["message"].item()
+
+
 def test_the_albanian_lek_is_no_total(tmp_path):
     rows = [row("delta fx", c, amount) for c, amount in (("PLN", 1), ("HUF", 2), ("ALL", 3))]
     assert charged(tmp_path, rows).buckets["bucket"].tolist() == ["PLN", "HUF", "ALL"]

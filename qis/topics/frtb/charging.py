@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pycountry
 
 from qis.execution.jobs import Job
 from qis.execution.progress import Step
 from qis.execution.workers import Workers
 from qis.figure import Index
 from qis.frtb.charges import Charges, charge_banks, sum_by_bank
-from qis.frtb.rules import CVA
+from qis.frtb.rules import CVA, risk_factors
 from qis.intake.frames import fault_findings
 from qis.rules.findings import Finding, finding
 from qis.store.parquet import as_declared
@@ -55,6 +56,7 @@ def charge_all(read: Sensitivities, terms: Terms, workers: Workers) -> Outcome:
     frames["rejected"] = rejected.assign(reason=rejected["fault"])
     findings = [*read.findings, *dict.fromkeys(f for part in parts for f in part.findings)]
     findings += [*fault_findings(rejected, "They are rejected."), *_incomplete(frames["banks"])]
+    findings += _unlisted_currencies(frames["buckets"])
     return Outcome({f"frtb_{n}": as_declared(f"frtb_{n}", f) for n, f in frames.items()}, findings)
 
 
@@ -102,3 +104,16 @@ def _incomplete(banks: pd.DataFrame) -> Iterator[Finding]:
     for risk, words in RISKS.items():
         for bank in banks.loc[banks[f"{risk}_incomplete"], "bank_id"]:
             yield finding("charge_incomplete", bank_id=bank, risk=words)
+
+
+def _unlisted_currencies(buckets: pd.DataFrame) -> Iterator[Finding]:
+    """A finding for each bank with a bucket that may be a mistyped currency.
+
+    It is not rejected, as banks have codes of their own and ISO 4217 drops withdrawn ones.
+    """
+    kinds = [kind for kind, own in risk_factors().items() if own.bucket in ("currency", "pair")]
+    buckets = buckets[pd.MultiIndex.from_frame(buckets[["measure", "risk_class"]]).isin(kinds)]
+    codes = buckets.set_index("bank_id")["bucket"].str.findall("...").explode()
+    unlisted = codes[~codes.isin([currency.alpha_3 for currency in pycountry.currencies])]
+    for bank, own in unlisted.groupby("bank_id"):
+        yield finding("bucket_currency_unlisted", bank_id=bank, codes=", ".join(sorted(set(own))))
