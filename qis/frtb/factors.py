@@ -170,6 +170,7 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         "untranched_assumed": is_traded & np.isnan(stated),
         "tranche_weight_low": is_tranche & (stated > 0) & (stated < lowest),
         "netting_set_short": treated.are("cva_basic") & (years < shortest),
+        "rating_contradicts_bucket": treated.spread("is_rated_otherwise", bool),
         "buckets_renumbered": treated.spread("is_renumbered", bool),
     }
     places = treated.rows[["bank_id", "file", "sheet", "row"]]

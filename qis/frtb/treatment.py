@@ -56,6 +56,7 @@ class Treatment(NamedTuple):
     has_assumed_curve_type: bool = False
     has_assumed_numbering: bool = False
     is_renumbered: bool = False
+    is_rated_otherwise: bool = False  # than the credit quality of its bucket
     is_offshore: bool = False  # its currency is a variant of the bucket's, as CNH is of CNY
     fault: str | None = None
 
@@ -103,6 +104,7 @@ def _treat(codes: Codes, rules: ClassRules) -> Treatment:
         has_assumed_numbering=not codes.numbering and _is_numbered_apart(rules),
         is_renumbered=codes.numbering not in (None, rules.text("numbering"))
         and _is_numbered_apart(rules),
+        is_rated_otherwise=_is_rated_otherwise(bucket, quality, codes, rules),
         is_offshore="curve" in uses and codes.bucket.upper() != bucket,
     )
 
@@ -215,6 +217,14 @@ def _rating_keys(rating: str | None) -> dict[str, str]:
         return {"grade": rating or "unrated", "band": ""}
     is_usable = grade.kind in ("long_term", "step")
     return {"grade": str(rating), "band": grade.band} if is_usable else {"grade": "", "band": ""}
+
+
+def _is_rated_otherwise(bucket: str, quality: str, codes: Codes, rules: ClassRules) -> bool:
+    """Whether a row's rating is of investment grade and its bucket is not, or the reverse."""
+    if not codes.rating or not _rating_keys(codes.rating)["grade"]:
+        return False
+    opposite = "high_yield" if quality == "investment_grade" else "investment_grade"
+    return bucket in rules.words(opposite) and bucket not in rules.words("any_quality")
 
 
 def _is_numbered_apart(rules: ClassRules) -> bool:

@@ -150,6 +150,24 @@ def test_buckets_without_a_numbering_get_a_warning_under_the_crr(tmp_path):
     assert findings.loc["crr_numbering_assumed", "severity"] == "warning"
 
 
+@pytest.mark.parametrize(
+    ("rules", "contradicted", "in_order"),
+    [
+        ("basel3", [(1, "BB+"), (3, "D"), (11, "BBB-")], [(3, "BBB-"), (3, None), (11, "HY"), (16, "A")]),
+        ("crr3", [(2, "BB+"), (13, "CQS3")], [(1, "BB+"), (9, "BB+"), (10, "A"), (11, "CQS4")]),
+    ],
+)  # fmt: skip
+def test_a_rating_that_contradicts_its_bucket_gets_a_warning(
+    tmp_path, rules, contradicted, in_order
+):
+    rows = [
+        row("delta credit", bucket, 1, name="X", tenor=1, rating=rating, bank_id=f"B{n}")
+        for n, (bucket, rating) in enumerate([*contradicted, *in_order])
+    ]
+    found = charged(tmp_path, rows, rules).findings.query("rule == 'rating_contradicts_bucket'")
+    assert found["bank_id"].tolist() == [f"B{n}" for n in range(len(contradicted))]
+
+
 def own_rules(folder, text):
     (folder / "own.toml").write_text(f'extends = "basel3"\n{text}', "utf-8")
     return folder / "own.toml"
