@@ -200,7 +200,10 @@ def _table_of_one_sum(column: str, banks: Banks, names: list[str]) -> Table:
         )
     if column not in amounts:
         hint = did_you_mean(column.partition(".")[0], [*names, *amounts])
-        raise UsageError(f"'{column}' is neither a group table nor an amount of a bank. {hint}")
+        raise UsageError(
+            f"'{column}' is neither a group table nor an amount that is summed over banks. "
+            f"For an item or a charge, give --bank. {hint}"
+        )
     declared = tables()["banks"].declared(column)[1].model_copy(update={"sum": column})
     table = Table(name=column, title=column, meaning="", columns={"sum": declared}, groups="sized")
     funds = column.partition("_")[0]

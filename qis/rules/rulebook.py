@@ -77,7 +77,11 @@ class Case(Declared):
         outcomes = [self.value, self.values, self.like, self.refuse]
         outcomes += [self.note, self.warning] if self.name.startswith("remarks.") else []
         if sum(key is not None for key in outcomes) != 1:
-            raise ValueError("it needs exactly one of value, values, like and refuse")
+            raise ValueError(
+                "it needs exactly one of value, values, like and refuse, and keeps the one that it "
+                "inherits. To put a number in place of a table, or the reverse, write the whole "
+                "rule with replace = true and a source"
+            )
         if (self.by is None) != (self.values is None):
             raise ValueError("by and values go together")
         slices = [edge for edge in self.tranches or () if not isinstance(edge, str)]

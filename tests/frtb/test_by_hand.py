@@ -191,6 +191,8 @@ def test_a_users_file_changes_only_what_it_names(tmp_path):
         ('[delta.fx]\nweight = "15%"', "must be a number"),
         ("[delta.fx]\nweight = { when = \"bucket == 'EUR'\" }", "take no 'when'"),
         ('[delta.fx]\nwieght = { replace = true, value = 0.1, source = "Ours" }', "no such rule"),
+        ("[delta.equity]\nweight = 0.3", "delta.equity.weight: .*in place of a table.*replace = true"),
+        ('[delta.fx]\nweight = { by = "pair", values = { EURUSD = 0.1 } }', "or the reverse"),
         ("[delta.equity]\nweight.values = { 55 = 0.1 }", "no bucket 55"),
         ('[delta.equity]\nweight = { by = "name" }', "by must be one of"),
         ('[delta.equity]\nbuckets = "1 2 3 4 5 6 7 8 9 10 11 12 13 14"\nweight.values = { 14 = 0.1 }', "name_correlation has no number for 14"),
