@@ -47,7 +47,7 @@ def net_trades(rows: pa.Table, rulebooks: Sequence[Rulebook]) -> NettingSets:
             netted.reindex(sound.index)
             .where(sound, axis=0)
             .rename(columns=_FIGURES)
-            .assign(maturity=maturity)
+            .assign(trades_maturity=maturity)
             for netted in sets
         ],
         list(fault_findings(trades, "Their netting sets get no weight.")),
@@ -55,12 +55,10 @@ def net_trades(rows: pa.Table, rulebooks: Sequence[Rulebook]) -> NettingSets:
 
 
 def _average_maturities(trades: pd.DataFrame) -> pd.Series:
-    """Each netting set's maturity, weighted by notional (CRE32.49); 0 where it has none."""
-    years, keys = (
-        trades["maturity_years"].fillna(trades["end_years"]),
-        [trades[k] for k in NETTING_SET],
-    )
-    weighted, notionals = (
-        c.groupby(keys).sum() for c in (years * trades["notional"], trades["notional"])
-    )
-    return (weighted / notionals).fillna(0)
+    """The trades' maturities, averaged over each netting set by notional (CRE32.49).
+
+    A set whose notionals are all 0 gets 0, and so the shortest maturity that the rules allow.
+    """
+    years = trades["maturity_years"].fillna(trades["end_years"])
+    by_set = trades.assign(weighted=years * trades["notional"]).groupby(list(NETTING_SET))
+    return (by_set["weighted"].sum() / by_set["notional"].sum()).fillna(0)

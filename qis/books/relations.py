@@ -46,11 +46,8 @@ class Relations:
                 found[name] = column = np.full(len(loans), np.nan)
                 column[at] = total
         if self.netting_sets:
-            for name in DERIVATIVES:
+            for name in (*DERIVATIVES, "trades_maturity"):
                 found[name] = np.append(self.netting_sets[number][name], np.nan)[sets]
-            found["trades_maturity"] = np.append(self.netting_sets[number]["maturity"], np.nan)[
-                sets
-            ]
         return found
 
     def listed_items(self, loans: Loans, number: int, terms: Terms) -> ListedItems:
