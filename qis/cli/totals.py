@@ -1,9 +1,8 @@
 """What the commands that work outside a study print."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -131,8 +130,12 @@ def show_charges(frames: dict[str, pd.DataFrame], out: Path) -> None:
     show_table("Charges of all banks", ["Measure", "Risk class", "Charge"], rows, text=2)
     largest = banks.sort_values(["market_charge", "cva_charge"], ascending=False).head(_PAIRS_SHOWN)
     rows = [
-        [bank["bank_id"], *(_format_charge(bank, risk) for risk in ("market", "cva"))]
-        for bank in largest.to_dict("records")
+        [
+            bank.bank_id,
+            _format_charge(bank.market_charge, bank.market_incomplete),
+            _format_charge(bank.cva_charge, bank.cva_incomplete),
+        ]
+        for bank in largest.itertuples()
     ]
     title = "By bank" if len(largest) == len(banks) else f"The largest of {len(banks):,} banks"
     show_table(title, ["", "Market charge", "CVA charge"], rows)
@@ -143,9 +146,8 @@ def show_charges(frames: dict[str, pd.DataFrame], out: Path) -> None:
         raise QisError("No row could be used.")
 
 
-def _format_charge(bank: Mapping[Hashable, Any], risk: str) -> str:
-    mark = " (incomplete)" if bank[f"{risk}_incomplete"] else ""
-    return _format_figure(bank[f"{risk}_charge"], 0) + mark
+def _format_charge(charge: float, is_incomplete: bool) -> str:
+    return _format_figure(charge, 0) + (" (incomplete)" if is_incomplete else "")
 
 
 def _format_figure(value: float, decimals: int) -> str:

@@ -52,7 +52,7 @@ def charge_banks(rows: pd.DataFrame, rulebook: Rulebook) -> Charges:
 
 
 def sum_by_bank(charges: pd.DataFrame) -> pd.DataFrame:
-    """Each bank's two charges, and the scenario that counts. A charge without rows is missing."""
+    """Sum the market and the CVA charge by bank. A charge without rows is missing."""
     is_cva, banks = charges["measure"].isin(CVA), charges["bank_id"]
     sums = {
         "market_charge": charges["charge"].where(~is_cva).groupby(banks).sum(min_count=1),

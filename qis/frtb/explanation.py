@@ -12,7 +12,7 @@ from qis.frtb.correlations import SCENARIOS
 from qis.frtb.rules import CVA, as_key
 from qis.rules.findings import place_of, show
 
-Record: TypeAlias = Mapping[Any, Any]  # a row of a result table
+Record: TypeAlias = Mapping[str, Any]  # a row of a result table, whose columns differ in type
 _ITEM = re.compile(r"(?:charge|rwa)\.(market|cva)\.(?:revised|standardised)")
 _LISTED = 3  # the largest buckets of a risk class, and factors of a bucket
 _FACTOR = ("sub_bucket", "name", "curve_type", "curve", "location", "quality", "seniority")

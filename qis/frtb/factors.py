@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qis.figure import Mask, Values
+from qis.figure import Index, Mask, Values
 from qis.frtb.groups import Groups
 from qis.frtb.rules import ClassRules
 from qis.frtb.treatment import Codes, Treatment, treat
@@ -35,9 +35,13 @@ class _Treated:
         self._treatments = [treat(Codes._make(codes), rulebook) for codes in records]
         self._frame = pd.DataFrame(self._treatments, columns=Treatment._fields)
 
-    def spread(self, column: str, dtype: type) -> np.ndarray:
-        """A field of the treatment, for each row."""
-        return np.asarray(self._frame[column].to_numpy(dtype)[self._codes.of_row])
+    def weights(self) -> Values:
+        """The weights that the rulebook gives the rows; NaN where it gives none."""
+        return np.asarray(self._frame["weight"].to_numpy(float)[self._codes.of_row])
+
+    def flagged(self, flag: str) -> Mask:
+        """The rows whose treatment has this flag set."""
+        return np.asarray(self._frame[flag].to_numpy(bool)[self._codes.of_row])
 
     def uses(self, column: str) -> Mask:
         return np.array([column in one.uses for one in self._treatments], bool)[self._codes.of_row]
@@ -53,8 +57,8 @@ class _Treated:
         ]
         return np.array(found, bool)[self._codes.of_row]
 
-    def described(self) -> tuple[pd.DataFrame, np.ndarray]:
-        """The different places and weights, and each row's among them."""
+    def described(self) -> tuple[pd.DataFrame, Index]:
+        """The distinct risk factors but for their names, and the number of each row's one."""
         distinct = Groups.by(*(self._frame[name] for name in _DESCRIBED))
         numbers = [n for n in _DESCRIBED if n.endswith(("tenor", "maturity", "weight"))]
         types = {name: float if name in numbers else "str" for name in _DESCRIBED}
@@ -83,8 +87,8 @@ def net_sensitivities(rows: pd.DataFrame, rulebook: Rulebook) -> Netted:
 
 
 def _weights(treated: _Treated) -> Values:
-    """Each row's weight. For default risk, its `risk_weight` may give it."""
-    stated, weights = treated.rows["risk_weight"].to_numpy(), treated.spread("weight", float)
+    """The rows' risk weights. For default risk, the column `risk_weight` may give them."""
+    stated, weights = treated.rows["risk_weight"].to_numpy(), treated.weights()
     weights[treated.are("default", "credit") & (stated == 0)] = 0  # MAR22.7
     for risk_class in ("securitisation", "correlation"):
         share = ClassRules(treated.rulebook, "default", risk_class).number("banking_book_share")
@@ -131,7 +135,7 @@ def _net(treated: _Treated, weights: Values, sound: Mask) -> pd.DataFrame:
     """A row for each bank and risk factor, with the sums of its sound rows."""
     rows, (described, place) = treated.rows, treated.described()
     stated = {name: rows[name] for name in NAMES} | {"parent": rows["parent"].fillna(rows["name"])}
-    if (is_offshore := treated.spread("is_offshore", bool)).any():  # MAR21.8(1)(c): another curve
+    if (is_offshore := treated.flagged("is_offshore")).any():  # MAR21.8(1)(c): another curve
         apart = rows["bucket"].str.upper() + " " + rows["curve"].fillna("")
         stated["curve"] = rows["curve"].mask(is_offshore, apart.str.strip())
     rows = rows[["bank_id", "amount", "amount_down", "hedge", "file", "sheet", "row"]].assign(
@@ -162,7 +166,7 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
     lowest = ClassRules(treated.rulebook, "default", "securitisation").number("doubtful_below")
     shortest = ClassRules(treated.rulebook, "cva_basic", "counterparty").number("shortest")
     concerned = {
-        "curve_type_assumed": treated.spread("has_assumed_curve_type", bool),
+        "curve_type_assumed": treated.flagged("has_assumed_curve_type"),
         "curve_assumed": treated.lacks("curve") | treated.lacks("location"),
         "default_maturity_assumed": treated.are("default") & treated.lacks("maturity"),
         "obligor_weight_ignored": treated.are("default", "credit") & (stated > 0),
@@ -170,8 +174,8 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         "untranched_assumed": is_traded & np.isnan(stated),
         "tranche_weight_low": is_tranche & (stated > 0) & (stated < lowest),
         "netting_set_short": treated.are("cva_basic") & (years < shortest),
-        "rating_contradicts_bucket": treated.spread("is_rated_otherwise", bool),
-        "buckets_renumbered": treated.spread("is_renumbered", bool),
+        "rating_contradicts_bucket": treated.flagged("is_rated_otherwise"),
+        "buckets_renumbered": treated.flagged("is_renumbered"),
     }
     places = treated.rows[["bank_id", "file", "sheet", "row"]]
     for rule, mask in concerned.items():
@@ -180,7 +184,7 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         for (bank, file, sheet, row), count in zip(firsts, counts, strict=True):
             yield finding(rule, bank_id=bank, file=file, sheet=sheet, row=row, count=count)
     is_in_crr = ClassRules(treated.rulebook, "delta", "credit").text("numbering") == "crr"
-    for file in places["file"][treated.spread("has_assumed_numbering", bool) & sound].unique():
+    for file in places["file"][treated.flagged("has_assumed_numbering") & sound].unique():
         yield finding(
             "crr_numbering_assumed" if is_in_crr else "basel_numbering_assumed", file=file
         )

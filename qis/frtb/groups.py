@@ -13,10 +13,10 @@ _LARGEST_CODE = np.iinfo(np.int64).max
 
 
 class Groups(NamedTuple):
-    """Each row's group, and each group's first row. Groups are numbered as they first occur."""
+    """A grouping of rows, in which groups are numbered as they first occur."""
 
-    of_row: Index
-    first: Index
+    of_row: Index  # the group of each row
+    first: Index  # the first row of each group
 
     @classmethod
     def by(cls, *columns: pd.Series | Index) -> "Groups":
@@ -37,23 +37,23 @@ class Groups(NamedTuple):
         return len(self.first)
 
     def sum(self, values: ArrayLike) -> Values:
-        """Each group's sum. A matrix is summed column by column."""
+        """Sum the values by group. A matrix is summed column by column."""
         array = np.asarray(values, float)
         if array.ndim > 1:
             return np.column_stack([self.sum(column) for column in array.T])
         return np.bincount(self.of_row, array, self.size).astype(float, copy=False)
 
     def spread(self, columns: "Groups", values: ArrayLike) -> Values:
-        """The sums as a matrix, with a row for each group here and a column for each of those."""
+        """Sum the values into a matrix, with these groups as its rows and `columns` across."""
         places = self.of_row * columns.size + columns.of_row
         sums = np.bincount(places, np.asarray(values, float), self.size * columns.size)
         return sums.astype(float, copy=False).reshape(self.size, columns.size)
 
     def keys(self, rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-        """These columns of each group's first row."""
+        """A frame with the given columns of each group's first row."""
         return rows[list(columns)].iloc[self.first].reset_index(drop=True)
 
     def records(self, rows: pd.DataFrame, columns: Sequence[str]) -> list[list[object]]:
-        """The same as lists, with None for a blank."""
+        """The groups' `keys` as one list for each group, with None for a blank."""
         keys = self.keys(rows, columns).astype(object)
         return list(keys.where(keys.notna(), None).to_numpy().tolist())

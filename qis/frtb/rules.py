@@ -24,7 +24,7 @@ class RiskFactors(Declared):
 
 @cache
 def risk_factors() -> dict[tuple[str, str], RiskFactors]:
-    """Each measure and risk class that has a charge, in the order of the tables."""
+    """The make-up of risk factors by measure and risk class, in the order of the tables."""
     declared = read_toml(schema_folder() / "topics/frtb/risk_factors.toml")
     return {
         (measure, risk_class): RiskFactors(**stated)

@@ -47,7 +47,7 @@ def charge_curvature(factors: pd.DataFrame, buckets: Buckets) -> ClassCharge:
 
 
 def _under_shock(amounts: pd.Series, buckets: Buckets) -> tuple[Values, Values]:
-    """Each bucket's charge and net amount under one shock. Its factors are its names."""
+    """The buckets' curvature charges and net amounts under one shock. A name is one factor."""
     groups, rules, losses = buckets.of_factors, buckets.rules, amounts.clip(lower=0)
     lost, gained, squares = (
         groups.sum(column)[:, None] for column in (losses, amounts - losses, losses**2)
@@ -82,7 +82,7 @@ class _AcrossBuckets:
         return np.column_stack(sums)
 
     def total(self, charges: Values, pairs: Values) -> Values:
-        """Each bank's charge. An undiversified bucket is added outside the root (MAR21.71)."""
+        """The charges by bank. An undiversified bucket is added outside the root (MAR21.71)."""
         apart = self._banks.sum(np.where(self._is_apart, charges, 0))
         return _root(self.sum_squares(charges) + pairs) + apart
 

@@ -24,7 +24,7 @@ from qis.frtb.rules import ClassRules
 
 
 def sum_correlated(factors: pd.DataFrame, buckets: Groups, rules: ClassRules) -> Values:
-    """For each bucket and scenario, the correlated sum over all pairs of its factors."""
+    """Sum the correlated products of all pairs of factors, by bucket and scenario."""
     labels = [name for name in NAMES if name in rules.factors.uses]
     codes = {name: Groups.by(factors[name]).of_row for name in labels}
     points = Groups.by(*(factors[name] for name in Point._fields))

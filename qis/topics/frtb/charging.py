@@ -63,7 +63,7 @@ def charge_all(read: Sensitivities, terms: Terms, workers: Workers) -> Outcome:
 def _rows_of(
     banks: Sequence[str], rows: pd.DataFrame, positions: Mapping[Hashable, Index]
 ) -> pd.DataFrame:
-    """These banks' rows, bank by bank."""
+    """The sensitivities of some banks, with each bank's rows together."""
     return rows.take(np.concatenate([np.zeros(0, np.intp), *(positions[bank] for bank in banks)]))
 
 

@@ -41,10 +41,11 @@ class _Crif:
         """The rows whose risk type has a meaning that passes a test."""
         return self._types.isin([name for name, own in self._meanings.items() if test(own)])
 
-    def kind(self, part: int) -> pd.Series:
-        """Each row's measure (0) or risk class (1)."""
-        parts = {name: own["is"].split()[part] for name, own in self._meanings.items()}
-        return _each(self._types, parts.get)
+    def measures_and_classes(self) -> tuple[pd.Series, pd.Series]:
+        """The rows' measures and risk classes, which are blank for an unknown risk type."""
+        measures = {name: own["is"].split()[0] for name, own in self._meanings.items()}
+        classes = {name: own["is"].split()[1] for name, own in self._meanings.items()}
+        return _each(self._types, measures.get), _each(self._types, classes.get)
 
     def pick(self, ours: str) -> pd.Series:
         picked = pd.Series(None, self.rows.index, "str")
@@ -63,9 +64,10 @@ class _Crif:
 def translate_crif(rows: pd.DataFrame, currencies: Currencies, day: date | None) -> pd.DataFrame:
     """The rows in our columns, with `shock` for curvature. `day` is where maturities count from."""
     crif, amounts = _Crif(rows), _converted(rows, currencies)
+    measures, classes = crif.measures_and_classes()
     ours = rows[["bank_id", "reporting_currency", "numbering", "file", "sheet", "row"]].assign(
-        measure=crif.kind(0),
-        risk_class=crif.kind(1),
+        measure=measures,
+        risk_class=classes,
         **{name: crif.pick(name) for name in _TEXTS},
         **{name: _each(crif.pick(name), partial(_number, column=name), float) for name in _NUMBERS},
         curve_type=_each(crif.pick("curve_type"), _curve_type),
