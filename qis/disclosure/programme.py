@@ -36,6 +36,7 @@ class Programmes:
     def __init__(self, rows: sparse.csr_array, lowest: Values, exact: Index) -> None:
         """`exact` numbers the rows that are fixed once they are released."""
         self._rows, self._lowest, self._exact = rows, lowest, exact
+        self._implied: dict[bytes, Index] = {}  # by the fixed rows, which most programmes repeat
 
     def maximise(self, direction: Values, limits: Limits) -> Values | None:
         """Maximise `direction @ move` within all the limits. Returns None if the solver fails."""
@@ -53,8 +54,11 @@ class Programmes:
         fixed = np.flatnonzero((limits.down == 0)[self._exact] & (limits.up == 0)[self._exact])
         if not len(fixed):
             return fixed
-        _, pivots, rank, _ = linalg.lapack.dpstrf(self._cosines[np.ix_(fixed, fixed)], tol=_IMPLIED)
-        return np.asarray(self._exact[fixed[pivots[rank:] - 1]])
+        if (key := fixed.tobytes()) not in self._implied:
+            cosines = self._cosines[np.ix_(fixed, fixed)]
+            _, pivots, rank, _ = linalg.lapack.dpstrf(cosines, tol=_IMPLIED)
+            self._implied[key] = self._exact[fixed[pivots[rank:] - 1]]
+        return self._implied[key]
 
     @cached_property
     def _cosines(self) -> Values:
@@ -102,10 +106,11 @@ def estimate_ranges(
     measurement with its room as error. One factorisation then gives the standard deviation after
     every row. This proves nothing: it only says which programmes to try first.
     """
-    weighted, target = rows.toarray() * spread, direction * spread
-    lengths = np.hypot(np.linalg.norm(weighted, axis=1), rooms)
-    weighted /= lengths[:, None]
-    covariance = weighted @ weighted.T + np.diag((rooms / lengths) ** 2 + _RIDGE)
+    weighted, target = rows @ sparse.diags_array(spread), direction * spread
+    lengths = np.hypot(np.sqrt(weighted.power(2).sum(axis=1)), rooms)
+    weighted = sparse.diags_array(1 / lengths) @ weighted
+    covariance = (weighted @ weighted.T).toarray()
+    covariance[np.diag_indices_from(covariance)] += (rooms / lengths) ** 2 + _RIDGE
     told = linalg.solve_triangular(np.linalg.cholesky(covariance), weighted @ target, lower=True)
     left: Values = target @ target - np.cumsum(np.append(0, told**2))
     return np.sqrt(np.maximum(left, 0))
