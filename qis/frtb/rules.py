@@ -77,6 +77,12 @@ class ClassRules:
         """The items of a rule that is a list, such as buckets or currencies."""
         return self.text(rule).replace(",", " ").split()
 
+    def entries(self, rule: str) -> Iterator[float | str]:
+        """All that a rule can give, whatever the keys."""
+        for case in self._cases(rule):
+            stated = case.values.values() if isinstance(case.values, dict) else [case.value]
+            yield from (entry for entry in stated if entry is not None)
+
     def between(self, rule: str, one: str, other: str) -> float:
         """A correlation from one number, or from a triangular table with 1 on its diagonal."""
         case = self._cases(rule)[0]

@@ -164,7 +164,7 @@ def _currency_bucket(codes: Codes, rules: ClassRules) -> str:
 
 def _is_liquid(bucket: str, codes: Codes, rules: ClassRules) -> bool:
     """Whether a currency is among those specified (MAR21.44, 21.88 and 50.56)."""
-    liquid = [currency.upper() for currency in rules.words("liquid")]
+    liquid = rules.words("liquid")
     if rules.risk_class == "fx":
         return {bucket, codes.reporting_currency} <= set(liquid)
     return bucket in (*liquid, codes.reporting_currency)

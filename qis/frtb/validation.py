@@ -4,16 +4,19 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 
 from qis.errors import QisError, did_you_mean
-from qis.frtb.rules import ClassRules, risk_factors
+from qis.frtb.rules import ClassRules, as_key, risk_factors
+from qis.frtb.table_keys import axes_of, unknown_keys
 from qis.frtb.treatment import TRAITS
-from qis.rules.parameters import shipped
+from qis.rules.parameters import Tree, shipped
 from qis.rules.rulebook import Case, Rulebook, load_rulebook
 
 FOLDER = "frtb"
-_AXES = ("bucket", "tenor", "grade", "band", "pair", "currency", "exposure_class")
 _UNSUPPORTED = ("when", "up_to", "below", "tranches", "refuse", "note", "warning")
 _CORRELATIONS = ("correlation", "across", "across_qualities", "tenor_floor")
-_TABLES_OF_PAIRS = ("across", "tenor_correlation")
+_TABLES_OF_PAIRS = {"across": "sector", "tenor_correlation": "tenor"}  # with their axes
+_LISTS = {"liquid": "currency"} | dict.fromkeys(
+    ("unhedged", "undiversified", "investment_grade", "high_yield"), "bucket"
+)
 
 
 def require_usable(rulebook: Rulebook) -> None:
@@ -24,40 +27,47 @@ def require_usable(rulebook: Rulebook) -> None:
 
 
 def _mistakes(case: Case, rulebook: Rulebook) -> Iterator[str]:
-    rule = _rule_of(case)
+    rule, rules = _rule_of(case), ClassRules(rulebook, *f"{case.name}.".split(".")[:2])
     if rule not in _known_rules():
         yield f"there is no such rule. {did_you_mean(rule, _known_rules())}"
     if key := next((key for key in _UNSUPPORTED if getattr(case, key) is not None), None):
-        yield f"these rules take no '{key}'. Give a value, or values by one of: {', '.join(_AXES)}."
+        yield f"these rules take no '{key}'. Give a value, or a table of values."
     if case.like and any(own.like for own in rulebook.rules.get(case.like, [case])):
         yield f"like must name a rule with values of its own, and '{case.like}' is none."
-    rows = list(case.values.values()) if isinstance(case.values, dict) else [case.values]
     if case.values is None:
         yield from _mistakes_in_entries(rule, [] if case.like else [case.value])
-    elif rule not in _TABLES_OF_PAIRS:
-        if len(case.axes) != 1 or case.axes[0] not in _AXES:
-            yield f"by must be one of: {', '.join(_AXES)}."
-        yield from _mistakes_in_entries(rule, rows)
-        yield from _unknown_buckets(case, rulebook) if rule.endswith("weight") else ()
-    elif len(case.axes) == 2 and all(isinstance(row, dict) for row in rows):
-        yield from _mistakes_in_entries(rule, [e for row in rows for e in dict(row or {}).values()])
+        if rule in _LISTS and not case.like:
+            items = as_key(case.value or "").replace(",", " ").split()
+            yield from unknown_keys(items, _LISTS[rule], rule, rules)
+    elif not isinstance(case.values, dict):
+        yield "values must be a table, as { 1 = 0.5, 2 = 0.6 }."
+    elif rule in _TABLES_OF_PAIRS:
+        yield from _mistakes_in_pairs(case.values, rule, rules)
+    elif not (axes := axes_of(rule)):
+        yield "it must be a single value."
+    elif len(case.axes) != 1 or case.axes[0] not in axes:
+        yield f"by must be one of: {', '.join(axes)}."
     else:
+        yield from _mistakes_in_entries(rule, list(case.values.values()))
+        yield from unknown_keys(case.values, case.axes[0], rule, rules)
+
+
+def _mistakes_in_pairs(table: Tree, rule: str, rules: ClassRules) -> Iterator[str]:
+    if not all(isinstance(row, dict) for row in table.values()):
         yield "values must be a table of pairs, as { a = { b = 0.5 } }."
-
-
-def _unknown_buckets(case: Case, rulebook: Rulebook) -> Iterator[str]:
-    measure, risk_class = case.name.split(".")[:2]
-    buckets = ClassRules(rulebook, measure, risk_class).words("buckets")
-    if buckets and case.axes == ["bucket"]:
-        unknown = (bucket for bucket in case.values or () if bucket not in buckets)
-        yield from (
-            f"there is no bucket {bucket}. To add one, list it in buckets." for bucket in unknown
-        )
+    pairs = {(one, other): entry for one, row in table.items() for other, entry in row.items()}
+    yield from _mistakes_in_entries(rule, list(pairs.values()))
+    yield from unknown_keys(
+        [key for pair in pairs for key in pair], _TABLES_OF_PAIRS[rule], rule, rules
+    )
+    for (one, other), entry in pairs.items():
+        if pairs.get((other, one), entry) != entry:
+            yield f"it has two different correlations between {one} and {other}. Keep one."
 
 
 def _mistakes_in_entries(rule: str, entries: Sequence[object]) -> Iterator[str]:
     if any(isinstance(e, bool) or not isinstance(e, int | float | str) for e in entries):
-        yield "it must be a single value, or a table of them, as { 1 = 0.5, 2 = 0.6 }."
+        yield 'each entry must be one value. A key with a point needs quotes, as { "0.5" = 0.02 }.'
     if rule.endswith((*_CORRELATIONS, "weight")) and any(isinstance(e, str) for e in entries):
         yield "it must be a number, such as 0.15 for 15%."
     if rule.endswith(_CORRELATIONS) and any(isinstance(e, int | float) and e > 1 for e in entries):

@@ -1,6 +1,7 @@
 """A rulebook: named rules, each a list of cases of which the first that fits a row decides."""
 
 import copy
+import operator
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -270,8 +271,22 @@ def _insert_case(target: Tree, key: str, rule: Tree, before: str | None, origin:
 
 def _change_case(case: Tree, change: Tree, origin: str) -> None:
     if isinstance(case.get("values"), dict) and isinstance(change.get("values"), dict):
-        change["values"] = case["values"] | change["values"]
+        is_symmetric = isinstance(by := case.get("by"), list) and len(by) == 2 and by[0] == by[1]
+        merge = _merge_pairs if is_symmetric else operator.or_
+        change["values"] = merge(case["values"], change["values"])
     case.update({"source": f"{case['source']}, as changed in {origin}"} | change)
+
+
+def _merge_pairs(table: Tree, changes: Tree) -> Tree:
+    """A triangular table of correlations with some pairs changed, in whichever order they come."""
+    if not all(isinstance(row, dict) for row in (*table.values(), *changes.values())):
+        return table | changes  # which the rulebook's check then refuses
+    merged = copy.deepcopy(table)
+    for one, row in changes.items():
+        for other, value in row.items():
+            first, second = (other, one) if one in table.get(other, {}) else (one, other)
+            merged.setdefault(first, {})[second] = value
+    return merged
 
 
 def _entries(nested: object) -> Iterator[object]:

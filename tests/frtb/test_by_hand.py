@@ -184,6 +184,17 @@ def test_a_users_file_changes_only_what_it_names(tmp_path):
     )
 
 
+@pytest.mark.parametrize("pair", ["shares.index", "index.shares"])
+def test_a_users_correlation_holds_both_ways_and_leaves_the_others(tmp_path, pair):
+    """Buckets 5 and 6 are shares, weighed at 30% and 35%, and keep their 15%. 12 is an index, at 15%."""
+    rules = own_rules(tmp_path, f"[delta.equity]\nacross.values.{pair} = 0.3")
+    rows = [row("delta equity", bucket, 1000, name=f"N{bucket}") for bucket in (5, 6, 12)]
+    pairs = 0.15 * 300 * 350 + 0.3 * (300 + 350) * 150
+    assert medium(tmp_path, rows, rules=rules) == pytest.approx(
+        sqrt(300**2 + 350**2 + 150**2 + 2 * pairs)
+    )
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -194,6 +205,19 @@ def test_a_users_file_changes_only_what_it_names(tmp_path):
         ("[delta.equity]\nweight = 0.3", "delta.equity.weight: .*in place of a table.*replace = true"),
         ('[delta.fx]\nweight = { by = "pair", values = { EURUSD = 0.1 } }', "or the reverse"),
         ("[delta.equity]\nweight.values = { 55 = 0.1 }", "no bucket 55"),
+        ('[delta.interest_rate]\nweight.values = { 5Y = 0.02 }', "no tenor 5Y"),
+        ('[delta.interest_rate]\nweight.values = { "0.50" = 0.02 }', "no tenor 0.50"),
+        ('[delta.interest_rate]\nweight.values = { 0.5 = 0.02 }', "needs quotes"),
+        ('[delta.interest_rate]\nliquid = "EUR usd"', "usd is no currency"),
+        ('[default.credit]\nweight.by_band.values = { "BBB-" = 0.1 }', "no band BBB-"),
+        ('[default.credit]\nweight.by_grade.values = { Baa = 0.1 }', "no grade Baa"),
+        ('[delta.fx]\nweight = { replace = true, by = "pair", values = { EURDKK = 0.1 }, source = "Ours" }', "alphabetical"),
+        ('[delta.equity]\nunhedged = "11 21"', "no bucket 21"),
+        ('[delta.equity]\nname_correlation.values = { 15 = 0.1 }', "no bucket 15"),
+        ('[delta.equity]\nacross.values.shares = { indices = 0.1 }', "no sector indices"),
+        ('[delta.equity]\nacross.values.shares = 0.1', "table of pairs"),
+        ('[delta.equity.across]\nreplace = true\nsource = "Ours"\nby = ["sector", "sector"]\nvalues = { shares = { index = 0.1 }, index = { shares = 0.2 } }', "two different"),
+        ('[delta.fx]\nliquid_divisor = { replace = true, by = "bucket", values = { EUR = 2 }, source = "Ours" }', "single value"),
         ('[delta.equity]\nweight = { by = "name" }', "by must be one of"),
         ('[delta.equity]\nbuckets = "1 2 3 4 5 6 7 8 9 10 11 12 13 14"\nweight.values = { 14 = 0.1 }', "name_correlation has no number for 14"),
     ],
