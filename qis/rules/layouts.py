@@ -30,6 +30,7 @@ class Field(Declared):
     names: str | None = None  # the column whose names it holds, where that is not its own
     like: str | None = None  # the column of another layout that it repeats, but for its own keys
     identifier: bool = False  # a text that joins rows, so that n/a in it must join none
+    measured_as: str | None = None  # the column whose unit and currency it has if it states none
     is_tenor: bool = False  # years that may be written as 5Y or 3M
     no_totals: tuple[str, ...] = ()  # texts that look like the label of a total, and are none
     may_be_blank: bool = False  # a flag that is not false where it is blank

@@ -87,6 +87,11 @@ def test_tenors_may_be_written_in_months_or_years(tmp_path):
     assert medium(tmp_path, rows) == pytest.approx(17)
 
 
+def test_a_maturity_may_be_written_in_months(tmp_path):
+    jump = row("default credit", "corporate", 1000, name="X", seniority="senior", rating="BBB")
+    assert medium(tmp_path, [jump | {"maturity": "6M"}]) == pytest.approx(1000 * 0.5 * 0.06)
+
+
 def test_a_bucket_that_may_be_a_mistyped_currency_gets_a_warning(tmp_path):
     rows = [row("delta fx", code, 1) for code in ("EUE", "EUR", "cnh")]
     rows += [row("vega fx", "USD/GPB", 1, option_maturity=1), SOUND | {"bank_id": "B"}]
@@ -112,6 +117,25 @@ def test_a_workbook_in_thousands_is_read_through_a_map(tmp_path):
     text = 'table = "sensitivities"\nunit = 1000\n[columns]\nname = "Issuer"\nbucket = "Bkt"\namount = "Delta"\n'
     write_files(tmp_path, {"a.xlsx": xlsx({"S": sheet}), "map.toml": text + "\n".join(lines)})
     assert medium(tmp_path, tmp_path / "a.xlsx", maps=[tmp_path / "map.toml"]) == pytest.approx(300)
+
+
+def test_the_unit_of_the_amount_holds_for_its_hedge_and_its_downward_curvature(tmp_path):
+    text = "bank_id,measure,risk_class,bucket,amount (EUR m),hedge,amount_down\n"
+    text += "A,cva_delta,fx,PLN,30,20,\nA,curvature,fx,PLN,1,,2"
+    bank = charged(tmp_path, text, rates={"EUR": 2}).banks.iloc[0]
+    assert bank["market_charge"] == pytest.approx(4e6)
+    assert bank["cva_charge"] == pytest.approx(0.11 * sqrt(20e6**2 + 0.01 * 40e6**2))
+
+
+@pytest.mark.parametrize(("hedge", "is_doubted"), [('"Hedge"', True), ('{ column = "Hedge", unit = 1 }', False), ("{ value = 0 }", False)])  # fmt: skip
+def test_a_mapped_amount_without_the_unit_of_another_gets_a_warning(tmp_path, hedge, is_doubted):
+    text = 'table = "sensitivities"\n[columns]\nbank_id = "Bank"\nbucket = "Ccy"\namount = "CVA (USD m)"\n'
+    text += f'measure = {{ value = "cva_delta" }}\nrisk_class = {{ value = "fx" }}\nhedge = {hedge}'
+    write_files(tmp_path, {"map.toml": text})
+    tables = charged(
+        tmp_path, "Bank,Ccy,CVA (USD m),Hedge\nA,PLN,30,20", maps=[tmp_path / "map.toml"]
+    )
+    assert ("unit_on_some_amounts" in set(tables.findings["rule"])) == is_doubted
 
 
 def test_a_file_that_is_there_twice_gets_a_warning(tmp_path):

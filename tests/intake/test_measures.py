@@ -50,7 +50,8 @@ def parquet(**columns):
 def test_a_measure_in_a_heading(tmp_path, heading, cell, column, expected):
     rows, findings = table_read(tmp_path, {"a.csv": as_csv([[*BOOK, heading], [*ONE, cell]])})
     assert rows.loc[0, ["drawn", column]].tolist() == [100, expected]
-    assert findings["rule"].tolist() == ["measure_applied"]
+    doubts = ["unit_on_some_amounts"] if column == "undrawn" else []  # as drawn states no unit
+    assert sorted(findings["rule"]) == ["measure_applied", *doubts]
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ from qis.intake.reading.headings import (
 )
 from qis.intake.reading.limits import Budget
 from qis.intake.reading.mapped import MappedTable, sheets_named, source_layout, why_unfit
+from qis.intake.reading.measures import Measure
 from qis.intake.reading.roles import Roles, roles_in, roles_through
 from qis.intake.reading.sheet import Content, Sheet
 from qis.intake.reading.table import Table, Tabular
@@ -253,8 +254,10 @@ class Contents:
             yield from unread.column_problems(table, used if len(tables) > 1 else ())
             yield from unread.folder_key_problems(table)
             yield from _notation_problems(table)
+            yield from _unit_problems(table, table)
         for mapped in (mapped for mapped in self._mapped if mapped.sheet is sheet):
             yield from mapped.coverage()
+            yield from _unit_problems(mapped.source, mapped)
 
     def _folder_keys(self, sheet: Sheet) -> dict[str, Cell]:
         """The values that Hive's folder names state, as in rating=AA/part-0.parquet, as texts."""
@@ -270,6 +273,13 @@ def _notation_problems(table: Table) -> Iterator[Problem]:
     if stated:
         yield Problem("measure_applied", measures="; ".join(stated))
     yield from table.notation.doubts()
+
+
+def _unit_problems(as_sent: Table, as_read: Tabular) -> Iterator[Problem]:
+    """A doubt where a table states thousands or more, and some amounts are read without a unit."""
+    unit = max(filter(None, as_sent.units), default=1)
+    if as_read.layout.adds_up_amounts and unit > 1 and None in as_read.units:
+        yield Problem("unit_on_some_amounts", unit=Measure(unit))
 
 
 def _texts_on(sheet: Sheet | None) -> frozenset[str]:

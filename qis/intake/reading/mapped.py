@@ -110,7 +110,8 @@ class MappedTable(Tabular):
     @property
     def units(self) -> set[float | None]:
         measures = self._measures(self.source.measures[0])
-        return {measures[n].unit for n in self.names if self.layout.columns[n].type == "amount"}
+        read = (name for name, column in self.map.columns.items() if column.column)  # no constant
+        return {measures[n].unit for n in read if self.layout.columns[n].type == "amount"}
 
     def batches(self, names: Collection[str] | None = None) -> Iterator[Batch]:
         """The rows that the map keeps. A cell that its column's own filter leaves out is blank."""

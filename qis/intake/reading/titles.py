@@ -52,7 +52,10 @@ def column_measures(
         elif of_heading[name] != _applicable_part(of_heading[name], field):
             text = headings.text(headings.columns[name])
             raise Problem("heading_unfit", text=text, measure=of_heading[name], name=name)
-    return {name: of_heading[name].over(general[name]) for name in fields}
+    stated = {name: of_heading[name].over(general[name]) for name in fields}
+    return {
+        n: stated[n] or stated.get(field.measured_as or n, PLAIN) for n, field in fields.items()
+    }
 
 
 def _is_inside(row: int, span: tuple[int, int] | None) -> bool:
