@@ -126,10 +126,12 @@ def _empty(table: str) -> pd.DataFrame:
 
 def _doubts_on_names(factors: pd.DataFrame, buckets: Buckets) -> Iterator[Finding]:
     """A finding for each bank with a name whose rows disagree on its bucket, weight or parent."""
-    if not buckets.rules.factors.uses & {"quality", "risk_weight"}:
+    if "name" not in (uses := buckets.rules.factors.uses):
         return
+    # Other weights also depend on the curve, so they may differ within a name.
+    fixed = ["bucket", *(["risk_weight", "parent"] if uses & {"quality", "risk_weight"} else [])]
     names = Groups.by(factors["bank_id"], factors["name"])
-    kinds = Groups.by(names.of_row, *(factors[n] for n in ("bucket", "risk_weight", "parent")))
+    kinds = Groups.by(names.of_row, *(factors[n] for n in fixed))
     doubtful = factors.iloc[names.first[np.bincount(names.of_row[kinds.first]) > 1]]
     for bank, own in doubtful.groupby("bank_id"):
         first = own.iloc[0]

@@ -37,8 +37,10 @@ def explain_charge(rows_of: Callable[[str], pd.DataFrame], name: str) -> Line | 
     """
     name = f"{item[1]}_charge" if (item := _ITEM.fullmatch(name)) else name
     figure, *path = name.split(".", 3)
-    if figure not in ("market_charge", "cva_charge") or (banks := rows_of("frtb_banks")).empty:
+    if figure not in ("market_charge", "cva_charge"):
         return None
+    if (banks := rows_of("frtb_banks")).empty:
+        return None if item else Line(name, "missing", ["The bank has no sensitivities."])
     charges = rows_of("frtb_charges")
     charges = charges[charges["measure"].isin(CVA) == (figure == "cva_charge")]
     tree = _Tree(figure, rows_of("frtb_buckets"), rows_of("frtb_factors"))

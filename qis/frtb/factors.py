@@ -11,6 +11,7 @@ from qis.frtb.groups import Groups
 from qis.frtb.rules import ClassRules
 from qis.frtb.treatment import Codes, Treatment, treat
 from qis.rules.findings import Finding, finding
+from qis.rules.layouts import layouts
 from qis.rules.rulebook import Rulebook
 
 NAMES = ("name", "parent", "curve", "location")
@@ -164,6 +165,7 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
     is_traded = treated.are("default", "correlation")
     is_tranche = is_traded | treated.are("default", "securitisation")
     lowest = ClassRules(treated.rulebook, "default", "securitisation").number("doubtful_below")
+    highest = layouts()["sensitivities"].columns["risk_weight"].maximum
     shortest = ClassRules(treated.rulebook, "cva_basic", "counterparty").number("shortest")
     concerned = {
         "curve_type_assumed": treated.flagged("has_assumed_curve_type"),
@@ -173,6 +175,7 @@ def _assumptions(treated: _Treated, sound: Mask) -> Iterator[Finding]:
         "correlation_default_unchecked": is_traded,
         "untranched_assumed": is_traded & np.isnan(stated),
         "tranche_weight_low": is_tranche & (stated > 0) & (stated < lowest),
+        "tranche_weight_high": is_tranche & (stated >= 100 * lowest) & (stated != highest),
         "netting_set_short": treated.are("cva_basic") & (years < shortest),
         "rating_contradicts_bucket": treated.flagged("is_rated_otherwise"),
         "buckets_renumbered": treated.flagged("is_renumbered"),

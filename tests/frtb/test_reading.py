@@ -97,6 +97,19 @@ def test_a_bucket_that_may_be_a_mistyped_currency_gets_a_warning(tmp_path):
     rows += [row("vega fx", "USD/GPB", 1, option_maturity=1), SOUND | {"bank_id": "B"}]
     found = charged(tmp_path, rows).findings.query("rule == 'bucket_currency_unlisted'")
     assert found["bank_id"].tolist() == ["A"] and "EUE, GPB." in found["message"].item()
+    found = charged(tmp_path, [row("delta fx", "EUR", 1)], currency="UDS").findings
+    assert found["message"].str.contains("lists no currency UDS").any()
+
+
+def test_doubtful_rows_get_a_warning_and_their_sound_twins_none(tmp_path):
+    def tranche(weight):
+        return row("default securitisation", 1, 1, name="T", risk_weight=weight)
+
+    rows = [tranche(10), SOUND, SOUND | {"bucket": 6}]
+    rows += [r | {"bank_id": "B"} for r in (tranche(12.5), SOUND, SOUND | {"curve_type": "repo"})]
+    found = charged(tmp_path, rows).findings.query("severity == 'warning'")
+    assert sorted(found["rule"]) == ["name_inconsistent", "tranche_weight_high"]
+    assert set(found["bank_id"]) == {"A"}
 
 
 def test_the_albanian_lek_is_no_total(tmp_path):
@@ -136,6 +149,14 @@ def test_a_mapped_amount_without_the_unit_of_another_gets_a_warning(tmp_path, he
         tmp_path, "Bank,Ccy,CVA (USD m),Hedge\nA,PLN,30,20", maps=[tmp_path / "map.toml"]
     )
     assert ("unit_on_some_amounts" in set(tables.findings["rule"])) == is_doubted
+
+
+def test_a_sheet_that_is_there_twice_gets_a_warning(tmp_path):
+    sheet = [list(SOUND), list(SOUND.values())]
+    write_files(tmp_path, {"a.xlsx": xlsx({"Equity": sheet, "Old": sheet})})
+    found = charged(tmp_path, tmp_path / "a.xlsx").findings.set_index("rule")
+    assert found.loc["sensitivities_in_several_files", "sheet"] == "Old"
+    assert "a.xlsx, sheet Equity" in found.loc["sensitivities_in_several_files", "message"]
 
 
 def test_a_file_that_is_there_twice_gets_a_warning(tmp_path):
@@ -191,6 +212,14 @@ def test_what_is_not_understood_in_crif_is_rejected(tmp_path):
     for reason, told in zip(NOT_IN_CRIF.values(), tables.rejected["reason"], strict=True):
         assert reason in told
     assert tables.charges.empty
+
+
+def test_crif_does_not_take_inflation_for_the_name_of_a_curve_of_rates(tmp_path):
+    text = "RiskType,Qualifier,Label1,Label2,Amount\nGIRR_DELTA,EUR,5,Inflation,1\n"
+    tables = charged(tmp_path, text + "GIRR_DELTA,EUR,,XCCY,1\nGIRR_DELTA,EUR,INFL,Inflation,1")
+    assert tables.rejected["reason"].str.contains("belongs in Label1").tolist() == [True, True]
+    assert tables.factors["curve_type"].tolist() == ["inflation"]
+    assert "one bank, 'A'" in tables.findings.set_index("rule").loc["crif_of_one_bank", "message"]
 
 
 def test_crif_names_its_bank_by_the_file_and_needs_a_date_for_end_dates(tmp_path):

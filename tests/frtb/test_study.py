@@ -85,6 +85,7 @@ def test_explain_goes_down_to_buckets_and_risk_factors(study):
     assert "PLN = 11,000,000" in explain("cva_charge.cva_delta.fx.PLN", "Plain")
     with pytest.raises(qis.QisError, match="no bucket '6'"):
         explain("market_charge.delta.equity.6", "Plain")
+    assert "has no sensitivities" in explain("market_charge", "Without")
     with pytest.raises(qis.QisError, match="give --bank"):
         explain("market_charge", None)
 

@@ -56,7 +56,7 @@ def charge_all(read: Sensitivities, terms: Terms, workers: Workers) -> Outcome:
     frames["rejected"] = rejected.assign(reason=rejected["fault"])
     findings = [*read.findings, *dict.fromkeys(f for part in parts for f in part.findings)]
     findings += [*fault_findings(rejected, "They are rejected."), *_incomplete(frames["banks"])]
-    findings += _unlisted_currencies(frames["buckets"])
+    findings += _unlisted_currencies(frames["buckets"], frames["banks"])
     return Outcome({f"frtb_{n}": as_declared(f"frtb_{n}", f) for n, f in frames.items()}, findings)
 
 
@@ -106,14 +106,19 @@ def _incomplete(banks: pd.DataFrame) -> Iterator[Finding]:
             yield finding("charge_incomplete", bank_id=bank, risk=words)
 
 
-def _unlisted_currencies(buckets: pd.DataFrame) -> Iterator[Finding]:
-    """A finding for each bank with a bucket that may be a mistyped currency.
+def _unlisted_currencies(buckets: pd.DataFrame, banks: pd.DataFrame) -> Iterator[Finding]:
+    """A finding for each bank whose reporting currency, or that of a bucket, may be mistyped.
 
     It is not rejected, as banks have codes of their own and ISO 4217 drops withdrawn ones.
     """
     kinds = [kind for kind, own in risk_factors().items() if own.bucket in ("currency", "pair")]
     buckets = buckets[pd.MultiIndex.from_frame(buckets[["measure", "risk_class"]]).isin(kinds)]
-    codes = buckets.set_index("bank_id")["bucket"].str.findall("...").explode()
+    banks = banks[banks["bank_id"].isin(buckets["bank_id"])]
+    stated = [
+        buckets.set_index("bank_id")["bucket"],
+        banks.set_index("bank_id")["reporting_currency"],
+    ]
+    codes = pd.concat(stated).str.findall("...").explode()
     unlisted = codes[~codes.isin([currency.alpha_3 for currency in pycountry.currencies])]
     for bank, own in unlisted.groupby("bank_id"):
         yield finding("bucket_currency_unlisted", bank_id=bank, codes=", ".join(sorted(set(own))))

@@ -108,6 +108,8 @@ def _faults(crif: _Crif, ours: pd.DataFrame, amounts: pd.Series) -> dict[str, pd
         return crif.pick(name).notna() & ours[[name, *others]].isna().all(axis="columns")
 
     is_dated = (ours["measure"] == "default") & crif.rows["end_date"].notna()
+    kinds = _each(ours["curve"], lambda text: _choice("curve_type", text))
+    is_misplaced = kinds.isin(["inflation", "basis"]) & (kinds != ours["curve_type"])
     return {
         "RiskType is unknown, or Label2 lacks the CVA or HDG that it needs": ours["measure"].isna(),
         "Label2 has no known meaning for this RiskType": crif.is_unexplained("label2")
@@ -118,6 +120,7 @@ def _faults(crif: _Crif, ours: pd.DataFrame, amounts: pd.Series) -> dict[str, pd
         "the bucket is blank": ours["bucket"].isna(),
         "a label is no known tenor or kind of curve": is_unread("curve_type")
         | is_unread("tenor", "curve_type"),
+        "Label2 names inflation or a basis, which belongs in Label1 as INFL or XCCY": is_misplaced,
         "Label2 is no known seniority": is_unread("seniority"),
         "Label1 is no shock, such as 0.017 or -0.017": (ours["measure"] == "curvature")
         & ~(ours["shock"].abs() > 0),

@@ -19,7 +19,7 @@ from qis.intake.names import Names
 from qis.intake.reading.columns import Typed
 from qis.intake.reading.mapped import part_of_name
 from qis.intake.reading.table import Tabular
-from qis.rules.findings import Finding, finding
+from qis.rules.findings import Finding, finding, place_of
 from qis.rules.layouts import layouts
 from qis.rules.rulebook import Rulebook
 from qis.topics.frtb.crif import reject_unpaired_shocks, translate_crif
@@ -62,9 +62,9 @@ def read_sensitivities(sources: Sequence[Source], access: Access, terms: Terms) 
     findings = [found for source in sources for found in source.all_findings]
     findings += [*names.findings, *(found for _, of_part in parts for found in of_part)]
     findings += [
-        finding("crif_unconfirmed", file=t.file) for t in tables if t.layout.name == "crif"
+        f for t in tables if t.layout.name == "crif" for f in _crif_findings(t, terms.banks)
     ]
-    findings += _several_files(rows) if len(sources) > 1 else ()
+    findings += _several_places(rows) if len(tables) > 1 else ()
     return Sensitivities(rows, list(dict.fromkeys(findings)), _in_doubt(sources, rows, terms.banks))
 
 
@@ -113,19 +113,29 @@ def _read_crif(table: Tabular, banks: Sequence[str]) -> pd.DataFrame:
     else:
         rows["amount_currency"] = rows["amount_currency"].fillna(rows["reporting_currency"])
     if "bank_id" not in table.names:
-        file = table.sheet.member or table.file
-        named = banks_named_in(file, banks)
-        return rows.assign(bank_id=named[0] if len(named) == 1 else part_of_name(file, True, ""))
+        return rows.assign(bank_id=_bank_of_file(table, banks))
     is_blank = rows["bank_id"].isna() & rows["fault"].isna()
     return rows.assign(fault=rows["fault"].mask(is_blank, "bank_id is blank"))
 
 
-def _several_files(rows: pd.DataFrame) -> Iterator[Finding]:
-    """A finding for each bank that has one measure of one risk class in more than one file."""
+def _bank_of_file(table: Tabular, banks: Sequence[str]) -> str | None:
+    """The one of a study's banks that the file's name has, or else that name without its ending."""
+    named = banks_named_in(file := table.sheet.member or table.file, banks)
+    return named[0] if len(named) == 1 else part_of_name(file, True, "")
+
+
+def _crif_findings(table: Tabular, banks: Sequence[str]) -> Iterator[Finding]:
+    yield finding("crif_unconfirmed", file=table.file)
+    if "bank_id" not in table.names:
+        yield finding("crif_of_one_bank", file=table.file, bank=_bank_of_file(table, banks))
+
+
+def _several_places(rows: pd.DataFrame) -> Iterator[Finding]:
+    """A finding for each bank that has one measure of one risk class in several files or sheets."""
     keys = ["bank_id", "measure", "risk_class"]
-    places = rows[[*keys, "file"]].dropna().drop_duplicates()
-    places["other"] = places.groupby(keys)["file"].transform("first")
-    for place in (
-        places[places["file"] != places["other"]].drop_duplicates("bank_id").to_dict("records")
-    ):
-        yield finding("sensitivities_in_several_files", **place)
+    places = rows[[*keys, "file", "sheet"]].dropna(subset=keys).drop_duplicates()
+    later = places[places.duplicated(keys)].drop_duplicates("bank_id")
+    both = later.merge(places.drop_duplicates(keys), on=keys, suffixes=("", "_first"))
+    for place in both.astype(object).where(both.notna(), None).to_dict("records"):
+        first = place_of({"file": place.pop("file_first"), "sheet": place.pop("sheet_first")})
+        yield finding("sensitivities_in_several_files", other=first, **place)
