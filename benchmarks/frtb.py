@@ -71,9 +71,12 @@ def against_loans(scratch: Path) -> None:
     book, weights = scratch / "book", scratch / "weights.parquet"
     weigh: Command = [*QIS, "weigh", book, "--rules", "basel3", "--out", weights]
     for banks in (_BANKS, 1):
-        command, loans = charging(mixed(MILLION, banks), scratch), measure(weigh, 5)
+        command = charging(mixed(MILLION, banks), scratch)
+        # In turns, as a machine's speed drifts
+        turns = [(measure(weigh, 1), measure(command, 1)) for _ in range(5)]
+        loans, sensitivities = (min(costs) for costs in zip(*turns, strict=True))
         report("qis weigh, a million loans", loans, loans)
-        report(f"qis frtb, a million sensitivities of {banks} bank(s)", measure(command, 5), loans)
+        report(f"qis frtb, a million sensitivities of {banks} bank(s)", sensitivities, loans)
 
 
 def by_names(scratch: Path) -> None:
