@@ -4,7 +4,6 @@ import shutil
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 from itertools import product
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from harness import QIS, Command, Cost, measure, report, report_second_worker
+from harness import QIS, Command, Cost, measure, measure_in_turns, report, report_second_worker
 from scipy.special import ndtr, ndtri
 
 from qis.demo.books import book
@@ -55,13 +54,17 @@ def write_book(folder: Path, millions: int, one_file: bool) -> None:
 
 
 def weighings(cases: Mapping[str, tuple[Command, Path]], turns: int = 3) -> dict[str, Cost]:
-    """Each program on its book. They take turns, as a machine's speed drifts."""
-    costs = defaultdict(list)
-    for _, (name, (qis, folder)) in product(range(turns), cases.items()):
-        shutil.rmtree(out := folder.with_name("out"), ignore_errors=True)
-        command = [*qis, "weigh", folder, "--rules", "basel3", "--out", out / "weights.parquet"]
-        costs[name].append(measure(command, 1))
-    return {name: min(runs) for name, runs in costs.items()}
+    """The cost of each program on its book, measured in turns."""
+
+    def clear_outputs() -> None:
+        for _, folder in cases.values():
+            shutil.rmtree(folder.with_name("out"), ignore_errors=True)
+
+    commands = [
+        [*qis, "weigh", folder, "--rules", "basel3", "--out", folder.parent / "out/weights.parquet"]
+        for qis, folder in cases.values()
+    ]
+    return dict(zip(cases, measure_in_turns(commands, turns, clear_outputs), strict=True))
 
 
 def compare(folder: Path, millions: int, one_file: bool) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from exposures import MILLION, write_book
-from harness import QIS, Command, measure, report
+from harness import QIS, Command, measure, measure_in_turns, report
 
 _BANKS, _NAMES = 20, 5_000  # of the mixed portfolios
 _YEARS = [0.5, 1, 3, 5, 10]
@@ -72,9 +72,7 @@ def against_loans(scratch: Path) -> None:
     weigh: Command = [*QIS, "weigh", book, "--rules", "basel3", "--out", weights]
     for banks in (_BANKS, 1):
         command = charging(mixed(MILLION, banks), scratch)
-        # In turns, as a machine's speed drifts
-        turns = [(measure(weigh, 1), measure(command, 1)) for _ in range(5)]
-        loans, sensitivities = (min(costs) for costs in zip(*turns, strict=True))
+        loans, sensitivities = measure_in_turns([weigh, command], 5)
         report("qis weigh, a million loans", loans, loans)
         report(f"qis frtb, a million sensitivities of {banks} bank(s)", sensitivities, loans)
 

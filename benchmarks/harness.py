@@ -30,6 +30,14 @@ def measure(
     return min(costs)
 
 
+def measure_in_turns(
+    commands: Sequence[Command], turns: int, before: Callable[[], object] = lambda: None
+) -> list[Cost]:
+    """The fastest run of each command. They take turns, as a machine's speed drifts."""
+    by_turn = [[measure(command, 1, before) for command in commands] for _ in range(turns)]
+    return [min(costs) for costs in zip(*by_turn, strict=True)]
+
+
 def report_second_worker(name: str, command: Command, before: Callable[[], object]) -> None:
     """qis takes a worker for each core that it may use. By Amdahl's law, two take s + (1 - s) / 2
     of the time of one, where s is the serial share."""
